@@ -15,7 +15,8 @@ from detector.arrays.slowness import SlownessSearch
 from detector.common.errors import InputError
 from detector.common.stations import Segment, Station
 from detector.common.times import Span, from_seconds
-from detector.conditioning.records import BLOCK_S, Records, condition, reach_s
+from detector.conditioning.equalising import BLOCK_S
+from detector.conditioning.records import Records, condition, reach_s
 from detector.events import counts
 from detector.events.scene import Scene
 from detector.migration import search

@@ -62,10 +62,10 @@ class Locator:
     ) -> tuple[Floats, float, float]:
         """The best epicentre by grid search and steepest ascent, and both indexes there."""
         gates = self._settings.location
-        point = _climb(
+        point = np.array(_climb(
             self._nodes, gates.grid_deg * KM_PER_DEGREE, self._centres[arrays],
             self._directions(arrays, slowness), semblance, gates.distance_floor_km,
-        )  # fmt: skip
+        ))  # fmt: skip
         return point, *self.indexes(point, arrays, semblance, slowness)
 
     def indexes(
@@ -123,7 +123,7 @@ def _climb(
     directions: Floats,
     semblance: Floats,
     floor_km: float,
-) -> Floats:
+) -> tuple[float, float, float]:
     """From the best node up the gradient, for at most 60 steps of half the spacing or less."""
     seen = (centres, directions, semblance, floor_km)
     best, x, y, z = -2.0, 0.0, 0.0, 0.0
@@ -146,4 +146,4 @@ def _climb(
         if step * EARTH_RADIUS_KM < 0.05:
             break
     length = np.sqrt(x * x + y * y + z * z)
-    return np.array([x / length, y / length, z / length])
+    return x / length, y / length, z / length

@@ -13,6 +13,7 @@ at every `stride`-th second alone; a stride of 1 is equation 1 exactly.
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
@@ -28,6 +29,7 @@ from detector.common.kernels import (
     multiply,
     splat,
     store,
+    subroutine,
 )
 from detector.conditioning.filtering import Singles
 from detector.conditioning.masking import Flags
@@ -60,12 +62,13 @@ class Windows:
         blocks = length // step_s + 2 * margin + LANES
         rows = np.zeros((stations, components + 1, step_s, blocks), np.float32)
         live = np.zeros((stations, length // step_s - span + 1), bool)
-        in_threads(
-            lambda part: _lay_out(
-                data[part], flags[part], span, stride, margin, rows[part], live[part]
-            ),
-            [slice(first, first + 32) for first in range(0, stations, 32)],
-        )
+
+        def lay_out(first: int) -> None:
+            part = slice(first, first + 32)
+            squares = np.zeros((step_s, blocks + span + 1), np.float32)
+            _lay_out(data[part], flags[part], span, stride, margin, squares, rows[part], live[part])
+
+        in_threads(lay_out, range(0, stations, 32))
         return cls(rows, live, window_s, step_s, stride, margin)
 
     @property
@@ -97,12 +100,22 @@ class Windows:
         _best(self._padded(members, delays_s, min_stations), best, beams)
         return best.astype(float), beams.astype(np.intp)
 
+    @cached_property
+    def _places(self) -> Indexes:
+        """Where each second lies in a station's rows, counted from the start of the margin."""
+        blocks, positions = np.divmod(np.arange((2 * self.margin + 1) * self.step_s), self.step_s)
+        return np.asarray(positions * self.rows.shape[3] + blocks)
+
     def _padded(self, members: Indexes, delays_s: Indexes, min_stations: int) -> Singles:
         if np.abs(delays_s).max() > (self.margin - 1) * self.step_s:
             raise ValueError("a delay exceeds the one that the windows were laid out for")
         out = np.empty((len(delays_s), self.count + LANES), np.float32)
         shifts = delays_s + self.margin * self.step_s
-        _semblance(self.rows, self.live, members, shifts, self.span, self.stride, min_stations, out)
+        offsets = np.empty((len(shifts), self.step_s // self.stride, len(members)), np.intp)
+        _semblance(
+            self.rows, self.live, members, shifts, self._places, self.span, self.stride,
+            min_stations, offsets, np.zeros(2 * LANES, np.float32), out,
+        )  # fmt: skip
         return out
 
 
@@ -113,11 +126,18 @@ def widest_stride(step_s: int, high_hz: float) -> int:
 
 @kernel
 def _lay_out(
-    data: Singles, flags: Flags, span: int, stride: int, margin: int, rows: Singles, live: Booleans
+    data: Singles,
+    flags: Flags,
+    span: int,
+    stride: int,
+    margin: int,
+    squares: Singles,
+    rows: Singles,
+    live: Booleans,
 ) -> None:
+    """Fill in `rows` and `live`. They and the work space `squares` come zeroed."""
     stations, components, length = data.shape
     step, blocks = rows.shape[2], rows.shape[3]
-    squares, summed = np.zeros((step, blocks + span + 1), np.float32), np.zeros_like(rows[0, 0, 0])
     for s in range(stations):
         for p in range(step):
             for b in range(length // step):
@@ -128,14 +148,10 @@ def _lay_out(
                     square += value * value
                 squares[p, np.uintp(margin + b)] = square
         for p in range(step):
-            for b in range(blocks):
-                summed[b] = 0
             for k in range(p, p + span * step, stride):
-                row = squares[k % step, k // step :]
+                position, ahead = np.uintp(k % step), k // step
                 for b in range(blocks):
-                    summed[b] += row[b]
-            for b in range(blocks):
-                rows[s, components, p, b] = summed[b]
+                    rows[s, components, p, b] += squares[position, np.uintp(ahead + b)]
         clean = 0
         for b in range(length // step):
             faults = 0
@@ -152,18 +168,19 @@ def _semblance(
     live: Booleans,
     members: Indexes,
     shifts: Indexes,
+    places: Indexes,
     span: int,
     stride: int,
     min_stations: int,
+    offsets: Indexes,
+    power: Singles,
     out: Singles,
 ) -> None:
-    """Split time into runs with the same live stations, and beam each run."""
-    step, blocks = rows.shape[2], rows.shape[3]
-    place = np.empty(shifts.max() + step, np.intp)
-    for k in range(len(place)):
-        place[k] = k % step * blocks + k // step
-    offsets = np.empty((len(shifts), step // stride, len(members)), np.intp)
-    first = 0
+    """Split time into runs with the same live stations, and beam each run.
+
+    `offsets` and `power` are work space.
+    """
+    step, first = rows.shape[2], np.intp(0)
     while first < live.shape[1]:
         last = live.shape[1]
         for station in members:
@@ -171,17 +188,18 @@ def _semblance(
                 if live[station, j] != live[station, first]:
                     last = j
                     break
-        count = 0
-        for m, station in enumerate(members):
+        count = np.intp(0)
+        for m in range(len(members)):
+            station = members[m]
             if live[station, first]:
-                origin = station * rows[0].size
+                origin = station * rows.shape[1] * step * rows.shape[3]
                 for beam in range(len(shifts)):
                     for k in range(step // stride):
                         second = shifts[beam, m] + stride // 2 + k * stride
-                        offsets[beam, k, count] = origin + place[second]
+                        offsets[beam, k, count] = origin + places[second]
                 count += 1
         if count >= min_stations:
-            _beam_run(rows, offsets, count, span, first, last, out)
+            _beam_run(rows, offsets, count, span, first, last, power, out)
         else:
             for beam in range(len(out)):
                 for j in range(first, last):
@@ -189,13 +207,19 @@ def _semblance(
         first = last
 
 
-@kernel
+@subroutine
 def _beam_run(
-    rows: Singles, offsets: Indexes, count: int, span: int, first: int, last: int, out: Singles
+    rows: Singles,
+    offsets: Indexes,
+    count: int,
+    span: int,
+    first: int,
+    last: int,
+    power: Singles,
+    out: Singles,
 ) -> None:
     """Whole vectors are written; what spills past a tile is overwritten by the next."""
-    components, plane = rows.shape[1] - 1, rows[0, 0].size
-    power = np.zeros(2 * LANES, np.float32)
+    components, plane = rows.shape[1] - 1, rows.shape[2] * rows.shape[3]
     for start in range(first, last, LANES - span + 1):
         for beam in range(len(offsets)):
             total = splat(0)

@@ -10,7 +10,7 @@ import numpy as np
 from detector.arrays.network import Network
 from detector.arrays.semblance import Booleans, Indexes, Windows
 from detector.common.geo import Floats
-from detector.common.kernels import in_threads, kernel, summing_kernel
+from detector.common.kernels import in_threads, subroutine, summing_kernel, summing_subroutine
 from detector.conditioning.filtering import Singles
 from detector.settings import DetectorSettings, SemblanceSettings
 
@@ -61,9 +61,11 @@ class SlownessGrid:
         self, data: Singles, windows: Windows, which: Indexes, semblance: Floats, slowness: Floats
     ) -> None:
         """Move the slowness of the windows in `which` to the nearest peak, between the nodes."""
+        traces = np.empty((len(self.members) + 1, data.shape[1] * (windows.window_s + 2)), "f4")
         _refine(
             data, windows.live, self.members, self.layout_km, which, windows.step_s,
-            windows.window_s, self.spacing_s_km, semblance, slowness,
+            windows.window_s, self.spacing_s_km, traces, np.empty_like(self.layout_km),
+            semblance, slowness,
         )  # fmt: skip
 
 
@@ -102,26 +104,27 @@ def _refine(
     step_s: int,
     window_s: int,
     spacing: float,
+    traces: Singles,
+    places: Floats,
     semblance: Floats,
     slowness: Floats,
 ) -> None:
-    """Gauss-Newton steps that line each trace up with the beam, kept while they gain."""
-    traces = np.zeros((len(members), data.shape[1] * (window_s + 2)), np.float32)
-    beam = np.zeros(traces.shape[1], np.float32)
-    stations, places = np.empty_like(members), np.empty_like(layout_km)
+    """Gauss-Newton steps that line each trace up with the beam, kept while they gain.
+
+    `traces` is work space for the live members and their beam, and `places` for their layout.
+    """
+    beam = traces[len(members)]
     for j in which:
-        count = 0
-        for m, station in enumerate(members):
-            if live[station, j]:
-                stations[count], places[count, 0] = station, layout_km[m, 0]
-                places[count, 1] = layout_km[m, 1]
-                count += 1
         best, east, north = 0.0, 0.0, 0.0
         for _ in range(12):
             trial_east, trial_north = slowness[j, 0] + east, slowness[j, 1] + north
-            for m in range(count):
-                start = j * step_s - 1 + trial_east * places[m, 0] + trial_north * places[m, 1]
-                _interpolate(data, stations[m], start, traces, m)
+            count = np.intp(0)
+            for m in range(len(members)):
+                if live[members[m], j]:
+                    places[count, 0], places[count, 1] = x, y = layout_km[m, 0], layout_km[m, 1]
+                    start = j * step_s - 1 + trial_east * x + trial_north * y
+                    _interpolate(data, members[m], start, traces, count)
+                    count += 1
             value, onward_east, onward_north = _fit(traces, count, places, window_s, beam)
             if value > best:
                 best, slowness[j, 0], slowness[j, 1] = value, trial_east, trial_north
@@ -134,7 +137,7 @@ def _refine(
         semblance[j] = best
 
 
-@kernel
+@subroutine
 def _interpolate(data: Singles, station: int, start: float, traces: Singles, row: int) -> None:
     """Each component from the fractional index `start`, by cubic Lagrange interpolation."""
     length = traces.shape[1] // data.shape[1]
@@ -157,7 +160,7 @@ def _interpolate(data: Singles, station: int, start: float, traces: Singles, row
             )
 
 
-@summing_kernel
+@summing_subroutine
 def _fit(
     traces: Singles, count: int, places: Floats, window_s: int, beam: Singles
 ) -> tuple[float, float, float]:

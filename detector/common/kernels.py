@@ -3,6 +3,9 @@
 Kernels release the GIL and run on a thread pool, rather than on numba's own threading layer, which
 compiles slowly and is unsafe when the API's threads run beside it.
 
+Kernels allocate nothing: their callers pass in the arrays for results and for work. So numba need
+not count references, which would be a large part of the time that it takes to compile them.
+
 numba keeps a running sum in registers only if it is one value. `Lanes` is such a value, 64 floats
 wide; LLVM maps it onto whatever vector registers the processor has. Loads and stores are not
 checked, so arrays need LANES spare elements at their end.
@@ -25,23 +28,33 @@ _Function = TypeVar("_Function", bound=Callable[..., Any])
 _Item = TypeVar("_Item")
 _Result = TypeVar("_Result")
 
-_OPTIONS = {"cache": True, "nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+_OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}
+_KERNEL = {**_OPTIONS, "cache": True, "nogil": True}
+# A copy of a subroutine that stood alone would be optimised differently when compiled than when
+# loaded, and so would round differently. That is why it is always inlined.
+_SUBROUTINE = {**_OPTIONS, "no_cpython_wrapper": True, "forceinline": True}
 _FAST = {"reassoc", "contract", "nsz"}
 _VECTOR = ir.VectorType(ir.FloatType(), LANES)
 
 
 def kernel(function: _Function) -> _Function:
     """Compile on first use, and keep the machine code on disk. Arithmetic is done as written."""
-    return cast(_Function, numba.njit(**_OPTIONS, fastmath=False)(function))
+    return cast(_Function, numba.njit(**_KERNEL, fastmath=False)(function))
 
 
 def summing_kernel(function: _Function) -> _Function:
-    """A kernel whose sums may be reordered, so that they vectorise.
+    """A kernel whose sums may be reordered, so that they vectorise."""
+    return cast(_Function, numba.njit(**_KERNEL, fastmath=_FAST)(function))
 
-    It is inlined into the kernels that call it, which must be of this kind too. A copy of its own
-    would be optimised differently when compiled than when loaded, and so would round differently.
-    """
-    return cast(_Function, numba.njit(**_OPTIONS, fastmath=_FAST, inline="always")(function))
+
+def subroutine(function: _Function) -> _Function:
+    """A part of a kernel. Python cannot call it."""
+    return cast(_Function, numba.njit(**_SUBROUTINE, fastmath=False)(function))
+
+
+def summing_subroutine(function: _Function) -> _Function:
+    """A subroutine whose sums may be reordered."""
+    return cast(_Function, numba.njit(**_SUBROUTINE, fastmath=_FAST)(function))
 
 
 def thread_count() -> int:

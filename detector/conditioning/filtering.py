@@ -12,7 +12,7 @@ from math import ceil
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from detector.common.kernels import LANES, add, kernel, load, multiply, splat, store
+from detector.common.kernels import LANES, add, load, multiply, splat, store, subroutine
 from detector.common.stations import Response
 from detector.settings import ConditioningSettings
 
@@ -71,7 +71,7 @@ def design(response: Response, knot_s: float, settings: ConditioningSettings) ->
     return np.asarray(taps / gain, dtype=np.float32)
 
 
-@kernel
+@subroutine
 def convolve(padded: Singles, taps: Singles, out: Singles) -> None:
     """out[i] = sum of taps[k] * padded[i + k]. The length of `out` is a multiple of LANES."""
     for start in range(0, len(out), LANES):

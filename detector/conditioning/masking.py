@@ -6,22 +6,24 @@ import numpy as np
 from numpy.typing import NDArray
 
 from detector.common.geo import Floats
-from detector.common.kernels import kernel
+from detector.common.kernels import subroutine
 
 GOOD, GAP, DEAD, GLITCH = range(4)
 FLANK_S = 30
 TAPER_S = 10
 TREND_S = 80
+# numba would compile a subroutine anew for each plain number that is passed to it.
+_FORWARD, _BACKWARD = np.intp(1), np.intp(-1)
 
 Flags = NDArray[np.uint8]
 
 
-@kernel
-def find_faults(values: Floats, dead_s: int, glitch_ratio: float, faults: Flags) -> None:
-    """Flag in `faults` what is missing or not finite, constant, or part of a step or spike."""
-    flags = np.zeros(len(values), np.uint8)
+@subroutine
+def flag_gaps_and_dead(values: Floats, dead_s: int, flags: Flags) -> None:
+    """Set `flags` to GAP where values are not finite, to DEAD where constant, and else to GOOD."""
     constant = 0
     for i in range(len(values)):
+        flags[i] = GOOD
         if not abs(values[i]) < 1e30:
             flags[i], constant = GAP, 0
         elif i and abs(values[i] - values[i - 1]) <= 1e-13 * abs(values[i]):
@@ -31,19 +33,18 @@ def find_faults(values: Floats, dead_s: int, glitch_ratio: float, faults: Flags)
                     flags[k] = DEAD
         else:
             constant = 0
-    _flag_glitches(values, glitch_ratio, flags)
-    for i in range(len(flags)):
-        faults[i] = max(faults[i], flags[i])
 
 
-@kernel
-def _flag_glitches(values: Floats, ratio: float, flags: Flags) -> None:
-    """A glitch towers over the seconds on both sides of it, and leaves the channel as it was.
+@subroutine
+def flag_glitches(values: Floats, ratio: float, flags: Flags, bend: Floats) -> None:
+    """Flag steps and spikes. `bend` is work space, longer than `values` by two flanks.
 
+    A glitch towers over the seconds on both sides of it, and leaves the channel as it was.
     An earthquake can be as abrupt, but it leaves a coda. Second differences ignore offset and
     tide. A few loud neighbours are allowed, so that two glitches do not hide each other.
     """
-    bend = np.zeros(len(values) + 2 * FLANK_S, np.float64)
+    for i in range(len(values) + 2 * FLANK_S):
+        bend[i] = 0
     for i in range(1, len(values) - 1):
         if not (flags[i - 1] | flags[i] | flags[i + 1]):
             bend[np.uintp(FLANK_S + i)] = abs(values[i - 1] - 2 * values[i] + values[i + 1])
@@ -56,30 +57,34 @@ def _flag_glitches(values: Floats, ratio: float, flags: Flags) -> None:
         loud = 0
         for k in range(4, 14):
             loud += (bend[i - k] > quiet) + (bend[i + k] > quiet)
-        if loud <= 5 and _alike(bend[i - FLANK_S : i - 3], bend[i + 4 : i + FLANK_S + 1]):
+        if loud <= 5 and _alike(bend, i):
             for k in range(max(0, i - FLANK_S - 3), min(i - FLANK_S + 4, len(values))):
                 flags[k] = flags[k] or GLITCH
 
 
-@kernel
-def _alike(before: Floats, after: Floats) -> bool:
-    """Whether a value after seldom exceeds twice a value before; zeros stand for no data."""
+@subroutine
+def _alike(bend: Floats, centre: int) -> bool:
+    """Whether a value in the flank after `centre` seldom exceeds twice one in the flank before.
+
+    Zeros stand for no data.
+    """
     pairs = louder = 0
-    for early in before:
-        for late in after:
+    for before in range(centre - FLANK_S, centre - 3):
+        for after in range(centre + 4, centre + FLANK_S + 1):
+            early, late = bend[np.uintp(before)], bend[np.uintp(after)]
             pairs += early > 0
             louder += late > 2 * early > 0
     return louder <= 0.6 * pairs
 
 
-@kernel
+@subroutine
 def excise(values: Floats, flags: Flags, slopes: NDArray[np.float32]) -> None:
     """Write the first differences of the good stretches to `slopes`, bridging all else.
 
     Each stretch fades into its own trend line, which then runs on across the fault. So neither an
     offset nor a tide leaves a step for the filter. A stretch too short for a trend is flagged.
     """
-    done, slope, start = 0, np.nan, 0
+    done, slope, start = 0, np.nan, np.intp(0)
     while start < len(values):
         end = start
         while end < len(values) and flags[end] == GOOD:
@@ -87,10 +92,10 @@ def excise(values: Floats, flags: Flags, slopes: NDArray[np.float32]) -> None:
         if end - start >= TREND_S:
             for i in range(start + 1, end):
                 slopes[i] = values[i] - values[i - 1]
-            entry = _fade(values, start, 1, slopes)
+            entry = _fade(values, start, _FORWARD, slopes)
             for i in range(done, start + 1):
                 slopes[i] = slope if 2 * i < done + start and done else entry
-            done, slope = end, -_fade(values, end - 1, -1, slopes)
+            done, slope = end, -_fade(values, end - 1, _BACKWARD, slopes)
         else:
             for i in range(start, end):
                 flags[i] = flags[start - 1] if start else GAP
@@ -99,7 +104,7 @@ def excise(values: Floats, flags: Flags, slopes: NDArray[np.float32]) -> None:
         slopes[i] = slope
 
 
-@kernel
+@subroutine
 def _fade(values: Floats, edge: int, inward: int, slopes: NDArray[np.float32]) -> float:
     """Taper one end of a stretch onto its trend, and return the trend's slope going inward."""
     middle = (TREND_S - 1) / 2
@@ -119,14 +124,15 @@ def _fade(values: Floats, edge: int, inward: int, slopes: NDArray[np.float32]) -
     return slope
 
 
-@kernel
-def widen(flags: Flags, ringing_s: int) -> Flags:
+@subroutine
+def widen(flags: Flags, ringing_s: int, widened: Flags) -> None:
     """Spread each fault over the filter's whole response.
 
     A gap longer than that response is the end of one record and the start of another. Nothing
     reaches across it, so only the taper is lost there, and a short record stays usable.
     """
-    widened = flags.copy()
+    for i in range(len(flags)):
+        widened[i] = flags[i]
     start = 0
     while start < len(flags):
         end = start
@@ -139,4 +145,3 @@ def widen(flags: Flags, ringing_s: int) -> Flags:
             for i in range(end, min(len(flags), end + reach)):
                 widened[i] = widened[i] or flags[end - 1]
         start = end + 1
-    return widened

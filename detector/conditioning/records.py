@@ -15,6 +15,7 @@ from detector.common.stations import Segment, Station
 from detector.common.times import Span
 from detector.conditioning import masking
 from detector.conditioning.components import Sensor, components_of, sensors
+from detector.conditioning.equalising import equalise
 from detector.conditioning.filtering import (
     Singles,
     convolve,
@@ -26,8 +27,6 @@ from detector.conditioning.masking import GOOD, Flags
 from detector.conditioning.resampling import HIGH_BAND_HZ, Track, average, track_sums
 from detector.results import Availability, Components, Outage
 from detector.settings import ConditioningSettings, DetectorSettings
-
-BLOCK_S = 15
 
 # Indexed by flag. The first four are masking's.
 _OUTAGES: tuple[Outage | None, ...] = (
@@ -98,7 +97,7 @@ class Records:
         data, level = np.zeros_like(self.data), np.zeros_like(self.level)
         unturned, always = np.eye(len(self.components)), np.ones(self.length, bool)
         for row, flags in enumerate(self.flags):
-            _equalise(total[row], unturned, flags, settings.level_s, always, data[row], level[row])
+            equalise(total[row], unturned, flags, settings.level_s, always, data[row], level[row])
         return replace(self, data=data, level=level)
 
     def availability(self, stations: Sequence[Station], part: slice) -> tuple[Availability, ...]:
@@ -122,7 +121,7 @@ def condition(
     length: int,
     settings: DetectorSettings,
 ) -> Records:
-    """Condition `length` seconds from `start_s`, both multiples of BLOCK_S."""
+    """Condition `length` seconds from `start_s`, both multiples of `equalising.BLOCK_S`."""
     tracks = _gather(segments, stations, start_s, length, settings)
     components = _choose_components(tracks, settings)
     records = Records(
@@ -203,11 +202,18 @@ def _take(
     taps = [
         design(r, t.knot_s, settings) for t, r in zip(sensor.tracks, sensor.responses, strict=True)
     ]
-    taken, gained = _condition_sensor(
-        (sensor.tracks[0].sums, sensor.tracks[-1].sums), np.array(taps), sensor.rotation,
-        sensor.first, sensor.last, settings.dead_s, settings.glitch_ratio, settings.level_s, blank,
-        records.data[row], records.level[row], records.flags[row],
+    length, channels = records.length, len(taps)
+    width = length + LANES + 2 * max(ringing_s(settings), masking.FLANK_S)
+    filtered, faults = np.empty((channels, width), np.float32), np.empty(length, np.uint8)
+    taken = np.empty(length, bool)
+    gained = _filter_sensor(
+        (sensor.tracks[0].sums, sensor.tracks[-1].sums), np.array(taps), sensor.first, sensor.last,
+        settings.dead_s, settings.glitch_ratio, blank,
+        np.empty((channels + 1, width)), np.empty(width, np.float32), np.empty(length, np.uint8),
+        filtered, faults, records.flags[row], taken,
     )  # fmt: skip
+    data, level = records.data[row], records.level[row]
+    equalise(filtered, sensor.rotation, faults, settings.level_s, taken, data, level)
     if gained:
         records.physical[row] &= all(response.gain is not None for response in sensor.responses)
     if (high := _high_energy(sensor)) is not None:
@@ -224,97 +230,48 @@ def _high_energy(sensor: Sensor) -> Singles | None:
 
 
 @kernel
-def _condition_sensor(
+def _filter_sensor(
     sums: tuple[Floats, Floats],
     taps: Singles,
-    rotation: Floats,
     first: int,
     last: int,
     dead_s: int,
     glitch_ratio: float,
-    level_s: int,
     blank: bool,
-    data: Singles,
-    level: Singles,
+    values: Floats,
+    slopes: Singles,
+    marks: Flags,
+    filtered: Singles,
+    faults: Flags,
     flags: Flags,
-) -> tuple[NDArray[np.bool_], bool]:
-    """Mask, filter and equalise a sensor into the seconds that its station still lacks.
+    taken: NDArray[np.bool_],
+) -> bool:
+    """Fill in a sensor's `filtered` channels and its `faults`, and update its station's `flags`.
 
-    It is one kernel because threads lose much time whenever they come back for the GIL. It returns
-    the seconds taken, and whether any of them is good.
+    It marks as `taken` the seconds that the station still lacked, and returns whether any of them
+    is good. `values`, `slopes` and `marks` are work space. It is one kernel because threads lose
+    much time whenever they come back for the GIL.
     """
     length, half = len(flags), taps.shape[1] // 2
-    channels = [average(sums[c], first, last) for c in range(len(taps))]
-    faults = np.zeros(length, np.uint8)
-    for values in channels:
-        masking.find_faults(values, dead_s, glitch_ratio, faults)
-    filtered = np.empty((len(taps), (length // LANES + 1) * LANES), np.float32)
+    for i in range(length):
+        marks[i] = GOOD
     for c in range(len(taps)):
-        slopes = np.zeros(filtered.shape[1] + 2 * half, np.float32)
-        masking.excise(channels[c], faults, slopes[half:])
-        slopes[:half], slopes[half + length :] = slopes[half], slopes[half + length - 1]
-        convolve(slopes, taps[c], filtered[c])
-    faults, taken, gained = masking.widen(faults, half), np.empty(length, np.bool_), False
+        average(sums[c], first, last, values[c, :length])
+        masking.flag_gaps_and_dead(values[c, :length], dead_s, faults)
+        masking.flag_glitches(values[c, :length], glitch_ratio, faults, values[len(taps)])
+        for i in range(length):
+            marks[i] = marks[i] if marks[i] > faults[i] else faults[i]
+    for c in range(len(taps)):
+        for i in range(len(slopes)):
+            slopes[i] = 0
+        masking.excise(values[c, :length], marks, slopes[half:])
+        for i in range(half):
+            slopes[i], slopes[half + length + i] = slopes[half], slopes[half + length - 1]
+        convolve(slopes, taps[c], filtered[c, : (length // LANES + 1) * LANES])
+    masking.widen(marks, half, faults)
+    gained = False
     for i in range(length):
         taken[i] = (flags[i] != GOOD) & ((faults[i] == GOOD) | blank)
         gained |= taken[i] & (faults[i] == GOOD)
         flags[i] = faults[i] if taken[i] else flags[i]
-    _equalise(filtered, rotation, faults, level_s, taken, data, level)
-    return taken, gained
-
-
-@kernel
-def _equalise(
-    filtered: Singles,
-    rotation: Floats,
-    flags: Flags,
-    level_s: int,
-    wanted: NDArray[np.bool_],
-    data: Singles,
-    level: Singles,
-) -> None:
-    """Rotate, and divide all components by one running RMS, in the `wanted` seconds.
-
-    The level follows the signal too, so neither a wrong gain, a noisy site nor a burst lets one
-    station own a beam. It is zero, and so are the data, far from any good second.
-    """
-    running = _running_rms(filtered, flags, level_s)
-    for i in range(len(level)):
-        level[i] = running[i] if wanted[i] else level[i]
-    for c in range(len(filtered)):
-        first, last = np.float32(rotation[c, 0]), np.float32(rotation[c, -1] * (len(filtered) - 1))
-        for i in range(len(level)):
-            turned = first * filtered[0, i] + last * filtered[len(filtered) - 1, i]
-            equal = turned / running[i] if running[i] > 0 else np.float32(0)
-            data[c, i] = equal if wanted[i] else data[c, i]
-
-
-@kernel
-def _running_rms(filtered: Singles, flags: Flags, level_s: int) -> Singles:
-    """Of the good seconds under a bell, taken every BLOCK_S and interpolated."""
-    blocks, half = len(flags) // BLOCK_S, level_s // (2 * BLOCK_S)
-    energy, good = np.zeros(blocks + 2 * half + 1), np.zeros(blocks + 2 * half + 1)
-    for c in range(len(filtered)):
-        for block in range(blocks):
-            total = count = 0.0
-            for k in range(BLOCK_S):
-                i = np.uintp(block * BLOCK_S + k)
-                total += np.float64(filtered[c, i]) ** 2 * (flags[i] == GOOD)
-                count += flags[i] == GOOD
-            energy[np.uintp(half + block)] += total
-            good[np.uintp(half + block)] = count
-    rms, weight = np.zeros(blocks + 1), np.zeros(blocks + 1)
-    for k in range(2 * half):
-        bell = np.sin(np.pi * (k + 0.5) / (2 * half)) ** 2
-        for edge in range(blocks + 1):
-            rms[edge] += bell * energy[np.uintp(edge + k)]
-            weight[edge] += bell * good[np.uintp(edge + k)]
-    for edge in range(blocks + 1):
-        rms[edge] = np.sqrt(rms[edge] / weight[edge]) if weight[edge] > 10 else 0.0
-    running = np.zeros(len(flags), np.float32)
-    for block in range(blocks):
-        before, after = rms[block], rms[block + 1]
-        if before > 0 and after > 0:
-            for k in range(BLOCK_S):
-                running[np.uintp(block * BLOCK_S + k)] = before + (after - before) * (k / BLOCK_S)
-    return running
+    return gained

@@ -10,13 +10,14 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import replace
+from math import ceil
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from detector.common.geo import Floats
-from detector.common.kernels import kernel, summing_kernel
+from detector.common.kernels import subroutine, summing_kernel, summing_subroutine
 from detector.common.stations import Response, Segment
 
 HIGH_BAND_HZ = 3.0
@@ -59,7 +60,8 @@ class Track:
         offset_s = segment.start.timestamp() - self.start_s
         scale = 1 / (segment.response.gain or 1.0) if segment.response else 1.0
         rate_hz = float(segment.rate_hz)
-        _accumulate(samples, offset_s, rate_hz, self.knot_s, scale, *self.sums)
+        taps = np.empty(ceil(4 * self.knot_s * rate_hz - 1e-9))
+        _accumulate(samples, offset_s, rate_hz, self.knot_s, scale, taps, *self.sums)
         if len(self._high):
             _high_band(samples, offset_s, rate_hz, scale, self._high)
 
@@ -75,11 +77,11 @@ def _accumulate(
     rate_hz: float,
     knot_s: float,
     scale: float,
+    taps: Floats,
     total: Floats,
     weight: Floats,
 ) -> None:
     knot = knot_s * rate_hz
-    taps = np.zeros(int(np.ceil(4 * knot - 1e-9)))
     phase, whole = np.inf, 0.0
     second = max(0, int(np.ceil(offset_s - 2 * knot_s)))
     last = min(len(total), int(np.ceil(offset_s + len(samples) / rate_hz + 2 * knot_s)))
@@ -93,8 +95,12 @@ def _accumulate(
                 taps[k] = (max(2 - u, 0.0) ** 3 - 4 * max(1 - u, 0.0) ** 3) / (6 * knot)
                 whole += taps[k]
         low, high, seconds = max(0, -left), min(len(taps), len(samples) - left), 1
-        share = whole if high - low == len(taps) else taps[low : max(low, high)].sum()
-        if high - low == len(taps) and rate_hz == int(rate_hz):  # the same taps serve to the end
+        share = whole
+        if high - low < len(taps):
+            share = 0.0
+            for k in range(low, high):
+                share += taps[k]
+        elif rate_hz == int(rate_hz):  # the same taps serve to the end
             seconds = min(last - second, (len(samples) - left - len(taps)) // int(rate_hz) + 1)
         part = slice(second, second + seconds)
         _weigh(samples[left + low :], taps[low : max(low, high)], int(rate_hz), scale, total[part])
@@ -103,7 +109,7 @@ def _accumulate(
         second += seconds
 
 
-@summing_kernel
+@summing_subroutine
 def _weigh(samples: NDArray[Any], taps: Floats, stride: int, scale: float, total: Floats) -> None:
     """Add the taps' sum over every `stride`-th run of samples, the longer loop innermost."""
     if stride == 1:
@@ -118,14 +124,12 @@ def _weigh(samples: NDArray[Any], taps: Floats, stride: int, scale: float, total
         total[i] += value * scale
 
 
-@kernel
-def average(sums: Floats, first: int, last: int) -> Floats:
+@subroutine
+def average(sums: Floats, first: int, last: int, values: Floats) -> None:
     """A Track's samples from `first` to `last`, with NaN elsewhere and where data are missing."""
-    values = np.empty(sums.shape[1])
     for i in range(len(values)):
         held = (sums[1, i] > _FULL_WEIGHT) & (i >= first) & (i < last)
         values[i] = sums[0, i] / sums[1, i] if held else np.nan
-    return values
 
 
 @summing_kernel

@@ -15,7 +15,7 @@ import numpy as np
 from detector.arrays.network import Network
 from detector.arrays.semblance import Booleans, Indexes, Windows
 from detector.common.geo import EARTH_RADIUS_KM, Floats, arc_km, axes, moved, normalised
-from detector.common.kernels import kernel, summing_kernel
+from detector.common.kernels import kernel, subroutine, summing_kernel
 from detector.conditioning.filtering import Singles
 from detector.conditioning.records import Records
 from detector.settings import DetectorSettings
@@ -77,9 +77,8 @@ class Steering:
         nearest = nearest[distances[nearest] <= settings.waves.reach_km]
         own_windows = windows.nearest(arrivals)
         self.arrays, self.windows, self.bounds, self.stations = _choose(
-            windows.live, network.member_table, nearest, own_windows, windows.span // 2,
-            settings.arrays.min_stations, settings.waves.arrays,
-        )  # fmt: skip
+            network, windows, nearest, own_windows, settings
+        )
         self.distances_km, self.arrivals_s = distances[self.arrays], arrivals[self.arrays]
         self._centres_s = (
             self.arrivals_s + (self.windows - own_windows[self.arrays]) * windows.step_s
@@ -172,16 +171,20 @@ class Steering:
         out = np.zeros((len(self.arrays), records.data.shape[1], 2 * half_s + 1))
         _beams(
             records.data, records.level, self.stations, self.bounds, self._frames,
-            self.arrivals_s - half_s, trial.point, trial.slowness_s_km, gains, out,
+            self.arrivals_s - half_s, trial.point, trial.slowness_s_km, gains,
+            np.empty((len(self.stations), 3)), out,
         )  # fmt: skip
         return out
 
     def _coherences(self, points: Floats, slowness: Floats) -> Floats:
         window_s = self._settings.semblance.window_s
-        return _coherences(
+        out = np.empty((len(points), len(self.arrays)))
+        _coherences(
             self.records.data, self.stations, self.bounds, self._frames,
             self._centres_s - window_s / 2, window_s, self.stride, points, slowness,
+            np.empty((len(self.stations), 3)), np.zeros(window_s // self.stride), out,
         )  # fmt: skip
+        return out
 
     def _climb(self, decode: _Decode, unknowns: int) -> tuple[Floats, float]:
         """Newton ascent of the score from zero, over unknowns scaled to steps of about 1."""
@@ -204,22 +207,37 @@ class Steering:
         return x, best
 
 
-@kernel
 def _choose(
+    network: Network, windows: Windows, nearest: Indexes, due: Indexes, settings: DetectorSettings
+) -> tuple[Indexes, Indexes, Indexes, Indexes]:
+    """The nearest live arrays, their windows, and the bounds and list of their live stations."""
+    wanted, members = settings.waves.arrays, network.member_table
+    arrays, chosen = np.empty(wanted, np.intp), np.empty(wanted, np.intp)
+    bounds, stations = np.zeros(wanted + 1, np.intp), np.empty(wanted * members.shape[1], np.intp)
+    found = _find_live(
+        windows.live, members, nearest, due, windows.span // 2, settings.arrays.min_stations,
+        arrays, chosen, bounds, stations,
+    )  # fmt: skip
+    return arrays[:found], chosen[:found], bounds[: found + 1], stations[: bounds[found]]
+
+
+@kernel
+def _find_live(
     live: Booleans,
     members: Indexes,
     nearest: Indexes,
     windows: Indexes,
     most_slide: int,
     min_stations: int,
-    wanted: int,
-) -> tuple[Indexes, Indexes, Indexes, Indexes]:
-    """The nearest live arrays, their windows, and the bounds and list of their live stations.
+    arrays: Indexes,
+    chosen: Indexes,
+    bounds: Indexes,
+    stations: Indexes,
+) -> int:
+    """Fill in the last four arguments, and return the number of arrays.
 
     A window slides only to get off a fault that takes most stations, such as a record's end.
     """
-    arrays, chosen = np.empty(wanted, np.intp), np.empty(wanted, np.intp)
-    bounds, stations = np.zeros(wanted + 1, np.intp), np.empty(wanted * members.shape[1], np.intp)
     found = 0
     for array in nearest:
         most = 0
@@ -237,12 +255,12 @@ def _choose(
                     stations[bounds[found + 1]] = station
                     bounds[found + 1] += 1
             found += 1
-            if found == wanted:
+            if found == len(arrays):
                 break
-    return arrays[:found], chosen[:found], bounds[: found + 1], stations[: bounds[found]]
+    return found
 
 
-@kernel
+@subroutine
 def _paths(frames: Floats, first: int, last: int, point: Floats, out: Floats) -> None:
     """For each station: km beyond its array's mean distance, and the radial's north and east."""
     mean = 0.0
@@ -259,7 +277,7 @@ def _paths(frames: Floats, first: int, last: int, point: Floats, out: Floats) ->
         out[m, 0] = (out[m, 0] - mean) * EARTH_RADIUS_KM
 
 
-@kernel
+@subroutine
 def _turn(components: int, c: int, north: float, east: float) -> tuple[float, float]:
     """Shares of the first and last stored component in the vertical, radial or transverse."""
     if components == 1:
@@ -278,11 +296,12 @@ def _coherences(
     stride: int,
     points: Floats,
     slowness: Floats,
-) -> Floats:
-    """By [trial, array]."""
+    paths: Floats,
+    beam: Floats,
+    out: Floats,
+) -> None:
+    """Fill in `out`, by [trial, array]. `paths` and the zeroed `beam` are work space."""
     components, length = data.shape[1], data.shape[2]
-    out, paths = np.zeros((len(points), len(starts_s))), np.empty((len(stations), 3))
-    beam = np.zeros(window_s // stride)
     for trial in range(len(points)):
         for a in range(len(starts_s)):
             _paths(frames, bounds[a], bounds[a + 1], points[trial], paths)
@@ -304,7 +323,6 @@ def _coherences(
                     power += beam[k] ** 2
                     beam[k] = 0
             out[trial, a] = (power / energy - 1) / (bounds[a + 1] - bounds[a] - 1)
-    return out
 
 
 @kernel
@@ -318,10 +336,10 @@ def _beams(
     point: Floats,
     slowness: Floats,
     gains: Floats,
+    paths: Floats,
     out: Floats,
 ) -> None:
     components, length = data.shape[1], data.shape[2]
-    paths = np.empty((len(stations), 3))
     for a in range(len(starts_s)):
         _paths(frames, bounds[a], bounds[a + 1], point, paths)
         for m in range(bounds[a], bounds[a + 1]):

@@ -12,9 +12,19 @@ from math import log, pi
 import numpy as np
 
 from detector.arrays.network import Network
-from detector.arrays.semblance import Indexes, Windows
+from detector.arrays.semblance import Booleans, Indexes, Windows
 from detector.common.geo import KM_PER_DEGREE, Floats, arc_km, normalised, offset_km, rounded_arc_km
-from detector.common.kernels import LANES, add, in_threads, kernel, load, multiply, splat, store
+from detector.common.kernels import (
+    LANES,
+    add,
+    in_threads,
+    kernel,
+    load,
+    multiply,
+    splat,
+    store,
+    subroutine,
+)
 from detector.conditioning.filtering import Singles
 from detector.events.steering import SPEED_RANGE, nearness
 from detector.migration.false_alarms import ArrayNoise, window_freedom
@@ -122,13 +132,15 @@ class ScanGrid:
         coherence = np.zeros((self._first_beam[-1], width), np.float32)
         sizes = np.zeros((len(self._delays), width), np.float32)
         in_threads(lambda a: self._beam(windows, a, coherence, sizes), range(len(self._delays)))
+        live = (sizes > 0).astype(np.float32)
         out = np.empty((len(self.nodes), windows.count), np.float32)
 
         def stack(first: int) -> None:
             part = slice(first, first + _CHUNK)
             _stack(
-                coherence, sizes, self._beams[part], self._arrays[part], self._lags[part],
-                self._weights[part], self._settings.location.min_arrays, out[part],
+                coherence, sizes, live, self._beams[part], self._arrays[part], self._lags[part],
+                self._weights[part], self._settings.location.min_arrays,
+                np.empty((3, LANES), np.float32), out[part],
             )  # fmt: skip
 
         in_threads(stack, range(0, len(self.nodes), _CHUNK))
@@ -148,7 +160,9 @@ class ScanGrid:
     def peaks(self, scores: Singles, least: Singles, steps: int) -> list[tuple[int, int]]:
         """Nodes and windows that reach their `least` and top all within `steps` and three nodes."""
         limit = np.cos(np.radians(3.2 * self._settings.migration.grid_deg))
-        return [(int(n), int(j)) for n, j in _peaks(scores, self.nodes, limit, least, steps)]
+        found = np.zeros(scores.shape, bool)
+        _peaks(scores, self.nodes, limit, least, steps, np.empty(len(self.nodes), np.intp), found)
+        return [divmod(int(place), found.shape[1]) for place in np.flatnonzero(found)]
 
 
 def _spread(nodes: Floats, stations: Floats) -> Floats:
@@ -178,18 +192,16 @@ def _nearest(nodes: Floats, centres: Floats, count: int) -> Indexes:
 def _stack(
     coherence: Singles,
     sizes: Singles,
+    live: Singles,
     beams: Indexes,
     arrays: Indexes,
     lags: Indexes,
     weights: Singles,
     min_arrays: int,
+    sums: Singles,
     out: Singles,
 ) -> None:
-    width, sums = coherence.shape[1], np.empty((3, LANES), np.float32)
-    live = np.zeros_like(sizes)
-    for a in range(len(sizes)):
-        for j in range(width):
-            live[a, j] = sizes[a, j] > 0
+    width = coherence.shape[1]
     for node in range(len(out)):
         for start in range(0, out.shape[1], LANES):
             total = weight = seen = splat(0)
@@ -209,9 +221,15 @@ def _stack(
 
 @kernel
 def _peaks(
-    scores: Singles, nodes: Floats, limit: float, least: Singles, steps: int
-) -> list[tuple[int, int]]:
-    found, near = [], np.empty(len(nodes), np.intp)
+    scores: Singles,
+    nodes: Floats,
+    limit: float,
+    least: Singles,
+    steps: int,
+    near: Indexes,
+    found: Booleans,
+) -> None:
+    """Mark the peaks in `found`. `near` is work space for a node's neighbours."""
     for node in range(len(nodes)):
         neighbours = 0
         for j in range(scores.shape[1]):
@@ -233,11 +251,9 @@ def _peaks(
                 for k in range(low, high):
                     tie = scores[other, k] == score and (other < node or (other == node and k < j))
                     beaten |= scores[other, k] > score or tie
-            if not beaten:
-                found.append((node, j))
-    return found
+            found[node, j] = not beaten
 
 
-@kernel
+@subroutine
 def _cosine(nodes: Floats, a: int, b: int) -> float:
     return float(nodes[a, 0] * nodes[b, 0] + nodes[a, 1] * nodes[b, 1] + nodes[a, 2] * nodes[b, 2])

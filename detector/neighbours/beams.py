@@ -8,7 +8,7 @@ import numpy as np
 
 from detector.arrays.semblance import Booleans, Indexes, Windows
 from detector.common.geo import Floats
-from detector.common.kernels import in_threads, summing_kernel
+from detector.common.kernels import in_threads, summing_kernel, summing_subroutine
 from detector.conditioning.filtering import Singles
 from detector.conditioning.records import Records
 
@@ -68,7 +68,9 @@ def level_ratios(
     """[station, window]: the running level over the median neighbour's, or 0 if it is unknown."""
     centres = which * windows.step_s + windows.window_s // 2
     levels = np.ascontiguousarray(records.level[:, centres] * windows.live[:, which])
-    return _level_ratios(levels, records.physical, neighbours.rows)
+    ratios, theirs = np.zeros(levels.shape), np.empty(neighbours.rows.shape[1])
+    _level_ratios(levels, records.physical, neighbours.rows, theirs, ratios)
+    return ratios
 
 
 def match_beams(
@@ -78,13 +80,15 @@ def match_beams(
     station, window, count = waves.station, waves.window, len(waves.station)
     firsts = window * windows.step_s + (windows.window_s - _WINDOW_S) // 2
     coherence, products, ratio = np.zeros(count), np.zeros((count, 2, 2)), np.zeros(count)
-    holds = np.zeros(count, bool)
+    holds, places = np.zeros(count, bool), neighbours.rows.shape[1]
+    samples = records.data.shape[1] * (_WINDOW_S // windows.stride)
     in_threads(
         lambda part: _match(
             records.data, records.level, records.physical, windows.live, windows.stride,
             neighbours.rows, neighbours.offsets_km,
             station[part], window[part], firsts[part], waves.slowness_s_km[part],
-            coherence[part], products[part], ratio[part], holds[part],
+            np.zeros((places + 2, samples), np.float32), np.empty((2, places)),
+            np.empty((2, places), bool), coherence[part], products[part], ratio[part], holds[part],
         ),
         [slice(first, first + _ENTRIES_A_TASK) for first in range(0, count, _ENTRIES_A_TASK)],
     )  # fmt: skip
@@ -95,11 +99,12 @@ def match_beams(
 
 
 @summing_kernel
-def _level_ratios(levels: Singles, physical: Booleans, neighbours: Indexes) -> Floats:
-    ratios, theirs = np.zeros(levels.shape), np.zeros(neighbours.shape[1])
+def _level_ratios(
+    levels: Singles, physical: Booleans, neighbours: Indexes, theirs: Floats, ratios: Floats
+) -> None:
     for station in range(len(levels)):
         for j in range(levels.shape[1]):
-            count = 0
+            count = np.intp(0)
             for place in range(neighbours.shape[1]):
                 other = neighbours[station, place]
                 if other >= 0 and levels[other, j] > 0 and physical[other] == physical[station]:
@@ -107,10 +112,9 @@ def _level_ratios(levels: Singles, physical: Booleans, neighbours: Indexes) -> F
                     count += 1
             if count >= MIN_NEIGHBOURS:
                 ratios[station, j] = levels[station, j] / _median(theirs, count)
-    return ratios
 
 
-@summing_kernel
+@summing_subroutine
 def _median(values: Floats, count: int) -> float:
     """Of the first few positive values, which it sorts. Between two, their geometric mean."""
     for i in range(1, count):
@@ -134,17 +138,21 @@ def _match(
     windows: Indexes,
     firsts: Indexes,
     slowness: Floats,
+    traces: Singles,
+    sizes: Floats,
+    marks: Booleans,
     coherence: Floats,
     products: Floats,
     ratio: Floats,
     holds: Booleans,
 ) -> None:
-    """Fill in the last four arguments. `traces` holds the neighbours, the station and the beam."""
+    """Fill in the last four arguments. The three before them are work space.
+
+    `traces` holds the neighbours, the station and the beam.
+    """
     components, samples, places = data.shape[1], _WINDOW_S // stride, neighbours.shape[1]
     own, beam = places, places + 1
-    traces = np.zeros((places + 2, components * samples), np.float32)
-    amplitudes, comparable = np.zeros(places), np.zeros(places)
-    present, member = np.zeros(places, np.bool_), np.zeros(places, np.bool_)
+    amplitudes, comparable, present, member = sizes[0], sizes[1], marks[0], marks[1]
     for entry in range(len(stations)):
         station = stations[entry]
         for place in range(places):
@@ -160,7 +168,7 @@ def _match(
             continue
         amplitude = _cut(data, level, station, firsts[entry], stride, traces, own)
         holds[entry] = _reaches_station(offsets_km[station], member, coherence[entry])
-        count = 0
+        count = np.intp(0)
         for place in range(places):
             if member[place] and physical[neighbours[station, place]] == physical[station]:
                 comparable[count] = amplitudes[place]
@@ -181,7 +189,7 @@ def _match(
                 products[entry, of_beam, of_station] = total
 
 
-@summing_kernel
+@summing_subroutine
 def _cut(
     data: Singles, level: Singles, station: int, first: int, stride: int, traces: Singles, row: int
 ) -> float:
@@ -205,7 +213,7 @@ def _cut(
     return float(np.sqrt(energy))
 
 
-@summing_kernel
+@summing_subroutine
 def _form_beam(traces: Singles, member: Booleans, beam: int) -> float:
     """Stack the members into the row `beam`, and drop the worst until each fits the others.
 
@@ -240,7 +248,7 @@ def _form_beam(traces: Singles, member: Booleans, beam: int) -> float:
     return coherence
 
 
-@summing_kernel
+@summing_subroutine
 def _reaches_station(offsets_km: Floats, member: Booleans, coherence: float) -> bool:
     """Whether the beam's phase can be trusted at the station, which lies at offset zero.
 
@@ -262,7 +270,7 @@ def _reaches_station(offsets_km: Floats, member: Booleans, coherence: float) -> 
     return bool(distance_km < (_NEVER_REACHES_KM if fits else _ALWAYS_REACHES_KM))
 
 
-@summing_kernel
+@summing_subroutine
 def _dot(traces: Singles, one: int, other: int) -> float:
     total = np.float32(0)
     for k in range(traces.shape[1]):

@@ -18,7 +18,8 @@ import numpy as np
 
 from detector.common.kernels import in_threads
 from detector.common.times import Span, floor_time
-from detector.conditioning.records import BLOCK_S, Records, condition, reach_s
+from detector.conditioning.equalising import BLOCK_S
+from detector.conditioning.records import Records, condition, reach_s
 from detector.pipeline import Detector
 from service.feeds.files import FileFeed
 from service.formats.spans import merged

@@ -11,7 +11,7 @@ from typing import BinaryIO
 
 import numpy as np
 
-from detector.common.kernels import kernel
+from detector.common.kernels import kernel, subroutine
 from service.formats.blocks import BLOCK_BYTES, END, LENGTH, OFFSET, START, Bytes, Integers, Scan
 from service.formats.text import printable
 
@@ -34,7 +34,13 @@ def scan_mseed(file: BinaryIO, offset: int = 0, block_bytes: int = BLOCK_BYTES) 
         file.seek(offset)
         chunk = file.read(_CHUNK_BYTES)
         data, last = np.frombuffer(chunk, np.uint8), len(chunk) < _CHUNK_BYTES
-        blocks, firsts, used, damaged = _walk(data, last, block_bytes)
+        blocks, firsts = (
+            np.empty((len(data) // 40 + 1, 4), np.int64),
+            np.empty(len(data) // 40 + 1, np.int64),
+        )
+        seen = np.full(1 << 14, -1, np.int64)
+        count, named, used, damaged = _walk(data, last, block_bytes, seen, blocks, firsts)
+        blocks, firsts = blocks[:count].copy(), firsts[:named]
         stations |= {_station(chunk[at : at + _name_end(chunk, at)]) for at in firsts.tolist()}
         blocks[:, OFFSET] += offset
         parts.append(blocks)
@@ -64,7 +70,7 @@ def channel_id(source_id: str) -> str:
     return ".".join([*codes[:3], "".join(codes[3:])])
 
 
-@kernel
+@subroutine
 def _unsigned(data: Bytes, at: int, size: int, big: bool) -> int:
     value = 0
     for i in range(size):
@@ -72,13 +78,13 @@ def _unsigned(data: Bytes, at: int, size: int, big: bool) -> int:
     return value
 
 
-@kernel
+@subroutine
 def _signed(data: Bytes, at: int, size: int, big: bool) -> int:
     value = _unsigned(data, at, size, big)
     return value - (value >> (8 * size - 1) << 8 * size)
 
 
-@kernel
+@subroutine
 def _real(data: Bytes, at: int, size: int, big: bool) -> float:
     """An IEEE number of 4 or 8 bytes."""
     bits, fraction = _unsigned(data, at, size, big), 23 if size == 4 else 52
@@ -88,7 +94,7 @@ def _real(data: Bytes, at: int, size: int, big: bool) -> float:
     return 0.0 if exponent == -100 else -value if bits >> (8 * size - 1) else value
 
 
-@kernel
+@subroutine
 def _clock_us(data: Bytes, at: int, big: bool) -> int:
     """Year, day of year, hour, minute and second; -1 if they are not a time."""
     year, day = _unsigned(data, at, 2, big), _unsigned(data, at + 2, 2, big)
@@ -100,7 +106,7 @@ def _clock_us(data: Bytes, at: int, big: bool) -> int:
     return (((days * 24 + hour) * 60 + minute) * 60 + second) * 1_000_000
 
 
-@kernel
+@subroutine
 def _is_version2(data: Bytes, at: int) -> bool:
     if at + _HEADER_BYTES > len(data) or data[at + 6] not in (68, 77, 81, 82):  # D, M, Q, R
         return False
@@ -110,7 +116,7 @@ def _is_version2(data: Bytes, at: int) -> bool:
     return bool(data[at + 7] == 32 or data[at + 7] == 0)
 
 
-@kernel
+@subroutine
 def _version2(data: Bytes, at: int) -> tuple[int, int, int, float]:
     """Blockette 1000 states the length. Without it a record is not miniSEED."""
     big = _clock_us(data, at + 20, True) != -1
@@ -136,7 +142,7 @@ def _version2(data: Bytes, at: int) -> tuple[int, int, int, float]:
     return length, start, _unsigned(data, at + 30, 2, big), rate
 
 
-@kernel
+@subroutine
 def _version3(data: Bytes, at: int) -> tuple[int, int, int, float]:
     start, rate = _clock_us(data, at + 8, False), _real(data, at + 16, 8, False)
     length = 40 + _unsigned(data, at + 33, 1, False) + _unsigned(data, at + 34, 2, False)
@@ -155,7 +161,7 @@ def _record(data: Bytes, at: int) -> tuple[int, int, int, float]:
     return _version2(data, at) if _is_version2(data, at) else (0, 0, 0, 0.0)
 
 
-@kernel
+@subroutine
 def _name_hash(data: Bytes, at: int) -> int:
     first, last = (40, 40 + np.int64(data[at + 33])) if data[at] == 77 else (8, np.int64(20))
     value = 0
@@ -165,11 +171,14 @@ def _name_hash(data: Bytes, at: int) -> int:
 
 
 @kernel
-def _walk(data: Bytes, last: bool, block_bytes: int) -> tuple[Integers, Integers, int, int]:
-    """Blocks, the offset of each channel's first record, bytes dealt with and bytes damaged."""
-    blocks, count = np.empty((len(data) // 40 + 1, 4), np.int64), 0
-    firsts, named = np.empty(len(blocks), np.int64), 0
-    seen = np.full(1 << 14, -1, np.int64)
+def _walk(
+    data: Bytes, last: bool, block_bytes: int, seen: Integers, blocks: Integers, firsts: Integers
+) -> tuple[int, int, int, int]:
+    """Fill in the blocks, and the offset of each channel's first record.
+
+    It returns how many there are of each, the bytes dealt with and the bytes damaged.
+    """
+    count = named = 0
     volume = len(data) > 8 and data[6] == 86  # full SEED opens with headers that hold no samples
     at = used = stray = damaged = 0
     while at < len(data) - (0 if last else _LONGEST_RECORD):
@@ -179,7 +188,7 @@ def _walk(data: Bytes, last: bool, block_bytes: int) -> tuple[Integers, Integers
             at += 1
             continue
         if at + length > len(data):
-            return blocks[:count].copy(), firsts[:named], used, damaged
+            return count, named, used, damaged
         if stray > (at - used) // 16 and not volume:  # blank filler records are no damage
             damaged += at - used
         volume, stray = False, 0
@@ -195,10 +204,10 @@ def _walk(data: Bytes, last: bool, block_bytes: int) -> tuple[Integers, Integers
         used, damaged = at, damaged + (at - used if stray and not volume else 0)
     elif stray <= (at - used) // 16 and at - used >= 128:
         used = at
-    return blocks[:count].copy(), firsts[:named], used, damaged
+    return count, named, used, damaged
 
 
-@kernel
+@subroutine
 def _append(
     blocks: Integers, count: int, at: int, length: int, start: int, end: int, block_bytes: int
 ) -> int:

@@ -18,7 +18,7 @@ from typing import BinaryIO
 import numpy as np
 from numpy.typing import NDArray
 
-from detector.common.kernels import kernel
+from detector.common.kernels import kernel, subroutine
 from detector.common.stations import Segment
 from service.formats.blocks import (
     BLOCK_BYTES,
@@ -205,10 +205,12 @@ def _packets(frames: bytes, win32: bool) -> tuple[Integers, int]:
         bodies.append((at + _HEADER_BYTES[win32], at + frame[1], frame[0]))
         at += frame[1]
     bounds = np.array(bodies, np.int64).reshape(-1, 3)
-    return _find_packets(np.frombuffer(frames, np.uint8), bounds, 4 if win32 else 2)
+    data, packets = np.frombuffer(frames, np.uint8), np.empty((len(frames) // 8 + 1, 4), np.int64)
+    found, damaged = _find_packets(data, bounds, 4 if win32 else 2, packets)
+    return packets[:found], damaged
 
 
-@kernel
+@subroutine
 def _signed(data: Bytes, at: int, size: int | np.int64) -> np.int64:
     value = np.int64(np.int8(data[at]))
     for i in range(1, size):
@@ -217,8 +219,11 @@ def _signed(data: Bytes, at: int, size: int | np.int64) -> np.int64:
 
 
 @kernel
-def _find_packets(data: Bytes, bounds: Integers, key_bytes: int) -> tuple[Integers, int]:
-    packets, found, damaged = np.empty((len(data) // 8 + 1, 4), np.int64), 0, 0
+def _find_packets(
+    data: Bytes, bounds: Integers, key_bytes: int, packets: Integers
+) -> tuple[int, int]:
+    """Fill in `packets`, and return how many there are and how many frames were damaged."""
+    found = damaged = 0
     for frame in range(len(bounds)):
         at, end, before = bounds[frame, 0], bounds[frame, 1], found
         while at + key_bytes + 6 <= end:
@@ -233,7 +238,7 @@ def _find_packets(data: Bytes, bounds: Integers, key_bytes: int) -> tuple[Intege
             at += key_bytes + 6 + ((count - 1) * (code - (code == 5)) if code else count // 2)
         if at != end:
             found, damaged = before, damaged + 1
-    return packets[:found], damaged
+    return found, damaged
 
 
 @kernel

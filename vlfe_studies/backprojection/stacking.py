@@ -5,7 +5,17 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import NDArray
 
-from detector.common.kernels import LANES, add, in_threads, kernel, load, splat, store, thread_count
+from detector.common.kernels import (
+    LANES,
+    add,
+    in_threads,
+    kernel,
+    load,
+    splat,
+    store,
+    subroutine,
+    thread_count,
+)
 from detector.conditioning.filtering import Singles
 
 STEP = 8
@@ -36,17 +46,26 @@ def stack(
     crests = power[:0] if crest is None else crest
     size = -(-len(delays) // (4 * thread_count() * _BLOCK)) * _BLOCK
     parts = [slice(first, first + size) for first in range(0, len(delays), size)]
-    in_threads(lambda part: _stack(flat, starts[part], root, power[part], crests[part]), parts)
+
+    def stack_part(part: slice) -> None:
+        beams = np.empty((_BLOCK + 1, -(-steps * STEP // LANES) * LANES), np.float32)
+        _stack(flat, starts[part], root, beams, power[part], crests[part])
+
+    in_threads(stack_part, parts)
     return power
 
 
 @kernel
 def _stack(
-    flat: Singles, starts: NDArray[np.int64], root: int, power: Singles, crest: Singles
+    flat: Singles,
+    starts: NDArray[np.int64],
+    root: int,
+    beams: Singles,
+    power: Singles,
+    crest: Singles,
 ) -> None:
     """Neighbouring nodes read nearly the same samples, so a block of them shares each tile."""
-    length = -(-power.shape[1] * STEP // LANES) * LANES
-    beams, scratch = np.empty((_BLOCK, length), np.float32), np.empty(length, np.float32)
+    length, scratch = beams.shape[1], beams[_BLOCK]
     for first in range(0, len(starts), _BLOCK):
         count = min(_BLOCK, len(starts) - first)
         for time in range(0, length, LANES):
@@ -61,7 +80,7 @@ def _stack(
             _mean_square(beams[node], root, scratch, power[first + node])
 
 
-@kernel
+@subroutine
 def _highest(beam: Singles, crest: Singles) -> None:
     for step in range(len(crest)):
         highest = beam[step * STEP]
@@ -70,7 +89,7 @@ def _highest(beam: Singles, crest: Singles) -> None:
         crest[step] = highest
 
 
-@kernel
+@subroutine
 def _mean_square(beam: Singles, root: int, raised: Singles, power: Singles) -> None:
     floor = np.float32(1e-30 ** (1 / root))  # subnormal numbers are a hundred times slower
     for sample in range(len(beam)):
