@@ -1,10 +1,11 @@
 import os
-import subprocess
 import sys
 from pathlib import Path
 
 import pytest
 from hypothesis import settings
+
+from tests import commands
 
 SHARED_DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
 VLFE = str(Path(sys.executable).with_name("vlfe"))
@@ -34,10 +35,5 @@ def shared():
 
 @pytest.fixture(scope="session")
 def vlfe():
-    """Run the installed command as a user would."""
-
-    def run(*arguments, **options):
-        command = [VLFE, *map(str, arguments)]
-        return subprocess.run(command, capture_output=True, text=True, timeout=600, **options)
-
-    return run
+    """Run a command to its end, as a user would."""
+    return commands.run

@@ -10,7 +10,7 @@ import httpx
 import psycopg
 import pytest
 
-from tests.conftest import VLFE
+from tests.commands import Command
 
 POSTGRES = os.environ.get("VLFE_TEST_POSTGRES", "postgresql://postgres@127.0.0.1:5432/postgres")
 
@@ -94,15 +94,19 @@ class Service:
 
 @pytest.fixture(scope="session")
 def launch(tmp_path_factory):
-    """Start a service on a free port, as a user would, for the length of a `with` block."""
+    """Start a service on a free port, as a user would, for the length of a `with` block.
+
+    `program` is the path of an installed `vlfe`, to be started afresh.
+    """
 
     @contextmanager
-    def start(*arguments, program=VLFE, **options):
-        log = tmp_path_factory.mktemp("service") / "log"
-        command = [program, *map(str, arguments), "--port", "0"]
+    def start(*arguments, program=None, **options):
+        log, arguments = tmp_path_factory.mktemp("service") / "log", [*arguments, "--port", 0]
         with (
             log.open("w") as stderr,
-            subprocess.Popen(command, stderr=stderr, **options) as process,
+            subprocess.Popen([program, *map(str, arguments)], stderr=stderr, **options)
+            if program
+            else Command(arguments, stderr=log, **options) as process,
         ):
             try:
                 service = Service(process, log)

@@ -21,6 +21,7 @@ from service.archive.simulate import write_mseed
 from service.feeds.files import FileFeed
 from service.store import tables
 from service.store.database import open_database
+from tests.commands import Command
 from tests.conftest import VLFE
 from tests.detector.test_pipeline import numbers
 from tests.detector.worlds import at, between, lattice, source
@@ -87,7 +88,7 @@ def test_a_killed_backfill_resumes_and_gives_scans_events(
     vlfe, archive, scanned, database_url, tmp_path
 ):
     config = configure(tmp_path, archive, database_url)
-    with subprocess.Popen([VLFE, "backfill", *PERIOD, *config]) as process:
+    with Command(["backfill", *PERIOD, *config]) as process:
         wait_for_a_span(database_url, process)
         process.kill()
     resumed = vlfe("backfill", *PERIOD, *config)

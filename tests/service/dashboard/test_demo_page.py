@@ -6,11 +6,13 @@ import subprocess
 
 from playwright.sync_api import expect
 
+from tests.conftest import VLFE
+
 NOTE = '<img src=x onerror="alert(1)"> <b>storm</b> &amp; 十勝沖'
 
 
 def test_filter_open_review_and_see_a_new_event_arrive(page, launch):
-    with launch("demo", stdout=subprocess.PIPE, text=True) as demo:
+    with launch("demo", program=VLFE, stdout=subprocess.PIPE, text=True) as demo:
         address = re.search(r"http\S+#token=\S+", demo.process.stdout.readline())[0]
         page.goto(address)
         expect(page.locator(".banner.simulated")).to_be_visible()
