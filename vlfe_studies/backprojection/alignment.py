@@ -13,17 +13,18 @@ from vlfe_studies.backprojection.records import Notes, Record, some
 from vlfe_studies.backprojection.settings import AlignmentSettings, Study
 
 _BAND_HZ = (0.2, 2.0)
-# A picked onset that is lost in noise is taken to be like most, unless it is clearly not.
-_REVERSED = -0.5
-_LATE_S = 5.0
-_COMPUTED_PICKS_S = 0.05
+# The onset of a picked record may be lost in noise, so the record is given the polarity of the
+# majority unless its correlation with the beam is below this.
+_REVERSED_CORRELATION = -0.5
+_SUSPICIOUS_SHIFT_S = 5.0
+_COMPUTED_PICKS_SPREAD_S = 0.05
 
 
 def align(records: Sequence[Record], study: Study, notes: Notes) -> list[Record]:
     """The records that are fit to stack, with their shifts and polarities."""
     settings, highest_hz = study.alignment, max(high for _, high in study.bands_hz)
     high_hz = min(_BAND_HZ[1], highest_hz)
-    records = _on_picks(records, settings, notes)
+    records = _shift_to_picks(records, settings, notes)
     fixed = np.array([r.pick_s is not None or settings.method == "none" for r in records])
     match = Onsets(records, (min(_BAND_HZ[0], high_hz / 5), high_hz), settings).match(fixed)
     noisy = match.signal_to_noise < settings.min_signal_to_noise
@@ -34,10 +35,10 @@ def align(records: Sequence[Record], study: Study, notes: Notes) -> list[Record]
         return []
     shifts_s = np.array([record.shift_s for record in records]) + ~fixed * match.lag_s
     typical_s = float(np.median(shifts_s[kept]))
-    if abs(typical_s) > _LATE_S:
+    if abs(typical_s) > _SUSPICIOUS_SHIFT_S:
         notes.add(f"P comes {typical_s:+.0f} s from ak135: check the origin time and depth")
     correlation = match.correlation * (-1 if np.median(match.correlation[kept]) < 0 else 1)
-    polarity = np.where(correlation < np.where(fixed, _REVERSED, 0), -1, 1)
+    polarity = np.where(correlation < np.where(fixed, _REVERSED_CORRELATION, 0), -1, 1)
     return [
         replace(
             records[i],
@@ -49,15 +50,20 @@ def align(records: Sequence[Record], study: Study, notes: Notes) -> list[Record]
     ]
 
 
-def _on_picks(records: Sequence[Record], settings: AlignmentSettings, notes: Notes) -> list[Record]:
-    """Shift each record to its pick, or else to the typical pick, where its search will start."""
+def _shift_to_picks(
+    records: Sequence[Record], settings: AlignmentSettings, notes: Notes
+) -> list[Record]:
+    """Shift each record to its pick.
+
+    A record without a pick gets the median shift, and the search for its onset starts there.
+    """
     picks_s = {record.id: record.pick_s for record in records if record.pick_s is not None}
     if settings.method == "picks" and not picks_s:
         raise InputError("there are no picks: set the SAC header a, or give --picks FILE")
     if settings.method in ("correlation", "none") or not picks_s:
         return [replace(record, pick_s=None) for record in records]
     typical_s = sorted(picks_s.values())[len(picks_s) // 2]
-    if len(picks_s) > 1 and np.ptp(list(picks_s.values())) < _COMPUTED_PICKS_S:
+    if len(picks_s) > 1 and np.ptp(list(picks_s.values())) < _COMPUTED_PICKS_SPREAD_S:
         notes.add("the picks equal ak135's times; if they were computed, use --align correlation")
     if stray := [name for name, s in picks_s.items() if abs(s - typical_s) > settings.max_shift_s]:
         notes.add(f"picks far from the others were ignored: {some(stray)}")

@@ -1,8 +1,9 @@
-"""How high an image rises by chance, among as many nodes and with records as loud.
+"""Estimate the power that an image reaches by chance, given its nodes and its records.
 
-Half of the records are turned over at random and stacked again: every amplitude stays, and no
-source can add up. The farther from the epicentre one looks, the more nodes have had their chance,
-so the level is kept ring by ring, each ring with all those inside it.
+The sign of half of the records is reversed at random, and they are stacked again. This keeps their
+amplitudes, but no real source adds up. A larger area has more nodes at which noise may stack high,
+so the level is kept for rings around the epicentre. The level of a ring is the highest power in it
+or in any ring inside it.
 """
 
 from __future__ import annotations
@@ -29,7 +30,7 @@ class Chance:
         return self._random.permutation(self._halves)
 
     def add(self, nodes: slice, power: Singles) -> None:
-        """`power` is what these nodes reached with the records multiplied by `signs`."""
+        """Record the `power` that these nodes reached with the records multiplied by `signs`."""
         rings = self._rings[nodes]
         for ring in np.unique(rings):
             self._highest[ring] = np.maximum(self._highest[ring], power[rings == ring].max(axis=0))
@@ -38,7 +39,7 @@ class Chance:
         self._highest *= factor
 
     def level(self, nodes: NDArray[np.intp], steps: NDArray[np.intp], reach: int) -> Singles:
-        """The most that chance gave within `reach` steps, and no farther from the epicentre."""
+        """The highest chance power within `reach` time steps, in each node's ring or inside it."""
         nearer = np.maximum.accumulate(self._highest, axis=0)
         return np.asarray(
             ndimage.maximum_filter1d(nearer, 2 * reach + 1)[self._rings[nodes], steps]

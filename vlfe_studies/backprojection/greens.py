@@ -1,8 +1,8 @@
 """Teleseismic P waves of a point source among flat layers, with or without water on top.
 
-By reciprocity, what a source sends down along a ray is its moment tensor times the strain of the
-plane wave that comes up along that ray. Propagator matrices give that strain with every echo in
-it: pP, sP, the conversions at each interface and the ringing of the water.
+By reciprocity, the wave that a source sends down along a ray is its moment tensor times the strain
+of the plane wave that comes up along that ray. Propagator matrices give that strain, including pP,
+sP, the conversions at each interface and the reverberations in the water.
 
 x points to the station and z down. A wave is exp(i w (t + p x - q z)), and its state is
 (ux, uz, txz, tzz), with stresses divided by -i w so that no matrix depends on frequency.
@@ -42,8 +42,8 @@ class SourceRegion:
     def response(self, depth_km: float) -> Spectra:
         """Spectra (ray, part, frequency) for the parts xx, xz and zz of a moment tensor.
 
-        Time counts from the direct P wave. In a uniform medium that wave is l.M.l, where l is the
-        direction of the ray.
+        Time counts from the direct P wave. In a uniform medium its amplitude is l.M.l, where l is
+        the direction of the ray and M is the moment tensor.
         """
         index = self._index(depth_km)
         waves, below_top_km = self._waves[index], depth_km - self._tops_km[index]
@@ -58,7 +58,10 @@ class SourceRegion:
         return max(int(np.searchsorted(self._tops_km, depth_km, side="right")) - 1, 0)
 
     def _sea_floor_states(self, water: Layer | None) -> Spectra:
-        """The two motions that the top of the rock allows: it slides, or it lifts any water."""
+        """The two states that the top of the rock allows: horizontal and vertical motion.
+
+        Horizontal motion is free of stress. Vertical motion also moves the water, if there is any.
+        """
         states = np.zeros((2, len(self._p), 4, len(self._w)), complex)
         states[0, :, 0] = states[1, :, 1] = 1
         if water:
@@ -96,7 +99,7 @@ class _Waves:
 
 
 def moment_tensor(strike_deg: float, dip_deg: float, rake_deg: float) -> Floats:
-    """Of unit moment, on the axes north, east and down."""
+    """The moment tensor of a double couple of unit moment, on the axes north, east and down."""
     strike, dip, rake = np.radians([strike_deg, dip_deg, rake_deg])
     along = np.array([np.cos(strike), np.sin(strike), 0])
     down = np.array([-np.sin(strike) * np.cos(dip), np.cos(strike) * np.cos(dip), np.sin(dip)])

@@ -1,4 +1,4 @@
-"""Trial sources: a horizontal sheet of nodes, or one sheet for each fault segment."""
+"""The grid of trial sources: one horizontal sheet of nodes, or a sheet for each fault segment."""
 
 from __future__ import annotations
 
@@ -14,9 +14,10 @@ from detector.common.geo import Floats
 from vlfe_studies.backprojection.records import Notes
 from vlfe_studies.backprojection.settings import Hypocenter, Mechanism, Plane, Study
 
-# The apparent wavelength at the top of the band is 1 / (p f), with p near this.
+# A typical slowness p of teleseismic P. The apparent wavelength at frequency f is 1 / (p f).
 _SLOWNESS_S_KM = 0.0625
-# The duration includes the coda, so this reaches past the end of a faster rupture too.
+# The default radius is this speed times the duration. The duration includes the coda, so the grid
+# also reaches past the end of a faster rupture.
 _REACH_KM_S = 2.5
 _RADII_KM = (150, 1500)
 _USUAL_CELLS, _MOST_CELLS = 100e6, 500e6
@@ -62,15 +63,15 @@ class Grid:
 
     @cached_property
     def offset_km(self) -> Floats:
-        """East and north of the epicentre."""
+        """Each node's distance east and north of the epicentre."""
         return geo.offset_km(self.epicenter, self.points)
 
 
 def lay_out(hypocenter: Hypocenter, study: Study, end_s: float, steps: int, notes: Notes) -> Grid:
-    """`steps` is the length of the longest image, which with the nodes must fit in memory."""
+    """Build the grid. Its nodes times `steps`, the longest image's length, must fit in memory."""
     radius_km = study.grid.radius_km or float(np.clip(_REACH_KM_S * end_s, *_RADII_KM))
     whole = (-radius_km, radius_km)
-    # A level plane that strikes east has its "down dip" to the south; _sheet turns that over.
+    # A horizontal plane that strikes east has "down dip" to the south; _sheet makes it north.
     level = Plane(strike_deg=90, dip_deg=0, along_strike_km=whole, down_dip_km=whole)
     planes = study.planes or (level,)
     area_km2 = sum(np.ptp(plane.along_strike_km) * np.ptp(plane.down_dip_km) for plane in planes)
@@ -100,13 +101,16 @@ def lay_out(hypocenter: Hypocenter, study: Study, end_s: float, steps: int, note
 
 
 def _spacing_km(study: Study, finest_km: float) -> float:
-    """Half the shortest wavelength; on planes a quarter, since depth phases resolve depth."""
+    """The default spacing: half the shortest wavelength, but no less than `finest_km`.
+
+    On fault planes it is a quarter of that wavelength, since depth phases resolve depth.
+    """
     wavelength_km = 1 / (_SLOWNESS_S_KM * max(high for _, high in study.bands_hz))
     return max(round(wavelength_km / (4 if study.planes else 2), 1), math.ceil(2 * finest_km) / 2)
 
 
 def _axis(extent_km: tuple[float, float], spacing_km: float) -> Floats:
-    """Whole steps from the reference point, so that it is a node."""
+    """Node positions at multiples of the spacing, so that the reference point is a node."""
     first, last = (round(end_km / spacing_km) for end_km in extent_km)
     return spacing_km * np.arange(first, last + 1, dtype=float)
 

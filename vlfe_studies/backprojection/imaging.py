@@ -1,4 +1,4 @@
-"""Power against node and time, for one band and any method."""
+"""Compute an image: the stacked power at each node and time, for one band and any method."""
 
 from __future__ import annotations
 
@@ -39,7 +39,7 @@ _STEEPEST_S_KM = 0.15  # the most that a km in any direction changes a travel ti
 
 
 def step_s(band: Band) -> float:
-    """A power of two, no longer than the shortest period."""
+    """The time step of an image: a power of two, no longer than the band's shortest period."""
     return float(2.0 ** math.floor(math.log2(1 / band[1])))
 
 
@@ -52,7 +52,11 @@ def image_times_s(band: Band, end_s: float) -> Floats:
 
 @dataclass(frozen=True, eq=False)
 class Image:
-    """`power` (node, time) peaks at 1. After a search, `choice` indexes each sheet's `tried`."""
+    """One back-projection image. `power` has the axes (node, time) and a peak of 1.
+
+    After a mechanism search, `tried` lists the mechanisms of each sheet, and `choice` holds the
+    index of the best one at each node and time.
+    """
 
     method: Method
     band_hz: Band
@@ -79,7 +83,7 @@ class Image:
 
 @dataclass(frozen=True, eq=False)
 class Scene:
-    """What the images of every band share."""
+    """The hypocentre, settings, records and grid, which the images of all bands share."""
 
     hypocenter: Hypocenter
     study: Study
@@ -100,7 +104,7 @@ class Scene:
 
 
 class Imager:
-    """The records in one band."""
+    """Filters the records to one band, and makes the images of that band."""
 
     def __init__(self, scene: Scene, band: Band) -> None:
         self._scene, self._study, self._band = scene, scene.study, band
@@ -109,12 +113,13 @@ class Imager:
         depths_km = np.abs(scene.grid.depth_km - scene.hypocenter.depth_km)
         reach_km = (np.hypot(*scene.grid.offset_km.T) + 2 * depths_km).max()
         self._margin = math.ceil(reach_km * _STEEPEST_S_KM * self._rate_hz) + 1
-        # The weights go under the root, as part of the report's factor A.
+        # The station weights are part of the factor A of Yagi (2020), so their N-th root is taken
+        # along with that of the records.
         weights = density_weights(scene.records) ** (1 / self._study.root)
         self._weights = (weights / weights.sum()).astype(np.float32)
 
     def image(self, method: Method, advance: Callable[[float], None]) -> Image:
-        """`advance` is told each share of the image that is done."""
+        """Make one image. As the work goes on, `advance` is called with each fraction completed."""
         grid, search = self._scene.grid, self._study.search if "hybrid" in method else None
         tried = tuple(search.around(s.mechanism) for s in grid.sheets if search and s.mechanism)
         power = np.empty((len(grid.points), len(self._times_s)), np.float32)
@@ -160,8 +165,9 @@ class Imager:
     ) -> tuple[Singles, NDArray[np.int16]]:
         """The mechanism whose hybrid stack rises highest in each window, and its power.
 
-        Height keeps the sign, which alone tells a rake from its opposite. The slip-rate form is
-        never the judge, since it would favour whatever radiates least.
+        Mechanisms are compared by the signed height of the stack, because opposite rakes give the
+        same power. The slip-rate form is never used for the comparison, since it would favour the
+        mechanism that radiates least.
         """
         shape = (len(delays), len(self._times_s))
         power, crest = np.zeros(shape, np.float32), np.empty(shape, np.float32)
@@ -182,10 +188,10 @@ class Imager:
     ) -> Singles:
         root, steps = self._study.root, len(self._times_s)
         power = stack(rooted(traces, root) * weights[:, None], delays, steps, root, crest)
-        return np.asarray(ndimage.convolve1d(power, self._bell, axis=1, mode="nearest"))
+        return np.asarray(ndimage.convolve1d(power, self._hann_window, axis=1, mode="nearest"))
 
     @cached_property
-    def _bell(self) -> Floats:
+    def _hann_window(self) -> Floats:
         """A Hann window, `window_s` wide at half its height."""
         width = self._window_s / step_s(self._band)
         reach = math.ceil(width) - 1
@@ -193,7 +199,11 @@ class Imager:
 
     @cached_property
     def _traces(self) -> Singles:
-        """Each time of the image is the middle of its samples; `_margin` more lie before them."""
+        """The filtered records, each scaled to a mean square of 1.
+
+        Each time step of the image lies in the middle of its `STEP` samples. Another `_margin`
+        samples come before the first step, to leave room for the delays.
+        """
         start_s = self._times_s[0] - (self._margin + (STEP - 1) / 2) / self._rate_hz
         count = 2 * self._margin + STEP * len(self._times_s)
         if any("hybrid" in method for method in self._study.methods):

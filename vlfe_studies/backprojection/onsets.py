@@ -1,9 +1,9 @@
-"""Match the first seconds of each P wave against the beam of them all.
+"""Correlate the first seconds of each P wave with the beam (the stack) of all stations.
 
-A band-passed wave turned over looks much like itself half a cycle later, so shift and polarity are
-told apart by the onset: the filter is causal, the band is wide, and most of the window is the quiet
-before the wave. The rest is short, to end before depth phases and a growing rupture make the
-stations differ.
+A band-passed wave of reversed polarity looks much like the same wave half a cycle later. Only the
+onset tells a time shift from a reversal, so the filter is causal, the band is wide, and most of the
+window lies in the quiet before the wave. The part after the onset is short, so that it ends before
+depth phases and the growing rupture make the stations differ.
 """
 
 from __future__ import annotations
@@ -44,7 +44,7 @@ class Match:
 
 
 class Onsets:
-    """Windows at every trial lag about each record's present shift."""
+    """Holds a window of each record at every trial lag around the record's current shift."""
 
     def __init__(
         self, records: Sequence[Record], band: tuple[float, float], settings: AlignmentSettings
@@ -70,7 +70,11 @@ class Onsets:
         self._norms = np.sqrt(np.einsum("ijk,ijk->ij", self._windows, self._windows) + 1e-6)
 
     def match(self, fixed: Flags) -> Match:
-        """`fixed` records are already on their onsets, and the beam starts from one of them."""
+        """Find each record's lag and its correlation with the beam.
+
+        The records marked `fixed` are already aligned on their onsets. If there are any, the first
+        beam is one of them.
+        """
         best, clarity = self._first_breaks(fixed)
         prior = self._prior(best, clarity, fixed)
         seeds = np.lexsort((-clarity, prior[self._rows, best] < 0.9, ~fixed))[
@@ -90,7 +94,10 @@ class Onsets:
         return Match(self._refined_lags_s(np.abs(curves), best), peak, np.sqrt(rise))
 
     def _rise_of_wave_train(self) -> Floats:
-        """A pick may be late, or on an onset too faint to measure, and its record still good."""
+        """The greatest rise in power over the noise, in longer windows from the pick or before.
+
+        This keeps a good record whose pick is late, or whose onset is too faint to measure.
+        """
         starts = self._trials[len(self._trials) // 2 :: -self._after // 2]
         lengths = (2 * self._after, round(_WAVE_TRAIN_S * self._rate_hz))
         return np.asarray(np.max([self._rise(starts[None], n) for n in lengths], axis=(0, 2)))
@@ -108,7 +115,10 @@ class Onsets:
         return np.where(at - start >= self._rate_hz, wave / (np.abs(noise) + 1e-6), 0)
 
     def _first_breaks(self, fixed: Flags) -> tuple[Indices, Floats]:
-        """The earliest clear rise in energy, though a later one be greater, and its size."""
+        """The trial lag and size of each record's first clear rise in energy.
+
+        The earliest clear rise is taken even if a later one is greater.
+        """
         rise = self._rise(self._trials[None], self._after // 3)
         clear = rise >= np.minimum(rise.max(axis=1, keepdims=True), _CLEAR_RISE)
         soon = np.arange(rise.shape[1]) <= clear.argmax(axis=1)[:, None] + self._after
@@ -116,9 +126,11 @@ class Onsets:
         return best, rise[self._rows, best]
 
     def _prior(self, breaks: Indices, clarity: Floats, fixed: Flags) -> Floats:
-        """How likely each lag is. A wrong hypocentre delays the stations smoothly with azimuth.
+        """How likely each lag is, given the first breaks of all stations.
 
-        A break that is wrong is most often late, on a stronger phase, so the fit starts early.
+        An error in the hypocentre gives delays that vary smoothly with azimuth, so a sinusoid is
+        fitted to the breaks. A wrong break is most often late, on a stronger phase, so the first
+        guess of the fit is the lower quartile of their times.
         """
         shifts_s = np.array([record.shift_s for record in self._records])
         azimuths = np.radians([record.azimuth_deg for record in self._records])
@@ -135,7 +147,7 @@ class Onsets:
         return np.asarray(np.where(fixed[:, None], np.abs(self._lags_s) <= _PICK_ERROR_S, likely))
 
     def _refined_lags_s(self, curves: Floats, best: Indices) -> Floats:
-        """Between samples, at the top of a parabola."""
+        """Refine each lag to a fraction of a sample, by fitting a parabola to the peak."""
         inner = np.clip(best, 1, curves.shape[1] - 2)
         left, middle, right = (curves[self._rows, inner + side] for side in (-1, 0, 1))
         offset = 0.5 * (right - left) / np.maximum(2 * middle - left - right, 1e-9)

@@ -1,4 +1,4 @@
-"""A back-projection from end to end: choose, align, lay out a grid, image."""
+"""The steps of a back-projection: select records, align them, lay out a grid, make images."""
 
 from __future__ import annotations
 
@@ -35,9 +35,10 @@ MIN_STATIONS = 6
 _DURATIONS_S = (60, 600)
 _ENVELOPE_S = 10
 _NOISE_S, _PRECURSOR_S = 60, 2
+# A record has faded once its power stays below _FADED x its peak + _NOISE_SWING x its noise.
 _NOISE_SWING = 3
 _FADED = 0.06
-_AFTERMATH_S = 15
+_AFTER_FADING_S = 15
 
 
 @dataclass(frozen=True)
@@ -55,12 +56,12 @@ def prepare(
     study: Study,
     notes: Notes,
 ) -> Scene:
-    """Everything up to the stack. What is left out, and why, goes into `notes`."""
+    """Do every step before stacking. `notes` receives the records left out, with the reasons."""
     rays, highest = Rays(hypocenter.depth_km), max(study.bands_hz, key=lambda band: band[1])
     records = Selector(hypocenter, rays, picks, highest[1], notes).select(segments, stations)
     records = _enough(align(_enough(records, notes), study, notes), notes)
     end_s = study.duration_s or _duration_s(records, highest)
-    records = _enough(_lasting(records, end_s, notes), notes)
+    records = _enough(_drop_short_records(records, end_s, notes), notes)
     grid = lay_out(hypocenter, study, end_s, len(image_times_s(highest, end_s)), notes)
     scene = check_polarities(Scene(hypocenter, study, rays, records, grid, end_s), notes)
     note_warnings(scene, notes)
@@ -70,7 +71,10 @@ def prepare(
 def project(
     scene: Scene, notes: Notes, advance: Callable[[float], None] = lambda _: None
 ) -> Iterator[Finding]:
-    """Each method in each band, one at a time since images are large. Each advances by 1."""
+    """Yield the result of each method in each band, one at a time since images are large.
+
+    The values passed to `advance` add up to 1 for each image.
+    """
     for band in dict.fromkeys(scene.study.bands_hz):
         imager = Imager(scene, band)
         for method in dict.fromkeys(scene.study.methods):
@@ -91,7 +95,7 @@ def _enough(records: list[Record], notes: Notes) -> list[Record]:
 
 
 def _duration_s(records: Sequence[Record], band: Band) -> float:
-    """Until the waves have faded at most stations, or most records have ended."""
+    """The default duration: until the waves have faded at most stations, or most records end."""
     rate_hz, (shortest_s, longest_s) = STEP / step_s(band), _DURATIONS_S
     traces = filtered(records, band_gain(frequencies(rate_hz), band), -_NOISE_S, longest_s)
     times_s = np.arange(traces.shape[1]) / rate_hz - _NOISE_S
@@ -101,12 +105,12 @@ def _duration_s(records: Sequence[Record], band: Band) -> float:
         noise = (before**2).mean() if len(before) else 0
         power = ndimage.uniform_filter1d(trace**2, round(_ENVELOPE_S * rate_hz))
         fades_s.append(times_s[power >= _FADED * power.max() + _NOISE_SWING * noise].max(initial=0))
-    faded_s = np.clip(np.median(fades_s) + _AFTERMATH_S, shortest_s, longest_s)
+    faded_s = np.clip(np.median(fades_s) + _AFTER_FADING_S, shortest_s, longest_s)
     return float(np.floor(min(faded_s, np.median([r.end_s - r.shift_s for r in records]))))
 
 
-def _lasting(records: list[Record], end_s: float, notes: Notes) -> list[Record]:
-    """A record that stops much sooner than the others would change the stack halfway."""
+def _drop_short_records(records: list[Record], end_s: float, notes: Notes) -> list[Record]:
+    """Drop records that end much sooner than the others, as they would change the stack midway."""
     lengths_s = {record.id: record.end_s - record.shift_s for record in records}
     usual_s = float(np.median(list(lengths_s.values())))
     if usual_s < end_s:

@@ -1,4 +1,4 @@
-"""Read an image: its bursts of radiation, and the direction and speed of the rupture."""
+"""Find an image's radiators (bursts of radiation), and the rupture's direction and speed."""
 
 from __future__ import annotations
 
@@ -15,11 +15,11 @@ from vlfe_studies.backprojection.imaging import Image, Scene
 from vlfe_studies.backprojection.records import Notes
 from vlfe_studies.backprojection.traces import Angles
 
-# Weaker than this share of the strongest at the same time, a peak is taken for a side lobe.
-_RIVAL = 0.25
+# A peak weaker than this share of the strongest one at the same time is taken for a side lobe.
+_SIDE_LOBE_SHARE = 0.25
 _OVER_CHANCE = 2.0
 _CHANCE_WINDOWS = 8
-_BEYOND_DOUBT = 0.5
+_VERY_STRONG_POWER = 0.5
 _SLACK_NODES = 3
 _NEAR_NODES = 25
 _FASTEST_KM_S = 8.0
@@ -51,10 +51,10 @@ class Rupture:
 
 
 def find_radiators(image: Image, scene: Scene, notes: Notes) -> list[Radiator]:
-    """The peaks that chance does not explain, in order of time; failing that, the highest.
+    """The peaks that chance does not explain, in order of time, or else the highest peak.
 
-    A source smears along the line on which place trades against time. Peaks on that line reach the
-    stations together, and only the strongest of them is kept.
+    A source is smeared along a line on which a change of place offsets a change of time. Waves from
+    the peaks on that line would reach the stations together, so only the strongest is kept.
     """
     nodes, steps = _peaks(image, scene.study.min_power)
     credible = _credible(image, nodes, steps)
@@ -75,8 +75,8 @@ def find_radiators(image: Image, scene: Scene, notes: Notes) -> list[Radiator]:
 
 
 def _peaks(image: Image, min_power: float) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
-    """Nodes and steps that top their 26 neighbours, strongest first."""
-    least = np.maximum(_RIVAL * image.power.max(axis=0), np.float32(min_power))
+    """The nodes and time steps at least as high as their 26 neighbours, strongest first."""
+    least = np.maximum(_SIDE_LOBE_SHARE * image.power.max(axis=0), np.float32(min_power))
     found = []
     for sheet in image.grid.sheets:
         cube = image.power[sheet.nodes].reshape(*sheet.shape, -1)
@@ -92,15 +92,15 @@ def _peaks(image: Image, min_power: float) -> tuple[NDArray[np.intp], NDArray[np
 
 
 def _credible(image: Image, nodes: NDArray[np.intp], steps: NDArray[np.intp]) -> NDArray[np.bool_]:
-    """Above chance, and, unless very strong, where the P wave could have been by then.
+    """Which peaks stand above chance and, unless very strong, lie where P could have reached.
 
-    Ruptures are connected, so a peak with no other near it must beat chance by more.
+    A rupture is continuous, so a peak with no other near it must exceed chance by a larger factor.
     """
     power, offsets_km = image.power[nodes, steps], image.grid.offset_km[nodes]
     reach = round(_CHANCE_WINDOWS * image.window_s / (image.times_s[1] - image.times_s[0]))
     chance = image.chance.level(nodes, steps, reach)
     causal = np.hypot(*offsets_km.T) <= _FASTEST_KM_S * (image.times_s[steps] + image.window_s)
-    clear = (power >= _OVER_CHANCE * chance) & (causal | (power >= _BEYOND_DOUBT))
+    clear = (power >= _OVER_CHANCE * chance) & (causal | (power >= _VERY_STRONG_POWER))
     others = spatial.KDTree(np.vstack([offsets_km[clear], [0, 0]]))
     alone = others.query(offsets_km, k=2)[0][:, 1] > _NEAR_NODES * image.grid.spacing_km
     return np.asarray(clear & (~alone | (power >= _OVER_CHANCE**3 * chance)))
@@ -126,8 +126,9 @@ def along_km(radiators: Sequence[Radiator], azimuth_deg: float) -> geo.Floats:
 def fit_rupture(radiators: Sequence[Radiator], spacing_km: float) -> Rupture | None:
     """A robust line through the leading radiators, or None if the source hardly moves.
 
-    Only those that lie farther out than any before them count: depth phases, echoes and late slip
-    trail the front, and would drag its speed down. None can outrun the P wave.
+    A radiator leads if it lies farther along the rupture than all earlier ones. The others are
+    ignored, since depth phases, reverberations and late slip trail the front and would lower its
+    speed. Radiators that would have outrun the P wave are ignored too.
     """
     slack_km = _SLACK_NODES * spacing_km
     causal = [
@@ -151,7 +152,7 @@ def fit_rupture(radiators: Sequence[Radiator], spacing_km: float) -> Rupture | N
 
 
 def _direction_deg(radiators: Sequence[Radiator]) -> float:
-    """The long axis of the radiators about the epicentre, toward the side that holds more."""
+    """The azimuth of the radiators' long axis through the epicentre, toward the stronger side."""
     offsets = np.array([(r.east_km, r.north_km) for r in radiators])
     weighted = offsets * np.sqrt([[radiator.power] for radiator in radiators])
     axis = np.linalg.eigh(weighted.T @ offsets)[1][:, -1]

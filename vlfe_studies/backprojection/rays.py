@@ -1,4 +1,4 @@
-"""The first P wave in ak135, tabulated once so that millions of paths cost little."""
+"""Travel times of the first P wave in ak135, tabulated once so that look-ups are fast."""
 
 from __future__ import annotations
 
@@ -16,7 +16,7 @@ from detector.common.geo import EARTH_RADIUS_KM, KM_PER_DEGREE, Floats
 _STEP_DEG = 0.05
 _DISTANCES_DEG = np.arange(0, 180, _STEP_DEG)
 _SMOOTHING_DEG = 2.5
-# The top of ak135, under every station.
+# The top layer of ak135, which is assumed to lie under every station.
 _VP, _VS, _DENSITY = 5.8, 3.46, 2.72
 
 
@@ -34,7 +34,11 @@ class Rays:
         self._slowness_s_km = np.gradient(self._times_s, _STEP_DEG * KM_PER_DEGREE)
 
     def time_s(self, distance_deg: ArrayLike, depth_km: float | None = None) -> Floats:
-        """Another depth adds its vertical delay, which is right to first order in the gap."""
+        """The travel time of P from this object's depth, or from `depth_km` if that is given.
+
+        Another depth adds the vertical delay between the two, which is accurate to first order in
+        their difference.
+        """
         times_s = self._times_s
         if depth_km is not None and depth_km != self._depth_km:
             times_s = times_s - self._vertical_time_s(depth_km)
@@ -74,7 +78,7 @@ def _cosine(sine: Floats) -> Floats:
 
 
 def _first_arrivals(phase: Any) -> Floats:
-    """The earliest of TauP's branches. Beyond their ends the wave runs straight on."""
+    """The earliest time among TauP's branches, extrapolated linearly beyond their ends."""
     distances, slopes = np.degrees(phase.dist), np.radians(phase.ray_param)
     times_s = np.full(len(_DISTANCES_DEG), np.inf)
     for ray in np.flatnonzero(np.diff(distances)):

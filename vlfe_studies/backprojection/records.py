@@ -1,4 +1,4 @@
-"""Choose one vertical record a station, and put all on one clock: seconds after ak135's P."""
+"""Choose one vertical record for each station, and count its time from ak135's P arrival."""
 
 from __future__ import annotations
 
@@ -22,19 +22,22 @@ from vlfe_studies.backprojection.settings import Hypocenter
 
 NEAREST_DEG, FARTHEST_DEG = 30, 95
 PERIOD_S = 2048
-"""Records are kept as spectra of this period, which any rate that is a power of two divides."""
+"""Records are kept as spectra of a window this long.
+
+It holds a whole number of samples at any sampling rate that is a power of two.
+"""
 
 _LEAD_S, _TAIL_S = 120, 1000
 _LEAST_LEAD_S, _LEAST_TAIL_S = 4, 15
 _BRIDGED_GAP_S = 1.0
 _TAPER_S = 2.0
 _SAME_SITE_KM = 0.02
-_NAMED = 8
+_MOST_NAMES_SHOWN = 8
 
 
 @dataclass
 class Notes:
-    """What the user should know. `left_out` holds channel ids, by cause."""
+    """Messages for the user. `left_out` lists the ids of the unused channels, by cause."""
 
     left_out: dict[str, list[str]] = field(default_factory=dict)
     remarks: list[str] = field(default_factory=list)
@@ -53,15 +56,16 @@ class Notes:
 
 
 def some(names: Sequence[str]) -> str:
-    more = f" and {len(names) - _NAMED} more" if len(names) > _NAMED else ""
-    return ", ".join(name.lstrip(".") for name in names[:_NAMED]) + more
+    more = f" and {len(names) - _MOST_NAMES_SHOWN} more" if len(names) > _MOST_NAMES_SHOWN else ""
+    return ", ".join(name.lstrip(".") for name in names[:_MOST_NAMES_SHOWN]) + more
 
 
 @dataclass(frozen=True, eq=False)
 class Record:
-    """The spectrum of upward velocity, of any scale. Times are after ak135's P.
+    """One station's record, as the spectrum of upward velocity on an arbitrary scale.
 
-    Alignment fills in the last three: when P really comes, and how it compares with the others.
+    Times count from ak135's P arrival. Alignment sets `shift_s`, the time at which P really
+    arrives, and `polarity` and `correlation`, which compare the record with the others.
     """
 
     id: str
@@ -81,7 +85,7 @@ class Record:
 
 
 def needed_span(hypocenter: Hypocenter) -> Span:
-    """The times at which any station in range can be of use."""
+    """The span of time that must be read to cover stations at every usable distance."""
     first_s, last_s = Rays(hypocenter.depth_km).time_s([NEAREST_DEG, FARTHEST_DEG])
     return Span(hypocenter.time, hypocenter.time).padded(_LEAD_S - first_s, last_s + _TAIL_S)
 
@@ -115,7 +119,11 @@ def filtered(
 
 @dataclass(frozen=True)
 class Selector:
-    """`picks` are keyed by channel id, station id or .CODE; `high_hz` is the top of all bands."""
+    """Turns waveforms into records, and notes why any channel is left out.
+
+    `picks` are keyed by channel id, by station id, or by ".STATION" without a network. `high_hz` is
+    the highest frequency of any band.
+    """
 
     hypocenter: Hypocenter
     rays: Rays
@@ -139,7 +147,7 @@ class Selector:
         return self._one_a_site(records)
 
     def _record(self, name: str, parts: list[Segment], station: Station) -> Record | str:
-        """The record, or why there is none."""
+        """The channel's record, or the reason why it cannot be used."""
         origin = self.hypocenter
         channel = _channel(station, name, origin.time)
         if not _is_vertical(channel):
@@ -203,7 +211,7 @@ def _code(station_id: str) -> str:
 
 
 def _preference(record: Record) -> tuple[bool, bool, int]:
-    """Picked, then broadband, then long enough."""
+    """A sort key that prefers picked records, then broadband ones, then longer ones."""
     broadband = record.id.rpartition(".")[2][:2] in ("BH", "HH")
     return record.pick_s is None, not broadband, -int(min(record.end_s, 300) // 30)
 
@@ -218,7 +226,10 @@ def _channel(station: Station, name: str, time: datetime) -> Channel:
 
 
 def _is_vertical(channel: Channel) -> bool:
-    """The code decides, since dips in headers are often left as they were, unless it is mute."""
+    """Judge by the channel code, since the dips in headers are often left at a default.
+
+    The dip is used only if the code leaves the orientation in doubt.
+    """
     if channel.code[-1:] in ("", "3") or channel.code.upper() in ("UD", "V"):
         return channel.dip_deg is None or abs(channel.dip_deg) > 80
     return components_of(channel.code.upper()) == "Z"
@@ -230,7 +241,10 @@ def _nominal(channel: Channel) -> Response:
 
 
 def _joined(parts: list[Segment], arrival: datetime) -> tuple[float, Floats, bool]:
-    """The unbroken run around `arrival`: its start, its samples, and whether most came twice."""
+    """The unbroken run around `arrival`: its start, its samples, and whether it is duplicated.
+
+    It counts as duplicated if most samples were given twice.
+    """
     rate_hz = parts[0].rate_hz
     starts_s = [(part.start - arrival).total_seconds() for part in parts]
     first_s = -_LEAD_S + (min(starts_s, key=abs) + _LEAD_S) % (1 / rate_hz)

@@ -1,4 +1,4 @@
-"""Every choice of a back-projection. What is left unset follows from the band and the records."""
+"""The settings of a back-projection. Those left unset follow from the band and the records."""
 
 from __future__ import annotations
 
@@ -153,7 +153,7 @@ def _tried(steps: Steps | None, fixed: float) -> list[float]:
 
 
 class AlignmentSettings(Section):
-    """How the first P waves are lined up, which takes out what ak135 does not know."""
+    """How the first P waves are lined up, which removes the errors of ak135's travel times."""
 
     method: Literal["auto", "picks", "correlation", "none"] = Field(
         "auto", description="auto takes picks where there are any, and correlates the rest."
@@ -165,7 +165,7 @@ class AlignmentSettings(Section):
 
 
 class Study(Section):
-    """A back-projection as a whole."""
+    """All the settings of a study file."""
 
     methods: tuple[Method, ...] = Field(("plain",), min_length=1, description="Images to make.")
     bands_hz: tuple[Band, ...] = Field(((0.5, 2.0),), min_length=1, description="Pass bands.")
@@ -193,7 +193,10 @@ class Study(Section):
         return self
 
     def mechanism_on(self, plane: Plane | None) -> Mechanism | None:
-        """Slip on the plane itself if it has a rake or one is sought; otherwise `mechanism`."""
+        """The plane's own mechanism if it has a rake, and otherwise `mechanism`.
+
+        If `mechanism` is unset, a rake search also takes strike and dip from the plane.
+        """
         rake = plane.rake_deg if plane else None
         if rake is None and self.search and self.search.rake_deg and not self.mechanism:
             rake = self.search.rake_deg[0]

@@ -19,7 +19,7 @@ _LONGEST_S = 120.0
 
 
 class Synthetics:
-    """Responses to unit slip, so rigidity is in them. Each starts `lead` samples before P."""
+    """Responses to unit slip, which include the rigidity. Each starts `lead` samples before P."""
 
     def __init__(
         self,
@@ -36,7 +36,7 @@ class Synthetics:
         self.lead = round(2 / band[0] * rate_hz)
         phases_s = min(sp_delay_s(study, deepest_km) + _ECHOES_S, _LONGEST_S)
         self.length = 2 * self.lead + round(phases_s * rate_hz)
-        # Room for the water's ringing to die down before it wraps around.
+        # The transform is padded so that water reverberations die down before they wrap around.
         hz = fft.rfftfreq(2 * fft.next_fast_len(3 * self.length // 2), 1 / rate_hz)
         delay = np.exp(-2j * np.pi * hz * self.lead / rate_hz)
         self._pulse = (

@@ -5,6 +5,8 @@
     hybrid             (u correlated with G) / (|u| |G|)
     hybrid-slip-rate   (u correlated with G) / |G|²
 
+Here u is the velocity record, G is its Green's function, and |.| is the norm.
+
 The slip-rate forms need u in the units of G. Gains are often unknown and sites amplify, so each
 record is scaled to the size of its Green's function at the hypocentre's depth.
 """
@@ -28,7 +30,8 @@ from vlfe_studies.backprojection.synthetics import Synthetics
 
 Angles = tuple[float, float, float]
 
-# No divisor falls below this share of its usual size, or a nodal station would own the stack.
+# No divisor may fall below this share of its usual size. Otherwise a station near a nodal plane
+# would dominate the stack.
 _WATER_LEVEL = 0.1
 
 
@@ -38,7 +41,7 @@ def angles_of(sheet: Sheet) -> Angles:
 
 
 def azimuths_deg(sheet: Sheet, records: Sequence[Record]) -> Floats:
-    """Of the stations, from the middle of a sheet."""
+    """The azimuths of the stations, seen from the middle of a sheet."""
     east, north = geo.offset_km(geo.normalised(sheet.points.mean(axis=0)), positions(records)).T
     return np.asarray(np.degrees(np.arctan2(east, north)))
 
@@ -49,7 +52,11 @@ def _size(parts: Floats, mix: Floats) -> Floats:
 
 
 class Modelled:
-    """Records of unit mean square, set against the Green's functions of any depth."""
+    """Records scaled to a mean square of 1, to be correlated with Green's functions.
+
+    `usual_size` is the norm of each station's Green's function at `depth_km`, as a root mean square
+    over the sheets.
+    """
 
     def __init__(
         self,
@@ -74,7 +81,10 @@ class Modelled:
         return count, fft.rfft(delayed, count)
 
     def correlated(self, parts: Floats) -> Singles:
-        """(station, part, sample), on the time axis of the traces, over the usual size."""
+        """The records correlated with the Green's functions `parts`, divided by `usual_size`.
+
+        The axes are (station, part, sample), and the samples have the same times as `traces`.
+        """
         count, spectra = self._spectra
         scaled = (parts / self.usual_size[:, None, None]).astype(np.float32)
         products = spectra[:, None] * fft.rfft(scaled, count).conj()
@@ -83,7 +93,7 @@ class Modelled:
 
 @dataclass(frozen=True, eq=False)
 class Level:
-    """The traces for nodes of one depth, whatever their mechanism."""
+    """Makes the traces to stack for the nodes at one depth, for any mechanism."""
 
     modelled: Modelled
     depth_km: float

@@ -1,4 +1,4 @@
-"""What may make an image misleading, and is worth telling the user."""
+"""Warn of conditions that may make an image misleading, and correct reversed sensors."""
 
 from __future__ import annotations
 
@@ -15,10 +15,10 @@ from vlfe_studies.backprojection.traces import angles_of, azimuths_deg
 
 _DEEP_KM = 100
 _FEW_STATIONS = 15
-_NODAL = 0.4
-_CLEAR = 0.8
-_FEW_REVERSED = 0.2
-_BRIGHT = 0.5
+_NODAL_AMPLITUDE_SHARE = 0.4
+_CLEAR_CORRELATION = 0.8
+_MOST_REVERSED_SHARE = 0.2
+_BRIGHT_EDGE_AMPLITUDE = 0.5
 
 
 def note_warnings(scene: Scene, notes: Notes) -> None:
@@ -37,7 +37,7 @@ def note_warnings(scene: Scene, notes: Notes) -> None:
 def note_edge(image: Image, notes: Notes) -> None:
     if image.grid.horizontal:
         amplitude = image.amplitude.reshape(image.grid.sheets[0].shape)
-        if max(amplitude[[0, -1]].max(), amplitude[:, [0, -1]].max()) > _BRIGHT:
+        if max(amplitude[[0, -1]].max(), amplitude[:, [0, -1]].max()) > _BRIGHT_EDGE_AMPLITUDE:
             notes.add(
                 "the image is bright at the edge of the grid: the rupture runs beyond "
                 "grid.radius_km, or the stations lie too close together to place it"
@@ -45,21 +45,23 @@ def note_edge(image: Image, notes: Notes) -> None:
 
 
 def check_polarities(scene: Scene, notes: Notes) -> Scene:
-    """Green's functions bring their own polarities, so a reversed sensor must be turned over.
+    """Correct the sign of records whose sensors seem to be reversed.
 
-    A few clear first motions against the mechanism are taken for such sensors. Many mean that the
-    mechanism is wrong. A search has no one mechanism to test against.
+    Green's functions predict each station's polarity, so a reversed sensor would subtract from the
+    stack. If a few clear first motions contradict the mechanism, those sensors are taken to be
+    reversed. If many do, the mechanism is probably wrong, and only a note is added. A mechanism
+    search is not checked, since it has no single mechanism to test against.
     """
     study, records = scene.study, scene.records
     if study.search or set(study.methods) == {"plain"}:
         return scene
     expected = _first_motions(scene)
-    clear = np.array([record.correlation > _CLEAR for record in records])
-    clear &= np.abs(expected) > _NODAL * np.abs(expected).max()
+    clear = np.array([record.correlation > _CLEAR_CORRELATION for record in records])
+    clear &= np.abs(expected) > _NODAL_AMPLITUDE_SHARE * np.abs(expected).max()
     agreement = clear * np.sign(expected) * [record.polarity for record in records]
     against = agreement == (-1 if agreement.sum() >= 0 else 1)
     names = some([record.id for record, odd in zip(records, against, strict=True) if odd])
-    if against.sum() > _FEW_REVERSED * clear.sum():
+    if against.sum() > _MOST_REVERSED_SHARE * clear.sum():
         notes.add(f"the first motions do not fit the mechanism at {names}")
     elif against.any():
         notes.add(f"turned over, since the first motion is against the mechanism: {names}")
@@ -68,7 +70,7 @@ def check_polarities(scene: Scene, notes: Notes) -> Scene:
 
 
 def _first_motions(scene: Scene) -> geo.Floats:
-    """What the segment nearest to the epicentre predicts."""
+    """The first motion at each station, as predicted for the segment nearest to the epicentre."""
     grid, depth_km = scene.grid, scene.hypocenter.depth_km
     sheet = min(grid.sheets, key=lambda sheet: geo.arc_km(grid.epicenter, sheet.points).min())
     synthetics = Synthetics(scene.records, scene.rays, scene.study, (0.1, 0.25), 1, depth_km)

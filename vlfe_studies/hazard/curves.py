@@ -1,4 +1,4 @@
-"""Annual probabilities of exceedance, and the level that has a chosen one."""
+"""Annual probabilities of exceedance, and the amplitude exceeded with a target probability."""
 
 from __future__ import annotations
 
@@ -17,7 +17,10 @@ _ROUNDING = 1 + 1e-9
 
 @dataclass(frozen=True)
 class Curve:
-    """The hazard curve at one frequency, beside fits of the same mean and variance."""
+    """The hazard curve at one frequency, with normal and log-normal fits to the scenarios.
+
+    The fits have the mean and variance of the amplitudes, or of their logarithms.
+    """
 
     frequency_hz: float
     amplitude_m_s: Floats
@@ -28,7 +31,10 @@ class Curve:
 
 @dataclass(frozen=True)
 class Levels:
-    """By frequency; NaN where earthquakes are rarer than the target, so that no level has it."""
+    """The amplitude exceeded with the target probability, at each frequency.
+
+    It is NaN if earthquakes are rarer than the target, since no amplitude is exceeded that often.
+    """
 
     level_m_s: Floats
     level_if_halved_m_s: Floats
@@ -43,7 +49,9 @@ class Levels:
 def combine(probabilities: ArrayLike, shares: ArrayLike) -> Floats:
     """The chance that any of several independent faults exceeds each amplitude in a year.
 
-    `shares` is P(A|E) by fault and amplitude. For one fault this is the paper's P(E) P(A|E).
+    `probabilities` is P(E), the annual probability of each fault's earthquake. `shares` is P(A|E),
+    the share of its scenarios above each amplitude, with the axes (fault, amplitude). For one fault
+    the result is P(E) P(A|E), as in Nozu and Morikawa (2003).
     """
     chances = np.asarray(probabilities)[:, None] * np.asarray(shares)
     with np.errstate(divide="ignore"):
@@ -58,7 +66,7 @@ def normal_share(values: Floats, mean: float, deviation: float) -> Floats:
 def hazard_curve(
     frequency_hz: float, samples_m_s: Sequence[Floats], probabilities: Sequence[float]
 ) -> Curve:
-    """From the amplitudes of each fault's scenarios. Each fault gets fits of its own."""
+    """Build the curve from the amplitudes of each fault's scenarios, fitting each fault apart."""
     pooled = np.concatenate(samples_m_s)
     amplitudes = np.geomspace(pooled.min() / 2, pooled.max() * 2, _CURVE_POINTS)
     logs = [np.log(sample) for sample in samples_m_s]

@@ -1,4 +1,4 @@
-"""Sites as a fault sees them: along strike, down dip and off its plane, in km."""
+"""Positions of sites in a fault's coordinates: along strike, down dip and off its plane, in km."""
 
 from __future__ import annotations
 
@@ -30,7 +30,7 @@ def fault_distance_km(fault: Fault, site_km: Floats) -> float:
 
 
 def crosses(starts: Floats, end: Floats, corners: Floats, size: Floats) -> NDArray[np.bool_]:
-    """Whether each segment passes through its rectangle's interior. To graze it is not enough."""
+    """Whether each line from a start to `end` enters its rectangle, rather than just touch it."""
     low, high = corners + TOLERANCE_KM, corners + size - TOLERANCE_KM
     step = np.where(end == starts, 1e-30, end - starts)
     at_low, at_high = (low - starts) / step, (high - starts) / step

@@ -1,8 +1,10 @@
 """The ways in which a fault may break: where rupture starts and where the asperities lie.
 
-Layouts grow one asperity at a time. While they are few, every one is kept. Beyond that, each step
-keeps a uniform draw from all pairs of a layout and a position that fit, which, unlike placing
-asperities in turn, favours no layout, and unlike plain rejection, copes with a crowded fault.
+A layout is the set of positions of all asperities, and is built by adding one asperity at a time.
+While the layouts are few, all are kept. Once there are too many, each step keeps a uniform random
+sample of all valid pairs of a partial layout and a position for the next asperity. Placing each
+asperity at random in turn would favour some layouts. Drawing whole layouts and rejecting the
+invalid ones would fail on a crowded fault.
 """
 
 from __future__ import annotations
@@ -37,13 +39,15 @@ class Scenarios:
         return len(self.starts_km)
 
     def forward(self, site_km: Floats) -> NDArray[np.bool_]:
-        """Where the line from the start to the site crosses the largest asperity.
+        """Which scenarios have forward directivity at the site.
 
-        The paper's sites lie in the fault's plane; any other is projected onto it. Of equally
-        large asperities any will do, except the one at the start.
+        A scenario has it if the line from the rupture's start to the site crosses the largest
+        asperity. The sites of Nozu and Morikawa (2003) lie in the fault's plane; any other site is
+        projected onto it. If several asperities are equally large, any of them counts, except the
+        one at whose corner the rupture starts.
         """
         sizes = _sizes_km(self.fault)
-        others = [i for i in range(len(sizes)) if i != _anchor(self.fault)] or [0]
+        others = [i for i in range(len(sizes)) if i != _starting_asperity(self.fault)] or [0]
         areas = sizes.prod(axis=1)
         hits = [
             crosses(self.starts_km, site_km[:2], self.corners_km[:, i], sizes[i])
@@ -63,23 +67,25 @@ def list_scenarios(fault: Fault, limit: int, seed: int) -> Scenarios:
 
 
 class _Builder:
-    """Partial layouts. A row holds a position's index for each placed asperity, in turn."""
+    """Builds layouts. Each row holds the position index of every asperity placed so far."""
 
     def __init__(self, fault: Fault, rng: np.random.Generator, pool: int) -> None:
         self._fault, self._rng, self._pool = fault, rng, pool
         self._sizes = _sizes_km(fault)
-        self._anchor = _anchor(fault)
+        self._starting_asperity = _starting_asperity(fault)
         self._positions = [
-            _nodes_km(fault, size, on_bottom=index == self._anchor)
+            _nodes_km(fault, size, on_bottom=index == self._starting_asperity)
             for index, size in enumerate(self._sizes)
         ]
         largest_first = np.argsort(-self._sizes.prod(axis=1), kind="stable").tolist()
-        self.free: list[int] = [index for index in largest_first if index != self._anchor]
+        self.free: list[int] = [
+            index for index in largest_first if index != self._starting_asperity
+        ]
         self._placed: list[int] = []
         self._rows: Indexes = np.zeros((1, 0), np.int64)
         self._sampled = False
-        if self._anchor is not None:
-            self.place(self._anchor)
+        if self._starting_asperity is not None:
+            self.place(self._starting_asperity)
 
     def place(self, index: int) -> None:
         """Extend the layouts by one asperity, which may touch no other, even at a corner."""
@@ -95,8 +101,11 @@ class _Builder:
         self._merge_twins(index)
 
     def finish(self, limit: int) -> Scenarios:
-        """Give each layout its starts. Neighbours share a start, and so share work later."""
-        fault, anchor = self._fault, self._anchor
+        """Combine each layout with each start of rupture.
+
+        The scenarios are sorted by start, so that a batch of them can share work in the synthesis.
+        """
+        fault, anchor = self._fault, self._starting_asperity
         if anchor is None:
             starts = _nodes_km(fault, np.zeros(2), on_bottom=fault.start == "bottom")
         else:
@@ -109,7 +118,7 @@ class _Builder:
         return Scenarios(fault, starts[order], corners[order], self._sampled)
 
     def _apart(self, one: int, ones: Indexes, other: int, others: Indexes) -> NDArray[np.bool_]:
-        """Whether a gap parts two asperities, at each pair of their positions."""
+        """Whether there is a gap between two asperities, for each pair of their positions."""
         apart = np.zeros(len(ones), bool)
         for axis in (0, 1):
             offset = self._positions[one][ones, axis] - self._positions[other][others, axis]
@@ -129,12 +138,12 @@ class _Builder:
         return self._rng.choice(count, limit, replace=False, shuffle=False)
 
     def _merge_twins(self, index: int) -> None:
-        """To swap two identical asperities makes no new layout."""
+        """Merge layouts that differ only by a swap of identical asperities."""
         asperities = self._fault.asperities
         twins = [
             column
             for column, other in enumerate(self._placed)
-            if other != self._anchor and asperities[other] == asperities[index]
+            if other != self._starting_asperity and asperities[other] == asperities[index]
         ]
         if len(twins) > 1:
             self._rows[:, twins] = np.sort(self._rows[:, twins], axis=1)
@@ -154,7 +163,7 @@ def _sizes_km(fault: Fault) -> Floats:
     return np.array([(each.length_km, each.width_km) for each in fault.asperities], dtype=float)
 
 
-def _anchor(fault: Fault) -> int | None:
+def _starting_asperity(fault: Fault) -> int | None:
     """The asperity at whose lower corner the rupture starts, if any."""
     return int(_sizes_km(fault).prod(axis=1).argmin()) if fault.start == "asperity" else None
 

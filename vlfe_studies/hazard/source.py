@@ -1,4 +1,4 @@
-"""The small event of one cell, and the filter that builds it up to an asperity's slip."""
+"""The spectrum of one cell's small event, and the filter that scales it to an asperity's slip."""
 
 from __future__ import annotations
 
@@ -13,7 +13,7 @@ _DYNE_CM_PER_N_M = 1e7
 
 
 def moment_n_m(asperity: Asperity) -> float:
-    """As given, or that of a circular crack with the same area and stress drop."""
+    """The asperity's moment: as given, or that of a circular crack of its area and stress drop."""
     radius_m = 1e3 * np.sqrt(asperity.area_km2 / np.pi)
     return asperity.moment_n_m or float(16 / 7 * asperity.stress_drop_mpa * 1e6 * radius_m**3)
 
@@ -39,8 +39,9 @@ def small_event_m_s(
 def correction(frequencies_hz: Floats, ratio: float, rise_time_s: float) -> NDArray[np.complex128]:
     """The correction function of Irikura et al. (1997), from `ratio` at 0 Hz down to 1.
 
-    This is the limit of a finely sampled rise time, which keeps the moment exactly, has no
-    spurious peak, and allows the ratio of an oblong asperity, which is not a whole number.
+    This is the function's limit for an infinitely fine sampling of the rise time. The limit keeps
+    the moment exactly and has no spurious peak. It also allows a `ratio` that is not a whole
+    number, as an oblong asperity needs.
     """
     z = 1 + 2j * np.pi * frequencies_hz * rise_time_s
     return np.asarray(1 + (ratio - 1) * (1 - np.exp(-z)) / ((1 - np.exp(-1)) * z))
@@ -57,7 +58,7 @@ def cell_spectrum_m_s(
 
 
 def loss_per_km(frequencies_hz: Floats, medium: Medium) -> Floats:
-    """Anelastic decay of the natural logarithm of amplitude. The paper has none."""
+    """The anelastic loss of ln(amplitude) per km, which Nozu and Morikawa (2003) leave out."""
     if medium.q is None:
         return np.zeros_like(frequencies_hz)
     cycles = frequencies_hz ** (1 - medium.q_exponent)

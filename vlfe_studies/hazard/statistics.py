@@ -12,7 +12,7 @@ from detector.common.geo import Floats
 
 @dataclass(frozen=True)
 class Statistics:
-    """By frequency. Logarithms are to base 10, of amplitudes in m/s."""
+    """Statistics at each frequency. Logarithms are to base 10, of amplitudes in m/s."""
 
     mean_m_s: Floats
     coefficient_of_variation: Floats
@@ -21,7 +21,7 @@ class Statistics:
 
 
 def describe(amplitudes_m_s: Floats, weights: Floats | None = None) -> Statistics | None:
-    """Of amplitudes by scenario and frequency; None if no scenario has any weight."""
+    """The statistics of amplitudes (scenario, frequency), or None if no scenario has weight."""
     if not len(amplitudes_m_s) or (weights is not None and not weights.any()):
         return None
     mean, deviation = _moments(amplitudes_m_s, weights)
@@ -29,7 +29,7 @@ def describe(amplitudes_m_s: Floats, weights: Floats | None = None) -> Statistic
 
 
 def scenario_weights(counts: Sequence[int], probabilities: Sequence[float]) -> Floats:
-    """A fault's scenarios share its probability, so that their number gives it no weight."""
+    """Divide each fault's probability among its scenarios, so that their number does not matter."""
     shares = np.array(probabilities) if any(probabilities) else np.ones(len(counts))
     return np.repeat(shares / shares.max() / counts, counts)
 

@@ -22,7 +22,7 @@ _FREQUENCIES_PER_DECADE = 40
 
 @dataclass(frozen=True)
 class Shaking:
-    """What one fault does at one site."""
+    """The shaking that one fault causes at one site."""
 
     scenarios: Scenarios
     site_km: Floats
@@ -37,7 +37,7 @@ class Shaking:
 
 @dataclass(frozen=True)
 class SiteHazard:
-    """What all faults do at one site. Its statistics weight each fault by its probability."""
+    """The hazard at one site from all faults. The statistics weight faults by probability."""
 
     name: str
     faults: list[Shaking]
@@ -66,7 +66,7 @@ class Hazard:
 
     @property
     def annual_probability(self) -> float:
-        """Of an earthquake on any of the faults."""
+        """The annual probability of an earthquake on any of the faults."""
         return float(combine(_probabilities(self.study), 1)[0])
 
 
@@ -118,7 +118,10 @@ def _probabilities(study: Study) -> list[float]:
 
 
 def _frequencies_hz(study: Study) -> Floats:
-    """Round numbers about as far apart as half a smoothing window, and those asked for."""
+    """The frequencies of the results, including those at which hazard curves are wanted.
+
+    They are round numbers, about half a default smoothing window apart.
+    """
     low_hz, high_hz = study.band.low_hz, study.band.high_hz
     exponents = np.arange(-2, 2, 1 / _FREQUENCIES_PER_DECADE)
     inside = (f for f in map(_rounded, 10**exponents) if low_hz < f < high_hz)

@@ -33,11 +33,11 @@ def smoothed_spectra_m_s(
             batch = slice(first, first + size)
             spectra = spectra_m_s(scenarios, batch, site_km, medium, frequencies_hz)
             powers.append(np.square(np.abs(spectra), dtype=float) @ weights)
-    return np.sqrt(np.maximum(np.concatenate(powers), 1e-80))  # total loss keeps a logarithm
+    return np.sqrt(np.maximum(np.concatenate(powers), 1e-80))  # so that its log is finite
 
 
 def frequency_grid_hz(fault: Fault, medium: Medium, band: Band) -> Floats:
-    """Evenly spaced, finely enough for the narrowest window and for the longest shaking."""
+    """Evenly spaced frequencies that resolve the narrowest smoothing and the longest shaking."""
     slowness_s_km = 1 / fault.rupture_velocity_km_s + 1 / medium.s_velocity_km_s
     duration_s = hypot(fault.length_km, fault.width_km) * slowness_s_km
     step_hz = min(_STEP_HZ, band.smoothing * band.low_hz, 1 / duration_s)
@@ -47,7 +47,10 @@ def frequency_grid_hz(fault: Fault, medium: Medium, band: Band) -> Floats:
 
 
 def smoothing_weights(frequencies_hz: Floats, centres_hz: Floats, smoothing: float) -> Floats:
-    """Average power over a window in proportion to frequency: equation 6 of the paper."""
+    """Weights that average power over a window whose width is in proportion to frequency.
+
+    This is equation 6 of Nozu and Morikawa (2003).
+    """
     half_step_hz = (frequencies_hz[1] - frequencies_hz[0]) / 2
     low = np.maximum.outer(frequencies_hz - half_step_hz, centres_hz * (1 - smoothing / 2))
     high = np.minimum.outer(frequencies_hz + half_step_hz, centres_hz * (1 + smoothing / 2))
@@ -77,7 +80,10 @@ def _asperity_m_s(
     medium: Medium,
     frequencies_hz: Floats,
 ) -> Spectra:
-    """Irikura's superposition, for each row of a start and a corner."""
+    """One asperity's spectra, summed over its cells by Irikura's method.
+
+    Each row of `cases_km` holds a start of rupture and a position of the asperity's corner.
+    """
     starts = cases_km[:, :1] + 1j * cases_km[:, 1:2]
     cells = cases_km[:, 2:3] + 1j * cases_km[:, 3:] + _cell_centres_km(fault, asperity)
     site = complex(*site_km[:2])
@@ -95,7 +101,7 @@ def _asperity_m_s(
 
 
 def _cell_centres_km(fault: Fault, asperity: Asperity) -> NDArray[np.complex128]:
-    """From the asperity's corner: real along strike, imaginary down dip."""
+    """Cell centres from the asperity's corner: real along strike, imaginary down dip."""
     along, down = ((np.arange(count) + 0.5) / count for count in fault.cells(asperity))
     return np.asarray(np.add.outer(along * asperity.length_km, 1j * down * asperity.width_km).flat)
 
@@ -103,8 +109,9 @@ def _cell_centres_km(fault: Fault, asperity: Asperity) -> NDArray[np.complex128]
 def _delayed_sums(weights: Floats, delays_s: Floats, frequencies_hz: Floats) -> Spectra:
     """The sum of weight x exp(-2 pi i f delay) over each row, at every frequency.
 
-    Each frequency is a coarse one plus a fine one, and its phase factor the product of theirs.
-    So the sum is a matrix product, and 1,000 frequencies need 64 exponentials a cell.
+    Each frequency is written as a value on a coarse grid plus an offset on a fine grid, so its
+    phase factor is the product of two factors. That makes the sum a matrix product, and 1,000
+    frequencies need only 64 exponentials for each cell.
     """
     count, side = len(frequencies_hz), ceil(sqrt(len(frequencies_hz)))
     coarse_hz, fine_hz = frequencies_hz[::side], frequencies_hz[:side] - frequencies_hz[0]
@@ -119,7 +126,10 @@ def _delayed_sums(weights: Floats, delays_s: Floats, frequencies_hz: Floats) -> 
 
 
 def _phase_factors(delays_s: Floats, frequencies_hz: Floats) -> Spectra:
-    """By row, frequency and cell. NumPy vectorises sine and cosine, but no complex exponential."""
+    """exp(-2 pi i f delay), with the axes (row, frequency, cell).
+
+    It is built from sine and cosine, which NumPy vectorises, unlike the complex exponential.
+    """
     radians_s = (-2 * np.pi * frequencies_hz).astype(np.float32)
     phases = radians_s[:, None] * delays_s[:, None].astype(np.float32)
     factors = np.empty(phases.shape, np.complex64)

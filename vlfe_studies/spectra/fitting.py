@@ -1,6 +1,7 @@
 """Fit two corners to a spectral ratio: Izutani's equation 2, Tajima and Tajima's equation 1.
 
-Everything is in natural logarithms, and works on many ratios at once for the bootstrap.
+Frequencies, corners and ratios are all natural logarithms. Many ratios can be fitted at once, which
+the bootstrap needs.
 """
 
 from __future__ import annotations
@@ -23,9 +24,10 @@ _ITERATIONS = 40
 
 @dataclass(frozen=True, eq=False)
 class Model:
-    """`level` is that of the moment ratio, or None if it is fitted too.
+    """The ratio of two source spectra, at the given frequencies.
 
-    `corners` have a last axis of two: the large event's and the small one's.
+    `level` is the logarithm of the moment ratio, or None if that is fitted too. In the methods, the
+    last axis of `corners` holds the large event's corner and then the small one's.
     """
 
     frequencies: Floats
@@ -37,7 +39,7 @@ class Model:
         return self.frequencies[0] - _BELOW, self.frequencies[-1] + _ABOVE
 
     def curve(self, corners: Floats) -> Floats:
-        """The ratio over its level."""
+        """The logarithm of the model's ratio divided by the moment ratio."""
         drops = falloff(self.frequencies - corners[..., None], self.shape)
         return drops[..., 1, :] - drops[..., 0, :]
 
@@ -47,7 +49,7 @@ class Model:
         return float(np.average(ratio - self.curve(corners), weights=weights))
 
     def search(self, ratio: Floats, weights: Floats) -> Floats:
-        """The papers' grid search, then refined between the nodes."""
+        """Find the corners by a grid search, as the papers do, and refine them between nodes."""
         nodes = np.arange(*self.limits, _GRID_STEP)
         drops = falloff(self.frequencies - nodes[:, None], self.shape)
         costs = self._levelled(ratio + drops[:, None] - drops, weights) ** 2 @ weights
@@ -94,7 +96,7 @@ def _centred(values: Floats, weights: Floats) -> Floats:
 
 
 def interval(best: float, resampled: Floats, stations: int) -> tuple[float, float] | None:
-    """The bootstrap's percentiles, widened as Student's t is beside the normal law.
+    """The bootstrap's percentiles, widened by the ratio of Student's t to the normal quantile.
 
     Plain percentiles are too narrow for the handful of stations that a pair usually has.
     """

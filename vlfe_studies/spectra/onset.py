@@ -29,7 +29,7 @@ def _onset(trace: Trace, within: Span | None) -> datetime | None:
         return None
     run = max(runs, key=lambda run: len(run.samples))
     samples = np.nan_to_num(np.asarray(run.samples, dtype=float))
-    # Causal, so that nothing leaks ahead of the arrival; it takes out the microseism.
+    # The high-pass filter removes the microseism. It is causal, so nothing precedes the arrival.
     high_pass = butter(2, min(1.0, run.rate_hz / 20), "highpass", fs=run.rate_hz, output="sos")
     power = sosfilt(high_pass, samples - samples[:_LEAST_SAMPLES].mean()) ** 2
     first, last = 0, len(power)
@@ -49,14 +49,21 @@ def _first_rise(power: Floats) -> int | None:
 
 
 def _leads_into(power: Floats, at: int, later: int) -> bool:
-    """P has a coda. A brief or faint rise is a glitch, or some earlier and smaller event."""
+    """Whether the rise `at` is the P wave of the arrival at `later`.
+
+    P has a coda, so the power must stay high between the two. A brief or faint rise is a glitch, or
+    an earlier and smaller event.
+    """
     before, between = (np.quantile(part, 0.75) for part in (power[:at], power[at:later]))
     faint = power[at:later].max() < _FAINT_POWER_RATIO * power.max()
     return bool(between > _CLEAR_POWER_RATIO * before and not faint)
 
 
 def _rise(power: Floats) -> int | None:
-    """The split into two steady parts with the least Akaike criterion, if the second is louder."""
+    """The sample that best splits the power into two steady parts, by Akaike's criterion.
+
+    It is None unless the second part is clearly stronger.
+    """
     count = len(power)
     splits = np.arange(2 * _LEAST_SAMPLES, count - _LEAST_SAMPLES // 2)
     if not len(splits) or not power.any():

@@ -25,7 +25,7 @@ from vlfe_studies.spectra.windows import (
 
 
 class Pair:
-    """The frequencies are those of the recipe's band at which enough stations are usable."""
+    """Two events' spectra, at the frequencies in the band where enough stations are usable."""
 
     def __init__(self, large: Quake, small: Quake, recipe: Recipe) -> None:
         self.large, self.small, self.recipe = large, small, recipe
@@ -59,7 +59,10 @@ class Pair:
         return self.stack(np.ones(len(self.spectra)))
 
     def stack(self, counts: Floats) -> tuple[Floats, Floats]:
-        """ln of the ratio with each station taken `counts` times, and each frequency's weight."""
+        """The logarithm of the stacked ratio, and the weight of each frequency.
+
+        `counts` says how many times each station is taken, which the bootstrap varies.
+        """
         stations = counts @ self._usable
         if self.recipe.stack == "sum":
             sums = (counts @ (self._usable * side) for side in (self._large, self._small))
@@ -77,7 +80,7 @@ class Pair:
 
 @dataclass(frozen=True, eq=False)
 class Fit:
-    """`corners` are the natural logarithms of the large and the small event's."""
+    """The best fit. `corners` holds ln of the large event's corner, then of the small one's."""
 
     pair: Pair
     model: Model
@@ -89,14 +92,14 @@ class Fit:
 
     @property
     def misfit_log10(self) -> float:
-        """The root mean square."""
+        """The weighted root mean square of the residuals."""
         ratio, weights = self.pair.observed
         left = ratio - np.log(self.ratio_at(self.pair.frequencies_hz))
         return math.sqrt(np.average(left**2, weights=weights)) / math.log(10)
 
     @property
     def shows_plateau(self) -> bool:
-        """Whether the band holds an octave of the flat part, and a fall after it."""
+        """Whether the band holds an octave of the ratio's low-frequency plateau, and its fall."""
         (large_hz, small_hz), (low_hz, high_hz) = np.exp(self.corners), self.pair.band_hz
         return bool(2 * low_hz <= large_hz <= high_hz and small_hz > 1.4 * large_hz)
 
@@ -105,7 +108,7 @@ class Fit:
         return self.moment_ratio * np.exp(model.curve(self.corners))
 
     def resample(self, counts: Mapping[str, Floats]) -> Floats:
-        """The corners for each draw of stations; NaN for one that holds too little of this pair."""
+        """Refit the corners for each bootstrap draw; NaN if a draw has too few frequencies."""
         ratios, weights = self.pair.stack(np.column_stack([counts[s] for s in self.pair.spectra]))
         enough = (weights > 0).sum(axis=1) >= LEAST_FREQUENCIES
         corners = np.full((len(ratios), 2), np.nan)

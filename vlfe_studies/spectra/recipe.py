@@ -1,4 +1,4 @@
-"""How a ratio is measured: the papers' recipes, and those chosen to suit the records."""
+"""Recipes for measuring a ratio (window, band, component): presets, or chosen from the records."""
 
 from __future__ import annotations
 
@@ -25,7 +25,11 @@ _LEAST_SAMPLES = 64
 
 @dataclass(frozen=True)
 class Recipe:
-    """A window starts `before_s` ahead of the `phase`. If it `stops_at_s`, it may end early."""
+    """The settings of one measurement.
+
+    The window starts `before_s` ahead of the pick of `phase`. If `stops_at_s` is set, it ends no
+    later than the S wave.
+    """
 
     window_s: float
     before_s: float
@@ -74,28 +78,30 @@ def recipes(wishes: Wishes, large: Quake, smalls: Sequence[Quake]) -> Iterator[R
     if wishes.preset:
         preset = PRESETS[wishes.preset]
         share = (wishes.window_s or preset.window_s) / preset.window_s
-        yield _granted(wishes, replace(preset, before_s=preset.before_s * share))
+        yield _with_user_settings(wishes, replace(preset, before_s=preset.before_s * share))
     elif wishes.window_s:
-        yield _granted(wishes, _spanning(wishes.window_s, rate_hz))
+        yield _with_user_settings(wishes, _recipe_for_window(wishes.window_s, rate_hz))
     else:
-        room_s = min(_room_s(quake) for quake in (large, *smalls))
+        room_s = min(_length_after_p_s(quake) for quake in (large, *smalls))
         for window_s in _windows_s(wishes, min(_usual_window_s(large.moment_nm), room_s), rate_hz):
-            yield _granted(wishes, _suited(window_s, rate_hz, wishes.phase, large))
+            yield _with_user_settings(
+                wishes, _recipe_for_phases(window_s, rate_hz, wishes.phase, large)
+            )
 
 
 def _usual_window_s(moment_nm: float) -> float:
     return _PERIODS / Rock().corner_hz(moment_nm, _USUAL_STRESS_DROP_MPA)
 
 
-def _room_s(quake: Quake) -> float:
-    """How long the records usually run on after P."""
+def _length_after_p_s(quake: Quake) -> float:
+    """The median length of the records after P."""
     picked = [(record.traces[0], record.p_time) for record in quake.records.values()]
     rooms_s = [(trace.runs[-1].end - time).total_seconds() for trace, time in picked if time]
     return median(rooms_s) if rooms_s else _LONGEST_S
 
 
 def _windows_s(wishes: Wishes, usual_s: float, rate_hz: float) -> Iterator[float]:
-    """First one that suits an ordinary earthquake, then longer ones for a slow source."""
+    """The window lengths to try: one for an ordinary earthquake, then longer for a slow source."""
     for_band_s = 2 / wishes.band_hz[0] if wishes.band_hz else 0
     for_lead_s = 2 * (wishes.before_s or 0)
     window_s = max(usual_s, _LEAST_SAMPLES / rate_hz, for_band_s, for_lead_s)
@@ -104,20 +110,22 @@ def _windows_s(wishes: Wishes, usual_s: float, rate_hz: float) -> Iterator[float
         yield window_s
 
 
-def _suited(window_s: float, rate_hz: float, phase: Phase | None, large: Quake) -> Recipe:
-    """P alone where it has room before S, and otherwise both."""
-    recipe = _spanning(float(f"{window_s:.2g}"), rate_hz)
+def _recipe_for_phases(
+    window_s: float, rate_hz: float, phase: Phase | None, large: Quake
+) -> Recipe:
+    """A window that stops at S if P fills at least half of it, or else one that holds P and S."""
+    recipe = _recipe_for_window(float(f"{window_s:.2g}"), rate_hz)
     gaps_s = [gap_s for record in large.records.values() if (gap_s := record.s_minus_p_s)]
     if phase is None and gaps_s and median(gaps_s) < window_s / 2:
         return replace(recipe, window_s=float(f"{window_s + median(gaps_s):.2g}"))
     return replace(recipe, stops_at_s=phase != "S")
 
 
-def _spanning(window_s: float, rate_hz: float) -> Recipe:
+def _recipe_for_window(window_s: float, rate_hz: float) -> Recipe:
     return Recipe(window_s, _LEAD_SHARE * window_s, (2 / window_s, 0.4 * rate_hz))
 
 
-def _granted(wishes: Wishes, recipe: Recipe) -> Recipe:
+def _with_user_settings(wishes: Wishes, recipe: Recipe) -> Recipe:
     given = {k: v for k, v in vars(wishes).items() if v is not None and k != "preset"}
     recipe = replace(recipe, **given)
     if recipe.before_s >= recipe.window_s:

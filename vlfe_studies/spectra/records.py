@@ -1,4 +1,4 @@
-"""What a spectral ratio starts from: each event's traces and picks, station by station."""
+"""The input of a spectral ratio: each event's traces and picks, station by station."""
 
 from __future__ import annotations
 
@@ -14,7 +14,10 @@ from detector.common.stations import Response, Segment
 
 @dataclass(frozen=True, eq=False)
 class Trace:
-    """A channel's runs of samples, in counts. `name` is LOCATION.CHANNEL; None means unknown."""
+    """One channel's unbroken runs of samples, in counts.
+
+    `name` is LOCATION.CHANNEL. A field that is None is unknown.
+    """
 
     name: str
     runs: tuple[Segment, ...]

@@ -31,7 +31,10 @@ class PowerLaw:
 
 
 def fit_power_law(shocks: Sequence[Shock]) -> PowerLaw | None:
-    """Least squares of log moment on log corner, as in the paper. None without two corners."""
+    """Fit log moment to log corner by least squares, as Tajima and Tajima (2008) do.
+
+    The result is None unless there are at least two different corners.
+    """
     points = [(shock.corner_hz, shock.moment_nm) for shock in shocks if shock.corner_hz]
     if len({corner_hz for corner_hz, _ in points}) < 2:
         return None
@@ -54,9 +57,10 @@ def main_shock(shocks: Sequence[Shock]) -> Shock:
 
 
 def aftershock_moment(shocks: Sequence[Shock]) -> list[tuple[float, float]] | None:
-    """The paper's figure 5: days after the main shock, and the share of its moment released since.
+    """Days after the main shock, each with the aftershock moment so far over the main shock's.
 
-    None if any time is unknown, since foreshocks could not be told from aftershocks.
+    This is figure 5 of Tajima and Tajima (2008). The result is None if any time is unknown, since
+    foreshocks could not then be told from aftershocks.
     """
     main = main_shock(shocks)
     timed = [(shock.time, shock) for shock in shocks if shock.time]

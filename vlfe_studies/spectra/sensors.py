@@ -1,4 +1,4 @@
-"""Find the channels that recorded both events alike, and turn them to the wanted component."""
+"""Find the channels that recorded both events, and rotate them to the wanted component."""
 
 from __future__ import annotations
 
@@ -19,7 +19,10 @@ class UnusableError(Exception):
 
 @dataclass(frozen=True, eq=False)
 class Sensor:
-    """`mixing` takes the counts of `traces` to the rows of motion whose power is summed."""
+    """One sensor's traces of one event.
+
+    The matrix `mixing` converts their counts to the components of motion whose power is summed.
+    """
 
     traces: tuple[Trace, ...]
     mixing: Floats
@@ -42,7 +45,7 @@ def common_channels(large: Record, small: Record) -> list[list[tuple[Trace, Trac
 def sensors_of(
     pairs: Sequence[tuple[Trace, Trace]], component: Component, records: tuple[Record, Record]
 ) -> tuple[Sensor, Sensor]:
-    """The large and the small event's view of one sensor."""
+    """One sensor as it recorded the large event, and as it recorded the small one."""
     if component != "all":
         pairs = [pair for pair in pairs if pair[0].vertical == (component == "vertical")]
     if not pairs:
@@ -82,7 +85,7 @@ def _transverse(traces: Sequence[Trace], back_azimuth_deg: float | None) -> Floa
 
 
 def _gain(response: Response | None) -> float:
-    """At 1 Hz. The shape of the response cancels in the ratio."""
+    """The gain at 1 Hz. The shape of the response is ignored, since it cancels in the ratio."""
     if response is None or not response.gain:
         return 1.0
     s = 2j * np.pi

@@ -18,12 +18,13 @@ DYNE_CM_PER_NM = 1e7
 
 _WITH_P_WAVES = 1.07
 _BRUNE_RADIUS = 2.34 / (2 * math.pi)
-# Rock breaks long before this, while 0.001 MPa with its moment in dyne cm comes out at it.
+# No rock sustains this stress drop. Yet even a source of 0.001 MPa reaches it if a moment in dyne
+# cm is taken for N m, so it reveals that mistake.
 _IMPOSSIBLE_MPA = 1e4
 
 
 def falloff(log_frequency_ratio: Floats, shape: Shape) -> Floats:
-    """ln of the moment over the spectrum, at ln(f / corner). Izutani's equation 1 is `brune`."""
+    """ln(moment / spectrum) as a function of ln(f / corner). `brune` is Izutani's equation 1."""
     sharpness = SHARPNESS[shape]
     return np.asarray(np.logaddexp(0, 2 * sharpness * log_frequency_ratio) / sharpness)
 
@@ -50,7 +51,7 @@ class Rock:
         return _WITH_P_WAVES * factor * moment_nm**2 * corner_hz**3 * integral
 
     def stress_drop_mpa(self, moment_nm: float, corner_hz: float) -> float:
-        """Of Brune's (1970) circular fault."""
+        """The stress drop of Brune's (1970) circular fault."""
         radius_m = _BRUNE_RADIUS * self.shear_speed_m_s / corner_hz
         return 7 / 16 * moment_nm / radius_m**3 / 1e6
 

@@ -22,13 +22,13 @@ Status = Literal["measured", "below band", "above band", "unresolved"]
 
 _DRAWS = 1000
 # By what factor a fitted moment ratio may miss the given one and still be taken for the plateau.
-_AGREEING = 4.0
-_NOTABLE = 1.5
+_PLATEAU_FACTOR = 4.0
+_NOTED_MISMATCH_FACTOR = 1.5
 
 
 @dataclass(frozen=True)
 class Estimate:
-    """A value and its interval, which takes three stations."""
+    """A value and its confidence interval, which is None with fewer than three stations."""
 
     value: float
     interval: tuple[float, float] | None
@@ -36,7 +36,11 @@ class Estimate:
 
 @dataclass(frozen=True)
 class Corner(Estimate):
-    """In Hz. One outside the band is the model's extrapolation; an `unresolved` one is nothing."""
+    """A corner frequency in Hz.
+
+    One outside the band is the model's extrapolation. The value of an `unresolved` one has no
+    meaning.
+    """
 
     status: Status
 
@@ -52,7 +56,7 @@ class PairResult:
 
     @property
     def exponent(self) -> float | None:
-        """Of moment against corner through the two events: -3 for self-similar sources."""
+        """The slope of log moment on log corner through both events: -3 if self-similar."""
         if self.stress_drop_ratio is None or self.large.value == self.small.value:
             return None
         return math.log(self.fit.pair.moment_ratio) / math.log(self.large.value / self.small.value)
@@ -60,7 +64,11 @@ class PairResult:
 
 @dataclass(frozen=True)
 class Study:
-    """`corner` is the large event's, averaged over the pairs. `notes` say what was chosen."""
+    """The result of a study.
+
+    `corner` is the large event's, averaged over the pairs. `notes` explain the choices that were
+    made for the user.
+    """
 
     recipe: Recipe
     corner: Corner
@@ -104,7 +112,7 @@ def _level_note(free: Fit, wanted: MomentRatio | None) -> str | None:
     if not free.shows_plateau:
         cure = "so the moments fix it" if wanted is None else "so a free one is poorly known"
         return None if wanted == "fixed" else f"{pair}: the band shows no moment ratio, {cure}."
-    if 1 / _NOTABLE < _excess(free) < _NOTABLE:
+    if 1 / _NOTED_MISMATCH_FACTOR < _fitted_over_given(free) < _NOTED_MISMATCH_FACTOR:
         return None
     return (
         f"{pair}: the records give a moment ratio of {free.moment_ratio:.3g} and the moments "
@@ -126,23 +134,27 @@ def _can_orient(large: Quake, smalls: Sequence[Quake], wishes: Wishes) -> bool:
 
 
 def _best_attempt(large: Quake, smalls: Sequence[Quake], wishes: Wishes) -> list[Fit]:
-    """Free fits in the shortest window that shows the most plateaus, or the best supported."""
+    """Fit every pair with a free moment ratio, in the best of the windows that are tried.
+
+    That is the shortest window in which the most ratios show a plateau, preferably near their
+    moment ratios. If no window shows a plateau, it is the one with the most usable data.
+    """
     tried = []
     for fits in _attempts(large, smalls, wishes):
-        if all(map(_agrees, fits)):
+        if all(map(_plateau_matches_moments, fits)):
             return fits
         tried.append(fits)
-    return max(tried, key=_merit)
+    return max(tried, key=_attempt_rank)
 
 
-def _agrees(fit: Fit) -> bool:
-    return fit.shows_plateau and 1 / _AGREEING < _excess(fit) < _AGREEING
+def _plateau_matches_moments(fit: Fit) -> bool:
+    return fit.shows_plateau and 1 / _PLATEAU_FACTOR < _fitted_over_given(fit) < _PLATEAU_FACTOR
 
 
-def _merit(fits: Sequence[Fit]) -> tuple[int, int, int]:
+def _attempt_rank(fits: Sequence[Fit]) -> tuple[int, int, int]:
     plateaus = sum(fit.shows_plateau for fit in fits)
     usable = sum(int(np.isfinite(fit.pair.station_ratios).sum()) for fit in fits)
-    return sum(map(_agrees, fits)), plateaus, 0 if plateaus else usable
+    return sum(map(_plateau_matches_moments, fits)), plateaus, 0 if plateaus else usable
 
 
 def _attempts(large: Quake, smalls: Sequence[Quake], wishes: Wishes) -> Iterator[list[Fit]]:
@@ -159,15 +171,22 @@ def _attempts(large: Quake, smalls: Sequence[Quake], wishes: Wishes) -> Iterator
         raise faults[0]
 
 
-def _excess(fit: Fit) -> float:
+def _fitted_over_given(fit: Fit) -> float:
     return fit.moment_ratio / fit.pair.moment_ratio
 
 
 def _check_level(fit: Fit) -> None:
-    """Files seldom state their units, but a ratio that no pair of sources could give does."""
+    """Refuse a ratio that no two sources could give, since it means that their units differ.
+
+    Files seldom state their units, so this is often the only sign of a mismatch.
+    """
     pair = fit.pair
     peak = float(np.exp(pair.observed[0].max()))
-    if peak > 30 * pair.moment_ratio or peak < 1e-3 or (fit.shows_plateau and _excess(fit) < 2e-3):
+    if (
+        peak > 30 * pair.moment_ratio
+        or peak < 1e-3
+        or (fit.shows_plateau and _fitted_over_given(fit) < 2e-3)
+    ):
         raise InputError(
             f"{pair}: mismatched units: the spectral ratio peaks at {peak:.2g}, but the moment "
             f"ratio is {pair.moment_ratio:.2g}. Both events' records need the same units, and "
@@ -176,7 +195,10 @@ def _check_level(fit: Fit) -> None:
 
 
 def _bootstrap(fits: Sequence[Fit]) -> tuple[Corner, tuple[PairResult, ...]]:
-    """All pairs share each draw of stations, since they share the large event's records."""
+    """Find the confidence intervals by resampling the stations.
+
+    All pairs use the same draws, since they share the large event's records.
+    """
     stations = sorted({station for fit in fits for station in fit.pair.spectra})
     shares = np.full(len(stations), 1 / len(stations))
     draws = np.random.default_rng(0).multinomial(len(stations), shares, _DRAWS)
@@ -199,7 +221,10 @@ def _pair_result(fit: Fit, resampled: Floats) -> PairResult:
 
 
 def _mean_corner(results: Sequence[PairResult], resampled: Sequence[Floats]) -> Corner:
-    """Tajima and Tajima's mean, over the pairs that tell most about the corner."""
+    """The large event's corner as the mean over pairs, following Tajima and Tajima (2008).
+
+    Only the pairs of the best status count: measured, or else extrapolated, or else unresolved.
+    """
     rank = {"measured": 0, "below band": 1, "above band": 1, "unresolved": 2}
     ranks = [rank[result.large.status] for result in results]
     chosen = [i for i, own in enumerate(ranks) if own == min(ranks)]
@@ -221,10 +246,11 @@ def _corner(estimate: Estimate, fits: Sequence[Fit]) -> Corner:
     high_hz = max(fit.pair.band_hz[1] for fit in fits)
     hz = estimate.value
     status: Status = "below band" if hz < low_hz else "above band" if hz > high_hz else "measured"
-    # Only known moments tie down a corner far below the band; nothing does one far above it.
+    # A corner far below the band is constrained only if the moment ratio is fixed. One far above
+    # the band is never constrained.
     lowest_hz = low_hz / (5 if fits[0].model.level is None else 100)
     low, high = estimate.interval or (hz, hz)
-    # Equal corners cancel wherever they lie.
+    # Two equal corners give a flat ratio whatever their value, so neither is resolved.
     flat = all(abs(fit.corners[1] - fit.corners[0]) < 0.1 for fit in fits)
     if not lowest_hz < hz < 5 * high_hz or (status == "measured" and (flat or high > 20 * low)):
         status = "unresolved"

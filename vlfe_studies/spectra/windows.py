@@ -1,4 +1,4 @@
-"""From one station's records of two events to their spectra, and where those can be trusted."""
+"""Compute two events' spectra at one station, and the frequencies at which both are usable."""
 
 from __future__ import annotations
 
@@ -34,18 +34,24 @@ class Spectra:
 
 
 def frequencies_hz(band_hz: tuple[float, float]) -> Floats:
-    """Evenly spaced in the logarithm, so that the top octave does not own the fit."""
+    """The frequencies to fit, evenly spaced in log so that the top octave does not dominate."""
     count = round(np.log10(band_hz[1] / band_hz[0]) / _STEP_DECADES) + 1
     return np.geomspace(*band_hz, max(count, 2 * LEAST_FREQUENCIES))
 
 
 def independence(frequencies: Floats, window_s: float) -> Floats:
-    """How much of each step is news: those closer than a window resolves repeat one another."""
+    """The share of each frequency step that is independent of its neighbours, from 0 to 1.
+
+    Steps that are finer than the window's resolution repeat the same information.
+    """
     return np.asarray(np.minimum(frequencies * (10**_STEP_DECADES - 1) * window_s, 1))
 
 
 def measure(large: Record, small: Record, recipe: Recipe) -> Spectra:
-    """By the first sensor that serves: an accelerometer stands in for a clipped seismometer."""
+    """Measure the spectra on the station's first usable sensor.
+
+    An accelerometer can thus stand in for a clipped seismometer.
+    """
     records, faults = (large, small), []
     for pairs in common_channels(large, small):
         try:
@@ -58,7 +64,7 @@ def measure(large: Record, small: Record, recipe: Recipe) -> Spectra:
 def _measure(
     sensors: tuple[Sensor, Sensor], records: tuple[Record, Record], recipe: Recipe
 ) -> Spectra:
-    views = [_View(*pair, recipe) for pair in zip(sensors, records, strict=True)]
+    views = [_EventOnSensor(*pair, recipe) for pair in zip(sensors, records, strict=True)]
     window_s = min(view.room_s for view in views)
     if window_s < recipe.window_s / 2:
         raise UnusableError("a gap or the record's end takes over half of the window")
@@ -74,7 +80,7 @@ def _measure(
     return Spectra(large, small, usable, channels, window_s, window_s > to_s)
 
 
-class _View:
+class _EventOnSensor:
     """One event on one sensor: the counts from the window's start on, and those before P."""
 
     def __init__(self, sensor: Sensor, record: Record, recipe: Recipe) -> None:
@@ -120,7 +126,7 @@ class _View:
         )
 
     def _noise(self, count: int) -> Floats:
-        """Before P. Failing that the record's end, whose coda errs on the safe side."""
+        """The noise before P, or else at the record's end, where coda can only overstate it."""
         for stretch in (self._earlier, self._onward[:, count:]):
             if stretch.shape[1] >= max(_LEAST_SAMPLES, count / 30):
                 return stretch[:, -count:]
@@ -141,7 +147,10 @@ class _View:
 
 
 def _taper(count: int, lead: float) -> Floats:
-    """Flat from the arrival on: a bell would weigh the large event's later pulse up."""
+    """A taper that is flat from the arrival until near the end of the window.
+
+    A bell-shaped one would give too much weight to the large event, whose pulse comes later.
+    """
     place = (np.arange(count) + 0.5) / count
     rise = np.minimum(np.minimum(place / lead, (1 - place) / _END_TAPER), 1)
     return np.asarray(np.sin(np.pi / 2 * rise) ** 2)
