@@ -1,4 +1,4 @@
-"""Keep what a server has sent, since each span needs most of what the one before it did."""
+"""Keep the samples that a server has sent, since consecutive spans need mostly the same ones."""
 
 from __future__ import annotations
 
@@ -23,7 +23,7 @@ STEP_S = 600
 
 
 class Buffer:
-    """Each sample once, in a temporary file that SQLite removes even if the process is killed.
+    """Stores each sample once, in a temporary file that SQLite removes even after a kill.
 
     Samples before `floor` may be added, but last only until the next `trim`.
     """
@@ -68,7 +68,7 @@ class Buffer:
             yield from filter(None, (trimmed(segment, span) for segment in _joined(runs)))
 
     def channels(self) -> list[str]:
-        """All that have ever been seen."""
+        """The ids of all channels that have ever been added."""
         with self._lock:
             return sorted(self._held)
 
@@ -98,7 +98,10 @@ class Buffer:
         return bool((pages - free) * size > self._limit_bytes)
 
     def trim(self, needed_from: datetime, useful_from: datetime) -> None:
-        """Drop what is of no use, and while there is too much, the oldest that is not needed."""
+        """Drop the samples before `useful_from`.
+
+        While the buffer is still over its limit, also drop the oldest ones before `needed_from`.
+        """
         self._drop_before(max(self.floor, floor_time(useful_from, STEP_S)))
         while self.full and (floor := self.floor + timedelta(seconds=STEP_S)) <= needed_from:
             self._drop_before(floor)

@@ -25,7 +25,7 @@ _KEPT = 16
 
 
 class ChannelTables:
-    """Those `given` by the user outrank those `found` among the waveforms."""
+    """The known channel tables. Those `given` by the user override those `found` with the data."""
 
     def __init__(self, given: Iterable[Source], found: Iterable[Source]) -> None:
         self._given, self._found = list(given), list(dict.fromkeys(found))
@@ -39,7 +39,7 @@ class ChannelTables:
         self._parsed: dict[Source, dict[int, WinChannel]] = {}
 
     def choose(self, source: Source, time: datetime) -> Choice:
-        """The tables of the nearest folder that has any, and of those the ones for that day."""
+        """The tables for a file on that day: the given ones, then those of the nearest folder."""
         key = (source.place.parent, f"{time.astimezone(JST):%Y%m%d}")
         if key not in self._choices:
             nearby = (self._within.get(f) or self._below.get(f) for f in source.place.parents)
@@ -78,7 +78,10 @@ def _date(table: Source) -> str:
 
 
 def _for_day(tables: list[Source], day: str) -> list[Source]:
-    """Those last issued by that day, or else the first issued; then those without a date."""
+    """The tables that apply on `day`, followed by those with no date in their name.
+
+    They are the latest ones issued on or before that day, or the earliest if all are later.
+    """
     dates = set(filter(None, map(_date, tables)))
     best = max((date for date in dates if date <= day), default=min(dates, default=""))
     return sorted((t for t in tables if _date(t) in (best, "")), key=_date, reverse=True)

@@ -52,7 +52,10 @@ def jobs(waves: Sequence[WaveFile], span: Span, tables: ChannelTables) -> Iterat
 
 
 def run(work: Iterable[Job]) -> Iterator[Segment]:
-    """In order, and only as far ahead of the consumer as keeps the threads busy."""
+    """Run the jobs in threads, and yield their segments in order.
+
+    Jobs start only as far ahead of the consumer as is needed to keep the threads busy.
+    """
     threads = thread_count()
     pending: deque[Future[list[Segment]]] = deque()
     with ThreadPoolExecutor(threads) as pool:

@@ -27,7 +27,7 @@ _SHORTEST_S = 60
 
 
 def query_url(url: str, service: str, method: str = "query") -> str:
-    """From a data centre's address, or from any address within one of its services."""
+    """The URL of a service's method, from a data centre's address or any of its service URLs."""
     base = re.split(r"/fdsnws(?:/|$)", url.partition("?")[0])[0].rstrip("/")
     return f"{base}/fdsnws/{service}/1/{method}"
 
@@ -37,7 +37,7 @@ def fdsn_time(time: datetime) -> str:
 
 
 def askable(stations: Sequence[Station]) -> list[str]:
-    """The ids that can stand in a request."""
+    """The ids of the stations whose codes are valid in a request."""
     return [s.id for s in stations if re.fullmatch(r"[\w-]*\.[\w-]+", s.id, re.ASCII)]
 
 
@@ -57,7 +57,7 @@ def batched(items: Sequence[T], size: int) -> Iterator[Sequence[T]]:
 
 
 class FdsnFeed(PolledFeed):
-    """Asks in bulk, and only for what the buffer lacks."""
+    """Sends bulk requests, and asks only for the samples that the buffer lacks."""
 
     rest_s = 300
 
@@ -71,7 +71,7 @@ class FdsnFeed(PolledFeed):
         self._stations, self._channels = askable(stations), settings.channels
 
     def has_data(self, span: Span) -> bool:
-        """The status tells, so the reply is not read."""
+        """Whether the server has data in the span, judged by the HTTP status without the body."""
         for wants in batched([(name, span) for name in self._stations], _REQUEST_STATIONS):
             post = bulk_lines(wants, self._channels)
             try:
@@ -86,7 +86,7 @@ class FdsnFeed(PolledFeed):
         super().close()
 
     def _download(self, steps: Sequence[Span]) -> None:
-        """Gaps cost little to ask for, so those of the steps that are not yet due go along."""
+        """Request the gaps in all `steps`, even those not yet due, since that costs little."""
         for part in Span(steps[0].start, steps[-1].end).split(_REQUEST_S):
             for wants in batched(self._missing(part), _REQUEST_STATIONS):
                 self._request(wants)
@@ -94,7 +94,11 @@ class FdsnFeed(PolledFeed):
                 self._note(step)
 
     def _missing(self, span: Span) -> list[Want]:
-        """Requests name whole seconds, so each end is moved out past its fraction."""
+        """The spans that the buffer lacks, by station.
+
+        Requests give times in whole seconds, so each span ends a second later to cover any
+        fraction.
+        """
         channels = defaultdict(list)
         for channel in self._buffer.channels():
             name = channel.rsplit(".", 2)[0]

@@ -43,7 +43,7 @@ class StationService:
         self._query = [shown(self._url), *settings.select, *channels]
 
     def load(self) -> tuple[Station, ...]:
-        """From the service, and saved; or if that fails, as last saved."""
+        """Download the stations and save a copy. If the download fails, use the saved copy."""
         saved = self._saved()
         try:
             documents = self._download(_DEADLINE_WITH_COPY_S if saved else _DEADLINE_S)
@@ -56,11 +56,14 @@ class StationService:
         return self._parse(documents)
 
     def probe(self, deadline_s: float) -> tuple[Station, ...]:
-        """From the service alone, and not saved."""
+        """Download the stations without reading or writing the saved copy."""
         return self._parse(self._download(deadline_s))
 
     def _download(self, deadline_s: float) -> list[str]:
-        """First the names, since the responses of a whole network can be too much for one reply."""
+        """Ask for the station names, and then for their responses in batches.
+
+        The responses of a whole network can be too large for one reply.
+        """
         with closing(Web(self._address, _TIMEOUT_S, deadline_s)) as web:
             patterns = [(pattern, self._span) for pattern in self._select]
             names = askable(self._parse(self._ask(web, "station", patterns)))
@@ -93,7 +96,7 @@ class StationService:
         return tuple(s for text in documents for s in parse_stations(text.encode(), name))
 
     def _saved(self) -> tuple[Station, ...]:
-        """Nothing if the copy is absent, damaged, or the answer to another question."""
+        """The saved stations, or none if the copy is absent, damaged, or from another query."""
         try:
             saved = json.loads(self._copy.read_bytes())
             return self._parse(saved["documents"]) if saved["query"] == self._query else ()

@@ -22,9 +22,9 @@ from service.formats.sources import MAX_WAVEFORM_ZIP_BYTES
 from service.formats.text import MIB, check_size
 from service.formats.values import JST
 
-# Data end two hours before now. Asking again means downloading everything again, so it is rare.
+# NIED's data end two hours before now. A retry downloads every channel again, so retries are rare.
 _PACE = Pace(lag_s=7500, every_s=600, retry_s=3600, longest_retry_s=86400)
-_WORTH_ASKING_AGAIN = 0.05
+_MISSING_SHARE_TO_RETRY = 0.05
 _CHANNEL_MINUTES = 12000
 # F-net also has a cap of 55 MB, at HinetPy's estimate of 8.87 kB for a channel's minute.
 _FNET_CHANNEL_MINUTES = 6200
@@ -33,10 +33,11 @@ _PAUSE_AFTER_FAILURE_S = 300
 
 
 class HinetFeed(PolledFeed):
-    """One request at a time, each within the service's limits for the whole network.
+    """Sends one request at a time, for the whole network and within the service's size limits.
 
-    HinetPy's own download needs catwin32 and unpacks into the working directory. So it only logs
-    in and places the request, which is why its version is pinned.
+    HinetPy's own download needs catwin32 and unpacks into the working directory, so HinetPy is used
+    only to log in and place the request. That relies on its private methods, which is why its
+    version is pinned.
     """
 
     def __init__(
@@ -59,7 +60,7 @@ class HinetFeed(PolledFeed):
         return Span(self._oldest, super().extent().end)
 
     def has_data(self, span: Span) -> bool:
-        """Only a download could tell."""
+        """Always true, since the only way to find out is to download the data."""
         return True
 
     def _download(self, steps: Sequence[Span]) -> None:
@@ -72,10 +73,10 @@ class HinetFeed(PolledFeed):
     def _lacks_much(self, span: Span) -> bool:
         channels = self._buffer.channels()
         missing_s = sum(gap.duration_s for c in channels for gap in self._buffer.gaps(c, span))
-        return missing_s >= _WORTH_ASKING_AGAIN * len(channels) * span.duration_s
+        return missing_s >= _MISSING_SHARE_TO_RETRY * len(channels) * span.duration_s
 
     def _request(self, span: Span) -> None:
-        """After a failure the account is left alone for a while, and then logs in afresh."""
+        """Download a span into the buffer. After a failure, pause and then log in again."""
         if self._failure:
             failed_at, message = self._failure
             if (self._clock() - failed_at).total_seconds() < _PAUSE_AFTER_FAILURE_S:

@@ -32,7 +32,11 @@ _WAVEFORM_SUFFIXES |= {".evt", ".win"}
 
 @dataclass(frozen=True, eq=False)
 class WaveFile:
-    """`mark` is how the last block began, which shows whether the file has only grown since."""
+    """An indexed waveform file.
+
+    `mark` holds the first bytes of its last block. If they are unchanged when the file has grown,
+    it was only appended to, and the earlier index still holds.
+    """
 
     source: Source
     kind: Kind
@@ -63,7 +67,11 @@ def stamp_of(path: Path) -> Stamp:
 def examine(
     path: Path, stamp: Stamp, before: Contents | None, *, named: bool, live: bool
 ) -> Contents:
-    """Index a file. Of one in a folder, not `named`, nothing is expected unless its name hints."""
+    """Index a file, or return `before` if it has not changed.
+
+    `named` means that the user named the file itself rather than its folder. A file of unknown
+    format is a fault only if it was named or has the suffix of a waveform file.
+    """
     if before and before.stamp == stamp:
         return before
     contents, source = Contents(stamp), Source(path)
@@ -82,7 +90,7 @@ def examine(
 
 
 def is_table(source: Source) -> bool:
-    """Whether it is a channel table. Why a station file is unreadable is for its reader to say."""
+    """Whether the file is a WIN channel table. Read errors are left to the station reader."""
     try:
         with source.open() as file:
             return is_channel_table(decode(file.read(_TABLE_HEAD_BYTES), str(source)))

@@ -1,4 +1,4 @@
-"""What the feeds share that must ask a server for each stretch of time."""
+"""The base of the feeds that must ask a server for each stretch of time."""
 
 from __future__ import annotations
 
@@ -15,9 +15,10 @@ from service.feeds.buffer import STEP_S, Buffer
 
 @dataclass(frozen=True)
 class Pace:
-    """A server offers data up to `lag_s` ago, which are asked for every `every_s`.
+    """How often to ask a server for data.
 
-    What it lacked is asked for again after `retry_s`, then twice that, up to `longest_retry_s`.
+    The server has data up to `lag_s` ago, and new data are requested every `every_s`. Missing data
+    are requested again after `retry_s`, and then at intervals that double up to `longest_retry_s`.
     """
 
     lag_s: float
@@ -27,19 +28,19 @@ class Pace:
 
 
 @dataclass(frozen=True)
-class _Asked:
+class _RequestHistory:
     until: datetime
     first_at: datetime
     again_at: datetime
 
 
 class PolledFeed(Feed):
-    """Downloads time in steps, keeps it, and goes back ever more rarely for what was missing."""
+    """Downloads steps of time into a buffer, and retries missing data at growing intervals."""
 
     def __init__(self, buffer_mb: float, clock: Callable[[], datetime], pace: Pace) -> None:
         self.delay_s = pace.lag_s + pace.every_s
         self._buffer, self._clock, self._pace = Buffer(buffer_mb), clock, pace
-        self._asked: dict[datetime, _Asked] = {}
+        self._asked: dict[datetime, _RequestHistory] = {}
 
     @abstractmethod
     def _download(self, steps: Sequence[Span]) -> None:
@@ -54,7 +55,7 @@ class PolledFeed(Feed):
         return self._buffer.read(span)
 
     def holdings(self, span: Span) -> Holdings:
-        """Time that the buffer had no room for is not fetched again just to count it."""
+        """When each channel has samples. Data dropped from the buffer are not fetched again."""
         self._update(Span(max(span.start, self._buffer.floor), span.end))
         return self._buffer.holdings(span)
 
@@ -80,4 +81,6 @@ class PolledFeed(Feed):
         now, before, pace = self._clock(), self._asked.get(step.start), self._pace
         first_at = before.first_at if before and before.until == step.end else now
         pause_s = min(max((now - first_at).total_seconds(), pace.retry_s), pace.longest_retry_s)
-        self._asked[step.start] = _Asked(step.end, first_at, now + timedelta(seconds=pause_s))
+        self._asked[step.start] = _RequestHistory(
+            step.end, first_at, now + timedelta(seconds=pause_s)
+        )

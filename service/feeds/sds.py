@@ -26,7 +26,7 @@ from service.formats.sources import Source
 _FOLDER = re.compile(r"(?:^|/)([12]\d{3})/[^/]*/[^/]+/[^/.]+\.[A-Z]$")
 _FILE = re.compile(r"([^.]*\.[^.]+\.[^.]*\.[^.]+\.[A-Z]\.\d{4}\.)(\d{3})")
 _PEEK_BYTES = 32768
-# A record is filed under one day and may reach into the next, the longer the slower its band.
+# A record is filed under one day but may reach into the next, and farther at low sampling rates.
 _SPILL_S = 3 * 3600.0
 _SLOW_BANDS = "VUWRPTQ"
 _CLOCK_TICK_NS = 2_000_000_000
@@ -45,7 +45,7 @@ class SdsFolder:
 
     @staticmethod
     def at(path: Path) -> SdsFolder | None:
-        """The folder, if its place and its first few names are those of SDS."""
+        """The folder, if its path and one of its first few file names follow SDS, or else None."""
         if found := _FOLDER.search(path.absolute().as_posix()):
             with os.scandir(path) as entries:
                 for entry in islice(entries, 8):
@@ -92,7 +92,10 @@ def sds_spans(folders: Iterable[SdsFolder]) -> list[Span]:
 
 
 def sds_extent(folders: Iterable[SdsFolder]) -> Span | None:
-    """Only the first and the last year are listed, unless those hold no samples."""
+    """The span from the archive's first sample to its last.
+
+    Only the folders of the first and last years are listed, unless they hold no samples.
+    """
     folders = list(folders)
     years = sorted({folder.year for folder in folders})
     ends = [folder for folder in folders if folder.year in (years[0], years[-1])]
@@ -124,7 +127,7 @@ def _bounds(folders: list[SdsFolder], days: list[date]) -> Span | None:
 
 
 def _peek(path: Path, tail: bool) -> list[Span]:
-    """The times at one end of a file. What is wrong with a file is said when it is read."""
+    """The times at the start or the `tail` of a file. Faults are reported later, on reading."""
     try:
         with Source(path).open() as file:
             size = file.seek(0, io.SEEK_END)

@@ -24,7 +24,8 @@ from service.formats.mseed import decode_mseed
 
 _FIRST_PAUSE_S = 0.5
 _LONGEST_PAUSE_S = 60.0
-# A backlog comes in any order, so it is offered only once it pauses, or has flowed for long.
+# A backlog arrives in any order, so `extent` advances only once the stream has paused for _LULL_S,
+# or has been connected for _BACKLOG_S.
 _LULL_S = 2.0
 _BACKLOG_S = 60.0
 _CLOCK_ERROR = timedelta(hours=1)
@@ -34,8 +35,9 @@ _SIZE_CHECK_PACKETS = 64
 class SeedLinkFeed(Feed):
     """A thread streams into a buffer, from the time that the service needs next.
 
-    Every connection resumes by time, which unlike a sequence number survives the server's restart.
-    Time before the stream's start is fetched over a connection of its own.
+    Every connection resumes from a time rather than a sequence number, which would not survive a
+    restart of the server. Data from before the stream's start are fetched over a separate
+    connection.
     """
 
     def __init__(
@@ -120,13 +122,17 @@ class SeedLinkFeed(Feed):
                 self._streaming = None
 
     def _wait_for_room(self) -> None:
-        """Not reading holds the server back, so a long backlog loses nothing."""
+        """Stop reading while the buffer is full. The server then waits, so no backlog is lost."""
         while self._buffer.full and not self._closed.wait(0.2):
             if time.monotonic() - self._heard_s > self._settings.deadline_s:
                 self._trouble = f"{self._name}: the buffer is full; raise waveforms.buffer_mb"
 
     def _fetch(self, span: Span) -> None:
-        """Version 3 servers may fall silent at the end of a time window instead of ending it."""
+        """Fetch a past span into the buffer.
+
+        A version 3 server may fall silent at the end of the span instead of ending the reply, so
+        its timeout is not an error.
+        """
         deadline = time.monotonic() + self._settings.deadline_s
         client = self._client(span.start, span.end + timedelta(seconds=1))
         try:
@@ -162,7 +168,10 @@ class SeedLinkFeed(Feed):
         return client
 
     def _keep(self, packet: SeedLinkPacket) -> bool:
-        """Samples from the future would never be dropped, so they are never kept."""
+        """Add a packet to the buffer, and say whether it held new samples.
+
+        Samples dated well into the future are refused, since trimming would never drop them.
+        """
         if packet.payload_format not in ("2", "3"):
             return False
         latest = self._clock() + _CLOCK_ERROR

@@ -16,7 +16,7 @@ from service.formats.spans import merged
 
 
 class StreamFeed(Feed):
-    """It answers as a `FileFeed` of the same waveforms would."""
+    """A feed that behaves as a `FileFeed` of the same waveforms would."""
 
     def __init__(self, traces: Sequence[obspy.Trace]) -> None:
         self._traces = [trace for trace in traces if len(trace.data) and trace.stats.sampling_rate]
@@ -36,7 +36,7 @@ class StreamFeed(Feed):
         return merged((Span(s.start, s.end) for s in self._segments), slack_s=0.999)
 
     def stations(self) -> tuple[Station, ...]:
-        """Those whose coordinates are in the traces' headers."""
+        """The stations whose coordinates are in the traces' headers."""
         return stations_of(self._traces)
 
     def station_ids(self) -> set[str]:

@@ -26,12 +26,12 @@ _FIRST_PAUSE_S = 0.5
 _LONGEST_PAUSE_S = 60.0
 _LONGEST_RETRY_AFTER_S = 3600.0
 _REFUSALS = 3
-_PASSING = (408, 425, 429)
+_TRANSIENT_STATUSES = (408, 425, 429)
 _SECRET_KEY = re.compile("key|token|pass|secret|auth|sig", re.I)
 
 
 class TooLargeError(FeedError):
-    """The server refused a request for its size, or the reply passed ours. Ask for less."""
+    """The request was too large for the server, or the reply was over our limit. Ask for less."""
 
 
 class NotFoundError(FeedError):
@@ -42,8 +42,8 @@ class UnavailableError(FeedError):
     """The server gave no answer before the deadline, so other requests would fare no better."""
 
 
-class _PassingError(Exception):
-    """A failure that another try may not meet."""
+class _TransientError(Exception):
+    """A failure that may not recur if the request is repeated."""
 
 
 @dataclass(frozen=True)
@@ -62,7 +62,7 @@ def shown(url: str) -> str:
 
 
 def hidden(text: str, secrets: Iterable[str]) -> str:
-    """Servers quote requests in their errors."""
+    """The text with its secrets masked, since servers quote requests in their errors."""
     for secret in sorted(filter(None, secrets), key=len, reverse=True):
         text = text.replace(secret, "***")
     return printable(text)
@@ -79,7 +79,8 @@ def header_time(text: str) -> datetime | None:
 class Web:
     """A client of one server. A pause that the server asks for also holds for later requests.
 
-    `login` is for digest authentication, as FDSN uses. One within `url` is sent as basic.
+    `login` is sent by digest authentication, as FDSN requires. A user name and password inside
+    `url` are sent by basic authentication.
     """
 
     def __init__(
@@ -108,7 +109,10 @@ class Web:
         headers: Mapping[str, str] | None = None,
         with_body: bool = True,
     ) -> T:
-        """The parsed reply, or FeedError. One that `parse` refuses is asked for twice more."""
+        """The parsed reply. A reply that `parse` rejects is requested up to twice more.
+
+        Raises FeedError if no usable reply comes.
+        """
         refusals = 0
         deadline, pause_s = time.monotonic() + self._deadline_s, _FIRST_PAUSE_S
         while self._not_before < deadline:
@@ -116,7 +120,7 @@ class Web:
                 break
             try:
                 return parse(self._ask(url, post, headers, with_body, deadline))
-            except _PassingError as error:
+            except _TransientError as error:
                 self._cause = f"{shown(url)}: {error}"
             except InputError as error:
                 self._cause, refusals = str(error), refusals + 1
@@ -152,18 +156,18 @@ class Web:
                 body = _body(response, url, deadline) if with_body else b""
                 return Reply(response.status_code, response.headers, body)
         except httpx.TimeoutException:
-            raise _PassingError("the server stalled") from None
+            raise _TransientError("the server stalled") from None
         except (httpx.HTTPError, httpx.InvalidURL) as error:
-            raise _PassingError(str(error) or type(error).__name__) from None
+            raise _TransientError(str(error) or type(error).__name__) from None
 
     def _check(self, response: httpx.Response, url: str) -> None:
         status = response.status_code
         if response.is_success or status == 304:
             return
         cause = f"HTTP {status} {httpx.codes.get_reason_phrase(status)}".strip()
-        if status in _PASSING or status >= 500:
+        if status in _TRANSIENT_STATUSES or status >= 500:
             self._not_before = time.monotonic() + _retry_after_s(response)
-            raise _PassingError(cause)
+            raise _TransientError(cause)
         if status == 400 and response.headers.get("content-type", "").startswith("text/plain"):
             said = next(response.iter_bytes(), b"").decode(errors="replace")
             cause += f": {hidden(said, self._secrets)[:200]}"
@@ -178,7 +182,7 @@ def _body(response: httpx.Response, url: str, deadline: float) -> bytes:
         if len(body) > MAX_TEXT_BYTES:
             raise TooLargeError(f"{shown(url)}: the reply is over {MAX_TEXT_BYTES // MIB} MiB")
         if time.monotonic() > deadline + 1:
-            raise _PassingError("the reply did not end before the deadline")
+            raise _TransientError("the reply did not end before the deadline")
     return bytes(body)
 
 

@@ -1,1 +1,1 @@
-"""Figures for papers and reports, drawn with Matplotlib and no screen."""
+"""Figures for papers and reports, drawn with Matplotlib without needing a display."""

@@ -48,7 +48,7 @@ def draw(finding: Finding, scene: Scene) -> Figure:
 
 
 class _View:
-    """Where nodes are drawn: on a map, or, since steep planes vanish there, on the fault's face."""
+    """Where nodes are drawn: on a map, or on the fault's face if a plane is too steep for a map."""
 
     def __init__(self, finding: Finding, scene: Scene) -> None:
         self.grid = grid = finding.image.grid
@@ -90,7 +90,7 @@ class _View:
 
 
 def _corners(centres: Floats) -> Floats:
-    """Of the cells around nodes, which need not run along the axes."""
+    """The corners of the cells around the nodes, whose rows need not be parallel to the axes."""
     wide = np.pad(centres, 1, mode="reflect", reflect_type="odd")
     return np.asarray((wide[1:, 1:] + wide[:-1, 1:] + wide[1:, :-1] + wide[:-1, :-1]) / 4)
 
@@ -162,7 +162,7 @@ def _draw_stations(axes: Any, scene: Scene) -> None:
 
 
 def _draw_snapshots(figure: SubFigure, finding: Finding, view: _View, end_s: float) -> None:
-    """Each on its own scale, so that weak stages show, with its peak in the title."""
+    """Draw each snapshot on its own scale, so that weak stages show; its title gives its peak."""
     image = finding.image
     length_s = np.diff(
         MaxNLocator(_SNAPSHOTS, steps=[1, 1.5, 2, 3, 4, 5, 6, 8, 10]).tick_values(0, end_s)

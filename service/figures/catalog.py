@@ -1,4 +1,4 @@
-"""Many events: figures 2 and 3(b) of Asano et al. (2008)."""
+"""The figure of a catalogue of events, after figures 2 and 3(b) of Asano et al. (2008)."""
 
 from __future__ import annotations
 
@@ -41,7 +41,7 @@ class Epicentre:
 
     @classmethod
     def of(cls, event: object) -> Epicentre:
-        """From a record or a stored row."""
+        """Copy the fields from an event record or from a database row."""
         return cls(*(getattr(event, name) for name in cls.__match_args__))
 
 
@@ -51,7 +51,7 @@ def draw_catalog(
     regions: Sequence[Region] = (),
     span: Span | None = None,
 ) -> Figure:
-    """With no events, `stations` and `span` are needed."""
+    """Draw the map and the histories. If there are no events, `stations` and `span` are needed."""
     times = [event.origin_time for event in events]
     span = span or Span(min(times), max(times))
     figure = Figure(figsize=(12.5, 7.4), layout="constrained")

@@ -78,7 +78,7 @@ def _outline(event: EventRecord) -> tuple[geo.Floats, geo.Floats]:
 
 
 def _draw_arrows(chart: Map, evidence: Evidence) -> list[Line2D]:
-    """Against the slowness, so toward the source. Returns their legend."""
+    """Draw arrows opposite to the slowness vectors, toward the source. Returns legend entries."""
     least, legend = evidence.gates.min_semblance, []
     for coherent, colour, label in ((False, "#7d8791", "≤"), (True, INK, ">")):
         if group := [r for r in evidence.readings if (r.semblance > least) == coherent]:

@@ -68,7 +68,10 @@ def _quakeml_fields(event: xml.Element) -> dict[str, str]:
 
 
 def _printed_fields(words: list[str]) -> dict[str, str]:
-    """The false-alarm rate stands after the score. Tables of the first release lack it."""
+    """The fields of a printed row. The false-alarm rate follows the score, if the table has it.
+
+    Tables printed by the first release do not have it.
+    """
     rate = words.pop(7) if words[8:9] and words[8].isdecimal() else "-"
     fields = dict(zip(_REQUIRED, [" ".join(words[:2]), *words[2:4], *words[8:9]], strict=False))
     return fields | {"false_alarms_per_year": "" if rate == "-" else rate.removeprefix("<=")}
@@ -123,5 +126,5 @@ def _classification(text: str) -> Classification:
 
 
 def _is_true(text: str) -> bool:
-    """Spreadsheets write it in capitals, and in their own language."""
+    """Spreadsheets write "true" in capitals, and in the user's language."""
     return text.lower() in ("true", "1", "yes", "wahr", "vrai", "verdadero")

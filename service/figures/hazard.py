@@ -127,7 +127,7 @@ def _forward_deviation(hazard: Hazard, site: SiteHazard) -> Figure:
 
 
 def _ruptures(site: SiteHazard) -> Figure:
-    """A scenario of each kind for every fault, seen in the fault's plane."""
+    """For each fault, draw a scenario with forward directivity and one without, in its plane."""
     figure, panels = _panels(2 * len(site.faults), columns=2, size=(5, 4))
     cases = [(shaking, forward) for shaking in site.faults for forward in (True, False)]
     for axes, (shaking, forward) in zip(panels, cases, strict=True):

@@ -25,7 +25,8 @@ class Mark(NamedTuple):
     shape: str
 
 
-# Okabe and Ito's colours, and a shape each for print in grey. Later ones are drawn on top.
+# The colours are Okabe and Ito's. The shapes differ too, for printing in grey. Later classes are
+# drawn on top.
 MARKS: dict[Classification, Mark] = {
     "earthquake": Mark("Earthquake", "#7d8791", "s"),
     "teleseism": Mark("Teleseism", "#cc79a7", "v"),
@@ -42,7 +43,7 @@ class Place(Protocol):
 
 
 class Map:
-    """Degrees at true scale in the middle latitude. Longitudes run on across the date line."""
+    """A map in degrees, true to scale at its middle latitude, that may cross the date line."""
 
     def __init__(self, axes: Axes, places: Sequence[Place], height_per_width: float) -> None:
         self.axes = axes
@@ -82,7 +83,7 @@ class Map:
 
 
 def _middle_longitude(longitudes: Sequence[float]) -> float:
-    """Opposite the widest stretch that holds none of them."""
+    """The map's central longitude, which is opposite the widest gap between the longitudes."""
     ordered = np.sort(np.asarray(longitudes) % 360)
     gaps = np.diff(ordered, append=ordered[0] + 360)
     return float(ordered[gaps.argmax()] + gaps.max() / 2) % 360 - 180

@@ -1,4 +1,4 @@
-"""Where a figure goes."""
+"""Save a figure to a file, or as the bytes of a PNG."""
 
 from __future__ import annotations
 
@@ -24,7 +24,7 @@ _JAPANESE_FONTS = (
 
 
 def check_figure_path(path: Path) -> None:
-    """Call it before the work, so that no result is lost to a slip in a file name."""
+    """Check a figure's path. Call this before the work, so that a typo loses no result."""
     if path.suffix.lower() not in _KINDS:
         raise InputError(f"{path}: a figure's name must end in {', '.join(_KINDS)}")
     if not path.parent.is_dir():

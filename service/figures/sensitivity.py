@@ -40,7 +40,10 @@ def draw(
 
 
 def _draw_rates(axes: Axes, rates: Sequence[RatePoint], threshold_per_year: float | None) -> None:
-    """A method that states no rate has one point, on an axis without a scale."""
+    """Draw measured against stated false-alarm rates.
+
+    A method that states no rate has a single point, on an axis without a scale.
+    """
     stated = np.array([point.stated_per_year or 1 for point in rates])
     measured, low, high = np.array(
         [(p.measured_per_year, p.low_per_year, p.high_per_year) for p in rates]

@@ -108,7 +108,7 @@ def stored_event(config: Config, run_name: str, event_id: str) -> Figure:
             EventRecord.model_validate({**row._asdict(), "simulated": run.simulated}),
             _parsed(list[Reading], row.readings),
             _parsed(list[Beam], [_with_gaps(beam) for beam in row.beams]),
-            steps or _parsed(list[Step], row.passed),  # counts outlive the pruned steps
+            steps or _parsed(list[Step], row.passed),  # the counts, if steps were deleted
             places["arrays"],
             list(places["stations"].values()),
             LocationSettings.model_construct(**gates),

@@ -37,7 +37,7 @@ def is_channel_table(text: str) -> bool:
 
 
 def parse_channel_table(text: str, name: str) -> dict[int, WinChannel]:
-    """Rows by channel number. Of a number listed twice, the first recorded row holds."""
+    """The rows by channel number. If a number is listed twice, its first recorded row is used."""
     faults, rows = Faults(name), []
     for line, row in enumerate(text.split("\n"), 1):
         if row.strip()[:1] not in ("", "#"):
@@ -65,7 +65,7 @@ def _number(field: str) -> float | None:
 
 
 def _response(fields: Sequence[str]) -> Response | None:
-    """Counts per unit are volts per unit, amplified, over volts per count."""
+    """A row's response. The gain is the amplified volts per unit, divided by volts per count."""
     volts, period_s, damping, gain_db, step_volts = (_number(fields[i]) for i in (7, 9, 10, 11, 12))
     gain = volts * 10 ** ((gain_db or 0) / 20) / step_volts if volts and step_volts else None
     response = flat_response(fields[8], gain)

@@ -17,7 +17,10 @@ def rounded_rate(per_year: float) -> float:
 
 
 def highest_passing_rate(max_per_year: float) -> float:
-    """The limit on unrounded rates that makes a bound hold for the rates as they are shown."""
+    """The highest unrounded rate that is still at most `max_per_year` once it is rounded.
+
+    Filtering by it keeps the events whose displayed rate is within the limit.
+    """
     bound = Decimal(repr(max_per_year))
     last_digit = Decimal(1).scaleb(bound.adjusted() - _DIGITS + 1)
     return min(float((bound // last_digit + Decimal("0.5")) * last_digit), sys.float_info.max)

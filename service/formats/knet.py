@@ -42,7 +42,7 @@ _CHANNELS = {"N-S": ".HNN", "E-W": ".HNE", "U-D": ".HNZ"} | {
 
 @dataclass(frozen=True)
 class KnetRecord:
-    """The origin time is left out: the files round it down to the minute."""
+    """One K-NET file's contents, without the origin time, which is rounded down to the minute."""
 
     segment: Segment
     station: Station
@@ -109,7 +109,10 @@ def _gain(text: str) -> float:
 
 
 def _counts(lines: list[str], least: float, name: str) -> NDArray[np.int32]:
-    """`least` allows for a duration that was rounded up to the second."""
+    """The samples, which must number more than `least`.
+
+    That limit allows for a stated duration that was rounded up to the second.
+    """
     memo = (i for i, line in enumerate(lines[: 2 * _HEADER_LINES]) if "Memo" in line)
     first = next(memo, _HEADER_LINES - 1) + 1
     counts: list[int] = []

@@ -55,7 +55,10 @@ def decode_mseed(records: bytes, name: str) -> list[Segment]:
 
 
 def _add(traces: MS3TraceList, records: bytes) -> str | None:
-    """Why it failed, if it did. libmseed only warns of Steim frames that do not add up."""
+    """Add records to `traces`, and return the reason if that fails.
+
+    A failed Steim integrity check counts as a failure, though libmseed only warns of it.
+    """
     try:
         traces.add_buffer(records, unpack_data=True)
     except (PymseedError, UnicodeError) as error:
@@ -64,7 +67,7 @@ def _add(traces: MS3TraceList, records: bytes) -> str | None:
 
 
 def _segments(traces: MS3TraceList) -> list[Segment]:
-    """Log channels hold text, and are left out."""
+    """Convert the traces to segments, leaving out log channels, which hold text."""
     segments = []
     for trace in traces:
         try:

@@ -33,14 +33,14 @@ _REFERENCE_HZ = 1.0
 
 
 def station_xml(stations: obspy.Inventory) -> StationText:
-    """An inventory goes through the same reader as a file of it would."""
+    """Write an inventory as StationXML, so that it is read in the same way as a file."""
     text = io.BytesIO()
     stations.write(text, format="STATIONXML")
     return StationText("the Inventory", text.getvalue())
 
 
 def segments_of(traces: Sequence[obspy.Trace]) -> list[Segment]:
-    """The masked samples of a merged trace are gaps."""
+    """Convert traces to segments. The masked samples of a merged trace are gaps."""
     attached = _attached_responses(traces)
     segments, rescaled = [], []
     for trace, own in zip(traces, attached, strict=True):
@@ -72,7 +72,7 @@ def segments_of(traces: Sequence[obspy.Trace]) -> list[Segment]:
 
 
 def stations_of(traces: Sequence[obspy.Trace]) -> tuple[Station, ...]:
-    """From `stats.sac`, or from `stats.coordinates` as ObsPy's array tools take them."""
+    """The stations described by `stats.sac`, or by the `stats.coordinates` of ObsPy's arrays."""
     entries = []
     for trace in traces:
         name, sac = _channel_id(trace), trace.stats.get("sac", {})

@@ -67,7 +67,10 @@ class SacHeader:
 
     @property
     def rate_hz(self) -> float:
-        """Single precision cannot hold 0.05 s, and the error would add up over a day."""
+        """The sampling rate, with the rounding error of the header's `delta` removed.
+
+        Single precision cannot hold 0.05 s exactly, and the error would add up over a day.
+        """
         rate, delta = 1 / self.numbers["delta"], self.numbers["delta"]
         if abs(round(rate) / rate - 1) < 3e-7:
             return float(round(rate))
@@ -92,7 +95,10 @@ class SacHeader:
 
 
 def sac_entry(channel_id: str, numbers: Mapping[str, float], unit: Unit | None, name: str) -> Entry:
-    """Programs differ on the scale of the quantity that a header states, so it has no gain."""
+    """The station entry that a SAC header describes.
+
+    Its response has a unit but no gain, since programs differ on the scale of SAC's quantities.
+    """
     station, location, code = channel_id.rsplit(".", 2)
     incidence = numbers.get("cmpinc")
     dip_deg = incidence - 90 if incidence is not None and 0 <= incidence <= 180 else None
@@ -184,7 +190,7 @@ def _reference(year: int, day: int, hour: int, minute: int, second: int, ms: int
 
 
 def read_samples(file: BinaryIO, header: SacHeader, span: Span) -> Segment:
-    """Only the bytes that `span` needs."""
+    """Read the samples in `span`, without reading the rest of the file."""
     part = sample_range(header.span.start, header.rate_hz, header.count, span)
     file.seek(HEADER_BYTES + 4 * part.start)
     data = file.read(4 * len(part))

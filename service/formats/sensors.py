@@ -49,7 +49,10 @@ def station_id(network: str, station: str) -> str:
 
 
 def flat_response(unit: str, gain: float | None) -> Response | None:
-    """From counts per `unit` in any usual spelling; None if that is no ground motion."""
+    """A flat response of `gain` counts per `unit`, or None if the unit is not of ground motion.
+
+    The unit may have any usual spelling.
+    """
     spelling = re.sub(r"[ *^]|(?<=/s)ec", "", plain(unit).lower())
     if not (known := _UNITS.get(_WORDS.get(spelling, spelling))):
         return None

@@ -57,7 +57,7 @@ def is_zip(head: bytes) -> bool:
 def members(file: Path | BinaryIO, name: str, limit: int) -> Iterator[tuple[str, bytes]]:
     """Each member's name and bytes. The stated sizes are checked before anything is expanded."""
     with _archive(file, name) as archive:
-        listed = [info for info in archive.infolist() if not _is_litter(info)]
+        listed = [info for info in archive.infolist() if not _is_folder_or_hidden(info)]
         if any(info.filename in ("[Content_Types].xml", "mimetype") for info in listed):
             raise InputError(f"{name}: a spreadsheet or document; save it as CSV")
         if len(listed) > MAX_MEMBERS:
@@ -96,13 +96,17 @@ def _archive(file: Path | BinaryIO, name: str) -> Iterator[zipfile.ZipFile]:
         raise unreadable(name, error) from error
 
 
-def _is_litter(info: zipfile.ZipInfo) -> bool:
+def _is_folder_or_hidden(info: zipfile.ZipInfo) -> bool:
     hidden = PurePosixPath(info.filename).name.startswith(".")
     return not info.filename or info.is_dir() or hidden or info.filename.startswith("__MACOSX/")
 
 
 def _extract(archive: zipfile.ZipFile, info: zipfile.ZipInfo, name: str) -> bytes:
-    """Only deflate can be stopped at the stated size, should that be a lie."""
+    """Read one member of a zip file.
+
+    Deflate is the only compression accepted, because only it can be stopped at the stated size if
+    the member turns out to be larger.
+    """
     name = f"{name}:{printable(info.filename)}"
     check_size(info.file_size, MAX_MEMBER_BYTES, f"{name}, unpacked")
     if info.flag_bits & 1 or info.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):

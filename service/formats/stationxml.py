@@ -89,7 +89,7 @@ def _response(element: Element) -> Response | None:
 
 
 def _roots(stages: list[Element], tag: str) -> tuple[complex, ...]:
-    """In rad/s."""
+    """The poles or the zeros of the stages, in rad/s."""
     return tuple(
         complex(number_at(root, "Real") or 0, number_at(root, "Imaginary") or 0)
         * (2 * pi if "HERTZ" in text_at(stage, "PzTransferFunctionType") else 1)

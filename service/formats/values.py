@@ -40,7 +40,7 @@ def is_unknown(text: str) -> bool:
 
 
 def parse_number(text: str, decimal: str = "") -> float:
-    """`decimal` is the mark that the rest of the file uses: it tells 1,234 from 1.234."""
+    """Parse a number. `decimal` is the file's decimal mark, which decides how 1,234 is read."""
     digits = plain(text)
     grouped = _GROUPED.fullmatch(digits)
     if grouped and _groups_thousands(grouped, decimal):
@@ -85,7 +85,11 @@ def position(latitude: float, longitude: float) -> tuple[float, float]:
 
 
 def parse_time(text: str, zone: tzinfo = UTC, day_first: bool | None = None) -> datetime:
-    """A time in UTC. `zone` serves if it states none, `day_first` if the year comes last."""
+    """Parse a time and convert it to UTC.
+
+    `zone` applies if the text states no zone. If the year comes last, `day_first` says whether the
+    day comes before the month.
+    """
     written = _numbered_month(" ".join(plain(text).upper().split()))
     found = _TIME.fullmatch(written)
     if not found:
@@ -103,7 +107,7 @@ def parse_time(text: str, zone: tzinfo = UTC, day_first: bool | None = None) -> 
 def clock_time(
     year: int, month: int, day: int, hour: int, minute: int, second: float, zone: tzinfo
 ) -> datetime:
-    """UTC from a clock reading. Second 60 occurs, by rounding or as a leap second."""
+    """Convert a clock reading to UTC. Second 60 is allowed, for rounding and leap seconds."""
     if not 0 <= second < 61:
         raise ValueError("second must be in 0..60")
     time = datetime(year, month, day, hour, minute, tzinfo=zone) + timedelta(seconds=second)

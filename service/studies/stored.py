@@ -52,13 +52,19 @@ class StoredEvent:
         return _find(self._engine, event_id)
 
     def attach(self, kind: str, result: Mapping[str, object], figure: Figure | None = None) -> None:
-        """The event's page shows the figure, and the numbers and words at the top of `result`."""
+        """Store a study's result and figure with the event.
+
+        The event's page shows the figure, and the numbers and strings at the top level of `result`.
+        """
         png = None if figure is None else to_png(figure)
         add_study(self._engine, self.event.id, kind, result, png)
 
     @cached_property
     def _network(self) -> tuple[tuple[Station, ...], Feed]:
-        """The stations by id, and their feed. A study forms no arrays, so any number will do."""
+        """The stations in order of id, and their feed.
+
+        A study forms no arrays, so there is no minimum number of stations.
+        """
         from service.worker.inputs import (
             open_network,  # slow, since it brings in every kind of feed
         )

@@ -32,7 +32,7 @@ def land(west: float, east: float, south: float, north: float) -> Iterator[Float
 
 
 def _corners(ring: Floats) -> Floats:
-    """Drop the points that were pressed onto an edge of the box, which would bloat a PDF."""
+    """Drop the points that clipping left in a line on the box's edge, as they would bloat a PDF."""
     ring = ring[np.diff(ring, axis=0, prepend=np.nan).any(axis=1)]
     straight = (ring == np.roll(ring, 1, axis=0)) & (ring == np.roll(ring, -1, axis=0))
     keep = ~straight.any(axis=1)

@@ -33,7 +33,7 @@ def outlines(topology: dict[str, Any]) -> Iterator[Floats]:
 
 
 def flattened(ring: Floats) -> Floats:
-    """From the sphere to the plane: no jump at the date line, and Antarctica closed by its pole."""
+    """Prepare a ring for a flat map: unwrap the date line, and close Antarctica at the pole."""
     ring = np.column_stack([np.unwrap(ring[:, 0], period=360), ring[:, 1]])
     first, last = ring[0], ring[-1]
     if abs(last[0] - first[0]) > 180:

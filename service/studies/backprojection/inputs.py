@@ -35,7 +35,7 @@ _PICKS = {
 
 @dataclass(frozen=True)
 class Request:
-    """The command line. A stored event supplies what it leaves out."""
+    """The inputs named on the command line. A stored event supplies those that are missing."""
 
     paths: Sequence[Path]
     stations: Sequence[Path]
@@ -53,7 +53,7 @@ class Inputs:
 
 
 def _header_picks(feed: FileFeed) -> dict[str, datetime]:
-    """SAC's `a`. The marks t0 to t9 are passed over, since they often hold computed times."""
+    """The P picks in the SAC header `a`. The marks t0 to t9 are ignored, as many are computed."""
     return {
         header.id: time
         for header in feed.sac_headers()
@@ -64,7 +64,7 @@ def _header_picks(feed: FileFeed) -> dict[str, datetime]:
 def load_study(
     path: Path | None, bands_hz: Sequence[tuple[float, float]], alignment: str | None
 ) -> Study:
-    """The settings of a file, if one is named, with the flags on top."""
+    """The settings of the study file, if one is named, overridden by the flags."""
     study = load_toml(path, Study) if path else Study()
     try:
         bands_hz = tuple(map(check_band, bands_hz)) or study.bands_hz
@@ -97,7 +97,11 @@ def load_inputs(request: Request, stored: StoredEvent | None, notes: Notes) -> I
 
 
 def _hypocenter(request: Request, event: EventRecord | None, notes: Notes) -> Hypocenter:
-    """A catalogue's origin, if one explains the event, is far sharper than the detector's."""
+    """The hypocentre from the flags, or else from the stored event.
+
+    If the event matches a catalogued earthquake, that origin is used, since it is far more precise
+    than the detector's.
+    """
     time, place = request.origin_time, request.place
     if event:
         source = event.match or event

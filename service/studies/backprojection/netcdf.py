@@ -25,7 +25,7 @@ def write_netcdf(path: Path, image: Image, scene: Scene) -> None:
         file.method, file.origin_time = image.method, iso(origin.time)
         file.band_hz = np.array(image.band_hz)
         file.hypocenter = np.array([origin.latitude, origin.longitude, origin.depth_km])
-        file.createDimension("time", None)  # as records, a variable may pass 2 GiB
+        file.createDimension("time", None)  # unlimited, so that a variable may exceed 2 GiB
         for name, size in zip(_PLACE, _shape(grid), strict=True):
             file.createDimension(name, size)
         _add(file, "time", image.times_s, "s", "time after the origin")
@@ -49,7 +49,7 @@ def _shape(grid: Grid) -> tuple[int, int, int]:
 
 
 def _boxed(grid: Grid, values: NDArray[Any]) -> NDArray[Any]:
-    """(node, ...) as (..., segment, y, x). Smaller segments are filled out with NaN."""
+    """Reshape values from (node, ...) to (..., segment, y, x). NaN pads the smaller segments."""
     boxed = np.full((*values.shape[1:], *_shape(grid)), np.nan, values.dtype)
     for number, sheet in enumerate(grid.sheets):
         rows, columns = sheet.shape

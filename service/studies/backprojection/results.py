@@ -25,7 +25,10 @@ _COLUMNS = {
 
 
 def whole_result(scene: Scene, images: Sequence[Result], notes: Notes) -> Result:
-    """The first image's fields stand at the top too, where a reader of one image looks."""
+    """The whole JSON result. The first image's fields are repeated at the top level.
+
+    That is where a reader who asked for one image looks for them.
+    """
     origin, weights = scene.hypocenter, density_weights(scene.records)
     return {
         "origin_time": iso(origin.time),
@@ -100,7 +103,7 @@ def to_table(result: Result) -> str:
 
 
 def _image_table(image: Result) -> str:
-    """Fixed columns, so that no terminal's width cuts a number short."""
+    """One image as text, in columns of fixed width so that a narrow terminal cuts no number."""
     speed, azimuth = image["rupture_speed_km_s"], image["rupture_azimuth_deg"]
     sought = any(_ANGLES[0] in radiator for radiator in image["radiators"])
     columns = _COLUMNS | dict.fromkeys(_ANGLES if sought else (), "g")

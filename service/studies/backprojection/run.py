@@ -31,7 +31,7 @@ Progress = Callable[[str, float], AbstractContextManager[Callable[[float], None]
 
 @dataclass(frozen=True)
 class Outputs:
-    """Checked at once, so that no work is lost to a slip in a file name."""
+    """The files to write. They are checked at once, so that a typo in a name loses no work."""
 
     plot: Path
     netcdf: Path | None
@@ -49,7 +49,7 @@ def run(
     notes = Notes()
     inputs = load_inputs(request, stored, notes)
     scene = prepare(inputs.segments, inputs.stations, inputs.picks, inputs.hypocenter, study, notes)
-    told = _tell(notes, [])
+    told = _log_new_notes(notes, [])
     count, images, written = len(set(study.bands_hz)) * len(set(study.methods)), [], []
     with progress("Back-projecting", count) as advance:
         for finding in project(scene, notes, advance):
@@ -62,14 +62,14 @@ def run(
             if outputs.netcdf:
                 written.append(_named(outputs.netcdf, finding.image, count))
                 write_netcdf(written[-1], finding.image, scene)
-    _tell(notes, told)
+    _log_new_notes(notes, told)
     log.info("wrote %s", ", ".join(map(str, written)))
     if stored:
         log.info("attached to event %s", stored.event.id)
     return whole_result(scene, images, notes)
 
 
-def _tell(notes: Notes, told: list[str]) -> list[str]:
+def _log_new_notes(notes: Notes, told: list[str]) -> list[str]:
     for line in notes.lines():
         if line not in told:
             log.warning("%s", printable(line))
@@ -77,7 +77,7 @@ def _tell(notes: Notes, told: list[str]) -> list[str]:
 
 
 def _named(path: Path, image: Image, count: int) -> Path:
-    """Several images are told apart by method and band."""
+    """The path for an image. If there are several, the method and band are added to the name."""
     low, high = image.band_hz
     name = f"{path.stem}-{image.method}-{low:g}-{high:g}Hz{path.suffix}"
     return path.with_name(name) if count > 1 else path

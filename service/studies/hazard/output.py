@@ -26,7 +26,7 @@ _TABLE_ROW = "{:>6} {:>10} {:>6} {:>8} {:>8} {:>10} {:>10} {:>10}".format
 
 
 def to_record(hazard: Hazard) -> dict[str, Any]:
-    """Plain values for JSON. A list of numbers runs along `frequency_hz`, except in a curve."""
+    """The result as JSON values. Lists of numbers follow `frequency_hz`, except in a curve."""
     return {
         "scenarios": hazard.scenarios,
         "sampled": any(scenarios.sampled for scenarios in hazard.faults),
@@ -39,7 +39,7 @@ def to_record(hazard: Hazard) -> dict[str, Any]:
 
 
 def to_table(hazard: Hazard) -> str:
-    """A few frequencies of each site."""
+    """The result as text, with a table of a few frequencies for each site."""
     lines = [
         f"Fault {printable(each.fault.name)}: {len(each)} scenarios"
         f"{' (a sample)' if each.sampled else ''}, "
@@ -56,7 +56,7 @@ def to_table(hazard: Hazard) -> str:
 
 
 def write_csv(hazard: Hazard, folder: Path) -> list[Path]:
-    """Three tidy tables, with the names of the JSON."""
+    """Write three CSV tables, whose columns have the names of the JSON fields."""
     tables = {
         folder / "hazard-statistics.csv": _statistics_rows(hazard),
         folder / "hazard-levels.csv": _level_rows(hazard),
@@ -122,7 +122,7 @@ def _column(values: Floats) -> Column:
 
 
 def _number(value: float) -> float | None:
-    """The sums are in single precision, so further digits would be noise."""
+    """Round to five digits. The sums are in single precision, so further digits would be noise."""
     return float(f"{value:.5g}") if math.isfinite(value) else None
 
 

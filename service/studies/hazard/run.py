@@ -18,7 +18,7 @@ _FEWEST_ABOVE_LEVEL = 10
 
 
 def run_study(study: Study, path: Path, advance: Callable[[float], None]) -> Hazard:
-    """Errors name `path`. What should make a user doubt the result is logged."""
+    """Run the study and log warnings about its result. Error messages name the file `path`."""
     try:
         hazard = assess(study, advance)
     except InputError as error:

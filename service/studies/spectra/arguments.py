@@ -39,7 +39,10 @@ _DETECTED_ERROR_S = 15.0
 
 @dataclass(frozen=True)
 class Request:
-    """`paths` name the events, largest first, except for a stored one that goes before them."""
+    """The command's arguments. `paths` name the events, with the large one first.
+
+    If a stored event is given, it is the large one and all `paths` are small events.
+    """
 
     paths: Sequence[Path]
     moments: Sequence[str]
@@ -75,7 +78,10 @@ def load_quakes(request: Request, wishes: Wishes, stored: StoredEvent | None) ->
 
 
 def _name(path: Path, listed: Sequence[str], paths: Sequence[Path]) -> str:
-    """As the tables call it, or else by its last part if that tells it from the others."""
+    """The event's name: the one that the tables use, or else the last part of its path.
+
+    The whole path is used if another event's path has the same last part.
+    """
     last = path.resolve().name if path.name in ("", "..") else path.name
     for name in (str(path), last, path.stem):
         if name in listed:
@@ -110,7 +116,7 @@ def _span(origin: Origin, picks: Picks, window_s: float) -> Span | None:
 def _from_feed(
     stored: StoredEvent, listed: Origin, window_s: float, small: str | None = None
 ) -> Waveforms:
-    """The stored event, or a `small` one, on the stations nearest to the stored one."""
+    """Read the stored event, or the event named `small`, at the stations nearest the stored one."""
     large = _origin_of(stored.event)
     origin = listed.over(_origin_of(stored.other(small)) if small and not listed.time else large)
     assert origin.time and large.epicentre
@@ -128,14 +134,18 @@ def _from_feed(
 
 
 def _origin_of(event: EventRecord) -> Origin:
-    """That of the catalogued earthquake which explains it, if there is one."""
+    """The origin of the catalogued earthquake that matches the event, or else the detector's."""
     if match := event.match:
         return Origin(match.origin_time, (match.latitude, match.longitude), match.depth_km)
     return Origin(event.origin_time, (event.latitude, event.longitude), None, _DETECTED_ERROR_S)
 
 
 def _stations(own: Waveforms, found: Sequence[Waveforms], request: Request) -> dict[str, Station]:
-    """Another event's headers may place a station, but say nothing of its sensor then."""
+    """The stations of one event, by id.
+
+    Another event's headers may supply a station's coordinates, but not its sensor, which may have
+    changed between the events.
+    """
     known = {s.id: Station(s.id, s.latitude, s.longitude) for one in found for s in one.stations}
     known |= {station.id: station for station in own.stations}
     if request.stations:

@@ -23,7 +23,7 @@ _LONGEST_UNTIMED_S = 6 * 3600
 
 @dataclass
 class Waveforms:
-    """`channels` holds what SAC headers say of each segment id."""
+    """One event's waveforms. `channels` holds what SAC headers say of each segment id."""
 
     segments: list[Segment] = field(default_factory=list)
     stations: list[Station] = field(default_factory=list)
@@ -33,7 +33,7 @@ class Waveforms:
 
 
 def read_waveforms(path: Path, span: Span | None, tables: Sequence[Path]) -> Waveforms:
-    """A file, zip file or folder. `span` keeps a long archive from being read whole."""
+    """Read a file, zip file or folder. `span` keeps a long archive from being read whole."""
     if not path.exists():
         raise InputError(f"{path}: no such file or folder")
     found = Waveforms()
@@ -65,7 +65,7 @@ def _span_of(found: Waveforms, extent: Span | None, path: Path) -> Span | None:
 
 
 def _files(path: Path) -> list[Path]:
-    """Down to a depth that spares the day files of an SDS archive."""
+    """The files at most three levels down, which leaves out the day files of an SDS archive."""
     below = (file for pattern in ("*", "*/*", "*/*/*") for file in sorted(path.glob(pattern)))
     return [path] if path.is_file() else [f for f in below if f.is_file() and f.name[0] != "."]
 
@@ -92,7 +92,11 @@ def _take_header(found: Waveforms, header: SacHeader) -> None:
 
 
 def _header_picks(header: SacHeader) -> dict[str, datetime]:
-    """By their labels. Unlabelled, P is `a`, `t0` or `t1`, and S the last mark up to `t2`."""
+    """The P and S picks in a SAC header, recognised by their labels.
+
+    Among unlabelled marks, P is `a`, or else the earlier of `t0` and `t1`. S is the latest of `t0`
+    to `t2` that comes after P.
+    """
     picks: dict[str, datetime] = {}
     bare: dict[str, datetime] = {}
     for mark in ("a", *(f"t{i}" for i in range(10))):

@@ -23,7 +23,10 @@ _MODEL_ERROR = 0.05
 def build_records(
     waveforms: Waveforms, origin: Origin, listed: Picks, stations: Mapping[str, Station]
 ) -> dict[str, Record]:
-    """`listed` picks hold over those of headers, and those over travel times."""
+    """Build each station's record.
+
+    The `listed` picks take precedence over those in headers, and those over travel times.
+    """
     by_station: dict[str, dict[str, list[Segment]]] = {}
     for segment in waveforms.segments:
         if _is_motion(segment.id.rpartition(".")[2]):
@@ -75,7 +78,10 @@ def _listed_channel(station: Station | None, location: str, code: str, time: dat
 
 
 def _is_vertical(channel_id: str, ids: Sequence[str]) -> bool | None:
-    """Among axes 1, 2 and 3 any may be the vertical: networks differ."""
+    """Whether a channel is vertical, or None if its code does not say.
+
+    Networks differ on which of the axes 1, 2 and 3 is the vertical.
+    """
     if channel_id[-1] in "ZU":
         return True
     return False if channel_id[-1] in "NEXYRT" or channel_id[:-1] + "Z" in ids else None
@@ -122,14 +128,17 @@ def _pick(
 def _predicted(
     traces: Sequence[Trace], origin_time: datetime, error_s: float, travel_s: float
 ) -> tuple[datetime, str]:
-    """Moved to a clear onset nearby, since a short window cannot bear a model's error."""
+    """The predicted P time, moved to a clear onset nearby if there is one, and its source.
+
+    The error of the travel-time model would be too large for a short window.
+    """
     time, slack_s = origin_time + timedelta(seconds=travel_s), error_s + _MODEL_ERROR * travel_s
     onset = find_onset(traces, Span(time, time).padded(2 * slack_s, slack_s))
     return (onset, "onset near travel time") if onset else (time, "travel time")
 
 
 def _travel_times_s(origin: Origin, range_km: float) -> tuple[float, float] | None:
-    """Of the first P and S in iasp91."""
+    """The travel times of the first P and S waves in iasp91."""
     depth_km = _USUAL_DEPTH_KM if origin.depth_km is None else min(max(origin.depth_km, 0), 800)
     arrivals = _earth().get_travel_times(depth_km, range_km / KM_PER_DEGREE, ["p", "P", "s", "S"])
     p, s = ([float(a.time) for a in arrivals if a.name.upper() == phase] for phase in "PS")

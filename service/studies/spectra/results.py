@@ -110,7 +110,7 @@ def _pick(quake: Quake, station: str) -> Result:
 
 
 def _left_out_hz(pair: Pair) -> list[tuple[float, float]]:
-    """The stretches of the asked band that too few stations have above the noise."""
+    """The parts of the requested band in which too few stations are above the noise."""
     frequencies = frequencies_hz(pair.recipe.band_hz)
     edges = np.flatnonzero(np.diff(~pair.kept, prepend=False, append=False)).reshape(-1, 2)
     last = len(frequencies) - 1
@@ -161,7 +161,7 @@ def _pair_notes(result: PairResult) -> Iterator[str]:
 
 
 def scaling_result(shocks: Sequence[Shock], shape: Shape, rock: Rock, name: str) -> Result:
-    """The top level is the fit to all events, which is a sole sequence's own."""
+    """The JSON of `vlfe scaling`. Its top level holds the fit to the events of all sequences."""
     for shock in shocks:
         if shock.corner_hz:
             rock.check_units(f"{name}: {shock.name}", shock.moment_nm, shock.corner_hz)

@@ -58,7 +58,7 @@ class Origin:
     error_s: float = 2.0
 
     def over(self, other: Origin) -> Origin:
-        """With its blanks filled from `other`."""
+        """This origin, with its unknown fields filled from `other`."""
         return Origin(
             self.time or other.time,
             self.epicentre or other.epicentre,
@@ -76,7 +76,7 @@ class Listed:
 
 
 def parse_moment(text: str, decimal: str = "", *, dyne_cm: bool = False) -> float:
-    """N m, from such as 1.9e12, 1.9e19 dyne-cm or Mw2.1."""
+    """The moment in N m, from text such as 1.9e12, 1.9e19 dyne-cm or Mw2.1."""
     written = plain(text).lower()
     if written.startswith("mw"):
         return _from_magnitude(written[2:].lstrip(" ="))
@@ -106,7 +106,7 @@ def read_events(path: Path) -> dict[str, Listed]:
 
 
 def read_picks(path: Path) -> dict[str, Picks]:
-    """By event. A row holds a `phase` and its `time`, or the times `p` and `s`."""
+    """Read each event's picks. A row holds a `phase` and its `time`, or the times `p` and `s`."""
     table = read_table(path, _PICKS, required=["event", "station"])
     if "p" not in table and not ("phase" in table and "time" in table):
         raise InputError(f"{path}: picks need the columns phase and time, or p and s")
@@ -124,7 +124,7 @@ def read_picks(path: Path) -> dict[str, Picks]:
 
 
 def phase_of(label: str) -> str | None:
-    """P or S from such as Pg, Sn or SAC's IPU0. None for a later phase."""
+    """P or S, from a label such as Pg, Sn or SAC's IPU0. None for a later phase."""
     found = re.fullmatch(r"[IE]?([PS])[GNB*]?[ UDC+-]?\d?", label.upper())
     return found[1] if found else None
 
@@ -152,7 +152,7 @@ def _shock(row: Row) -> Shock:
 
 
 def _each(table: Table, function: Callable[[Row], _Value]) -> list[_Value]:
-    """A damaged row is an error, not a warning: without it the result would be another."""
+    """Convert every row. A damaged row is an error, since skipping it would change the result."""
     found = []
     for row in table.rows():
         try:
