@@ -7,15 +7,16 @@ install: .venv/installed
 
 PIP_INSTALL := $(BIN)/pip install --constraint constraints.txt
 
-# Only what vlfe needs to run.
-.venv/runs: pyproject.toml constraints.txt
+$(BIN)/pip:
 	$(PYTHON) -m venv .venv
+
+# Only what vlfe needs to run.
+.venv/runs: pyproject.toml constraints.txt | $(BIN)/pip
 	$(PIP_INSTALL) --editable .
 	touch $@
 
 # Also the extras, and the tools for tests and lint.
-.venv/installed: pyproject.toml constraints.txt
-	$(PYTHON) -m venv .venv
+.venv/installed: pyproject.toml constraints.txt | $(BIN)/pip
 	$(PIP_INSTALL) --quiet --editable ".[dev]"
 	touch .venv/runs $@
 
@@ -28,9 +29,11 @@ kernels: install
 	&& $(BIN)/vlfe simulate "$$trial" --hours 0.1 >/dev/null \
 	&& $(BIN)/vlfe scan "$$trial/waveforms" --stations "$$trial/stations.csv" >/dev/null
 
-# Three workers keep two cores busy, since many tests wait for a server.
+# Three workers keep two cores busy, since many tests wait for a server. The two variables keep glibc
+# from giving memory back to the system after every array.
 test: kernels
-	$(BIN)/pytest --numprocesses 3 --dist loadfile --no-loadscope-reorder
+	MALLOC_MMAP_THRESHOLD_=33554432 MALLOC_TRIM_THRESHOLD_=268435456 \
+	$(BIN)/pytest $(PYTEST_FLAGS) --numprocesses 3 --dist loadfile --no-loadscope-reorder
 
 lint: install
 	$(BIN)/ruff check .

@@ -1,3 +1,4 @@
+import gc
 import os
 import sys
 from pathlib import Path
@@ -13,8 +14,22 @@ VLFE = str(Path(sys.executable).with_name("vlfe"))
 # Hundreds of commands are run. They should not each compile our modules, nor spin BLAS threads.
 os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+# The test workers fill the cores. Tests of threads and of worker processes ask for more.
+os.environ.setdefault("NUMBA_NUM_THREADS", "1")
 sys.dont_write_bytecode = False
-LONGEST_FILES = ("test_demo.py", "test_serve_feeds.py", "test_backfill.py", "test_scan.py")
+LONGEST_FILES = {
+    f"test_{name}.py"
+    for name in (
+        "demo",
+        "serve_feeds",
+        "pipeline",
+        "records",
+        "false_alarms",
+        "page",
+        "backfill",
+        "crashes",
+    )
+}
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=50)
 settings.load_profile("seeded")
@@ -23,6 +38,7 @@ settings.load_profile("seeded")
 def pytest_collection_modifyitems(items):
     """The longest files go first, so that no worker is left with one at the end."""
     items.sort(key=lambda item: item.path.name not in LONGEST_FILES)
+    gc.freeze()  # or every full collection would walk all the libraries that the tests import
 
 
 @pytest.fixture(scope="session")

@@ -21,6 +21,7 @@ from numpy.typing import NDArray
 from detector.common.geo import Floats
 from detector.common.kernels import (
     LANES,
+    ZERO,
     add,
     divide,
     in_threads,
@@ -180,7 +181,7 @@ def _semblance(
 
     `offsets` and `power` are work space.
     """
-    step, first = rows.shape[2], np.intp(0)
+    step, first = rows.shape[2], ZERO
     while first < live.shape[1]:
         last = live.shape[1]
         for station in members:
@@ -188,7 +189,7 @@ def _semblance(
                 if live[station, j] != live[station, first]:
                     last = j
                     break
-        count = np.intp(0)
+        count = ZERO
         for m in range(len(members)):
             station = members[m]
             if live[station, first]:

@@ -10,7 +10,13 @@ import numpy as np
 from detector.arrays.network import Network
 from detector.arrays.semblance import Booleans, Indexes, Windows
 from detector.common.geo import Floats
-from detector.common.kernels import in_threads, subroutine, summing_kernel, summing_subroutine
+from detector.common.kernels import (
+    ZERO,
+    in_threads,
+    subroutine,
+    summing_kernel,
+    summing_subroutine,
+)
 from detector.conditioning.filtering import Singles
 from detector.settings import DetectorSettings, SemblanceSettings
 
@@ -118,7 +124,7 @@ def _refine(
         best, east, north = 0.0, 0.0, 0.0
         for _ in range(12):
             trial_east, trial_north = slowness[j, 0] + east, slowness[j, 1] + north
-            count = np.intp(0)
+            count = ZERO
             for m in range(len(members)):
                 if live[members[m], j]:
                     places[count, 0], places[count, 1] = x, y = layout_km[m, 0], layout_km[m, 1]

@@ -19,10 +19,13 @@ from concurrent.futures import ThreadPoolExecutor
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 from llvmlite import ir
 from numba.extending import intrinsic, models, register_model
 
 LANES = 64
+# numba compiles a subroutine anew for each plain integer that reaches it, but not for these.
+ZERO, ONE, MINUS_ONE = (cast(int, np.intp(value)) for value in (0, 1, -1))
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 _Item = TypeVar("_Item")

@@ -6,14 +6,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from detector.common.geo import Floats
-from detector.common.kernels import subroutine
+from detector.common.kernels import MINUS_ONE, ONE, ZERO, subroutine
 
 GOOD, GAP, DEAD, GLITCH = range(4)
 FLANK_S = 30
 TAPER_S = 10
 TREND_S = 80
-# numba would compile a subroutine anew for each plain number that is passed to it.
-_FORWARD, _BACKWARD = np.intp(1), np.intp(-1)
 
 Flags = NDArray[np.uint8]
 
@@ -84,7 +82,7 @@ def excise(values: Floats, flags: Flags, slopes: NDArray[np.float32]) -> None:
     Each stretch fades into its own trend line, which then runs on across the fault. So neither an
     offset nor a tide leaves a step for the filter. A stretch too short for a trend is flagged.
     """
-    done, slope, start = 0, np.nan, np.intp(0)
+    done, slope, start = 0, np.nan, ZERO
     while start < len(values):
         end = start
         while end < len(values) and flags[end] == GOOD:
@@ -92,10 +90,10 @@ def excise(values: Floats, flags: Flags, slopes: NDArray[np.float32]) -> None:
         if end - start >= TREND_S:
             for i in range(start + 1, end):
                 slopes[i] = values[i] - values[i - 1]
-            entry = _fade(values, start, _FORWARD, slopes)
+            entry = _fade(values, start, ONE, slopes)
             for i in range(done, start + 1):
                 slopes[i] = slope if 2 * i < done + start and done else entry
-            done, slope = end, -_fade(values, end - 1, _BACKWARD, slopes)
+            done, slope = end, -_fade(values, end - 1, MINUS_ONE, slopes)
         else:
             for i in range(start, end):
                 flags[i] = flags[start - 1] if start else GAP

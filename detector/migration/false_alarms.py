@@ -142,24 +142,52 @@ class ScoreNoise:
         if terms.max() <= 1e-6 * -terms.min():
             return _HIGHEST_RARITY
         terms /= terms.max()
-        tilt = _root(lambda t: (terms / (1 - t * terms)).sum(), 0, 1, 1e-9)
+        tilt = _saddlepoint(terms)
         curvature = ((terms / (1 - tilt * terms)) ** 2).sum() / 2
         prefactor = max(tilt * sqrt(2 * pi * curvature), 1)
         return min(float(np.log1p(-tilt * terms).sum()) / 2 + log(prefactor), _HIGHEST_RARITY)
 
     def score_for(self, rarity: float, at_most: float) -> float:
         """The inverse of `rarity`, up to a limit."""
-        if self.rarity(at_most) <= rarity:
+        if (excess := self.rarity(at_most) - rarity) <= 0:
             return at_most
-        return _root(lambda s: self.rarity(s) - rarity, self.bias, at_most, 1e-4)
+        return _root(lambda s: self.rarity(s) - rarity, self.bias, at_most, -rarity, excess)
 
 
-def _root(rising: Callable[[float], float], low: float, high: float, tolerance: float) -> float:
-    """By bisection. Importing `scipy.optimize` would add half a second to every command."""
-    while high - low > tolerance:
-        middle = (low + high) / 2
-        low, high = (middle, high) if rising(middle) < 0 else (low, middle)
-    return (low + high) / 2
+def _saddlepoint(terms: Floats) -> float:
+    """The t in (0, 1) at which terms / (1 - t terms) sums to zero. The largest term is 1.
+
+    These are Newton's steps on the sum times 1 - t, which has no pole; a wild one is halved.
+    """
+    low, high, tilt = 0.0, 1.0, 0.5
+    for _ in range(60):
+        shares = terms / (1 - tilt * terms)
+        total = float(shares.sum())
+        low, high = (tilt, high) if total < 0 else (low, tilt)
+        step = total / (float(shares @ shares) - total / (1 - tilt) + 1e-300)
+        if abs(step) < 1e-10:
+            break
+        tilt = tilt - step if low < tilt - step < high else (low + high) / 2
+    return tilt
+
+
+def _root(
+    rising: Callable[[float], float], low: float, high: float, below: float, above: float
+) -> float:
+    """By false position (the Illinois method), given the values at both ends.
+
+    Importing `scipy.optimize` would add half a second to every command.
+    """
+    kept = 0
+    for _ in range(40):
+        middle = (low * above - high * below) / (above - below)
+        if abs(value := rising(middle)) < 1e-3:
+            break
+        if value < 0:
+            low, below, above, kept = middle, value, above / 2 if kept > 0 else above, 1
+        else:
+            high, above, below, kept = middle, value, below / 2 if kept < 0 else below, -1
+    return middle
 
 
 def _spectrum(steering: Steering, settings: DetectorSettings) -> Floats:

@@ -13,7 +13,15 @@ import numpy as np
 
 from detector.arrays.network import Network
 from detector.arrays.semblance import Booleans, Indexes, Windows
-from detector.common.geo import KM_PER_DEGREE, Floats, arc_km, normalised, offset_km, rounded_arc_km
+from detector.common.geo import (
+    EARTH_RADIUS_KM,
+    KM_PER_DEGREE,
+    Floats,
+    arc_km,
+    axes,
+    offset_km,
+    rounded_arc_km,
+)
 from detector.common.kernels import (
     LANES,
     add,
@@ -162,16 +170,17 @@ class ScanGrid:
         limit = np.cos(np.radians(3.2 * self._settings.migration.grid_deg))
         found = np.zeros(scores.shape, bool)
         _peaks(scores, self.nodes, limit, least, steps, np.empty(len(self.nodes), np.intp), found)
-        return [divmod(int(place), found.shape[1]) for place in np.flatnonzero(found)]
+        return [divmod(int(place), scores.shape[1]) for place in np.flatnonzero(found)]
 
 
 def _spread(nodes: Floats, stations: Floats) -> Floats:
     """[node, 3, 3]: the covariance over stations of their direction (east, north) and distance."""
-    offsets_km = offset_km(nodes[:, None], stations)
-    distances_km = np.hypot(offsets_km[..., :1], offsets_km[..., 1:])
-    paths = np.concatenate([normalised(offsets_km), distances_km], axis=-1)
-    paths -= paths.mean(axis=1, keepdims=True)
-    return np.asarray(paths.transpose(0, 2, 1) @ paths / len(stations))
+    east, north = (axis @ stations.T for axis in axes(nodes))
+    sine = np.sqrt(east**2 + north**2) + 1e-30
+    distances_km = EARTH_RADIUS_KM * np.arctan2(sine, nodes @ stations.T)
+    paths = np.stack([east / sine, north / sine, distances_km], axis=1)
+    paths -= paths.mean(axis=2, keepdims=True)
+    return np.asarray(paths @ paths.transpose(0, 2, 1) / len(stations))
 
 
 def _nearest(nodes: Floats, centres: Floats, count: int) -> Indexes:

@@ -8,7 +8,12 @@ import numpy as np
 
 from detector.arrays.semblance import Booleans, Indexes, Windows
 from detector.common.geo import Floats
-from detector.common.kernels import in_threads, summing_kernel, summing_subroutine
+from detector.common.kernels import (
+    ZERO,
+    in_threads,
+    summing_kernel,
+    summing_subroutine,
+)
 from detector.conditioning.filtering import Singles
 from detector.conditioning.records import Records
 
@@ -104,7 +109,7 @@ def _level_ratios(
 ) -> None:
     for station in range(len(levels)):
         for j in range(levels.shape[1]):
-            count = np.intp(0)
+            count = ZERO
             for place in range(neighbours.shape[1]):
                 other = neighbours[station, place]
                 if other >= 0 and levels[other, j] > 0 and physical[other] == physical[station]:
@@ -168,7 +173,7 @@ def _match(
             continue
         amplitude = _cut(data, level, station, firsts[entry], stride, traces, own)
         holds[entry] = _reaches_station(offsets_km[station], member, coherence[entry])
-        count = np.intp(0)
+        count = ZERO
         for place in range(places):
             if member[place] and physical[neighbours[station, place]] == physical[station]:
                 comparable[count] = amplitudes[place]

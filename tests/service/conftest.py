@@ -27,6 +27,7 @@ def postgres_url():
     with admin:
         admin.execute(f"CREATE DATABASE {name}")
         admin.execute(f"ALTER DATABASE {name} SET timezone = 'Asia/Tokyo'")
+        admin.execute(f"ALTER DATABASE {name} SET synchronous_commit = off")
         yield f"{POSTGRES.rpartition('/')[0]}/{name}"
         admin.execute(f"DROP DATABASE {name} WITH (FORCE)")
 

@@ -70,7 +70,8 @@ def test_an_install_runs_the_demo(kind, repository, launch, tmp_path):
         borrow_kernels(tmp_path / "venv")
     home = tmp_path / "home"
     home.mkdir()
-    with launch("demo", program=program, cwd=home, env=os.environ | {"TMPDIR": str(home)}) as demo:
+    environment = os.environ | {"TMPDIR": str(home), "NUMBA_NUM_THREADS": "2"}
+    with launch("demo", program=program, cwd=home, env=environment) as demo:
         assert demo.get("/v1/status")["simulated"]
         events = demo.wait_for(lambda: demo.get("/v1/events")["items"])
         assert all(event["simulated"] for event in events)

@@ -3,6 +3,9 @@ import subprocess
 import sys
 from pathlib import Path
 
+from detector.simulation.recording import Noise
+from tests.detector.worlds import detect, lattice, source
+
 DETECT = """
 from tests.detector.worlds import detect, lattice, source
 print(detect(lattice(9, 9), [source(200, 60, -40, kind="earthquake")], rate_hz=10).events)
@@ -23,3 +26,13 @@ def test_a_second_run_compiles_nothing_and_gives_the_same_bits(tmp_path):
     assert "data saved" not in loaded
     assert "Event(" in loaded
     assert compiled.splitlines()[-1] == loaded.splitlines()[-1]
+
+
+def test_the_number_of_threads_changes_nothing(monkeypatch):
+    def found(threads):
+        monkeypatch.setenv("NUMBA_NUM_THREADS", threads)
+        return detect(lattice(), [source(200, 60, -40), source(420, -90, 80)], noise=Noise())
+
+    alone = found("1")
+    assert len(alone.events) == 2
+    assert found("3") == alone
