@@ -17,6 +17,8 @@ Measure = Literal["level", "gain", "unmatched", "direction", "turn", "mirror"]
 
 # The model of noise cannot be checked so far out, so this false-alarm rate stands for all below it.
 LOWEST_RATE_PER_YEAR = 1e-12
+# The loosest threshold that may be set.
+HIGHEST_RATE_PER_YEAR = 100_000
 
 
 @dataclass(frozen=True)

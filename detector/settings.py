@@ -6,7 +6,7 @@ from typing import Literal, Self
 
 from pydantic import BaseModel, ConfigDict, Field, model_validator
 
-from detector.results import Method
+from detector.results import HIGHEST_RATE_PER_YEAR, Method
 
 
 class Section(BaseModel):
@@ -151,7 +151,7 @@ class DetectorSettings(Section):
     false_alarms_per_year: float = Field(
         6,
         gt=0,
-        le=100_000,
+        le=HIGHEST_RATE_PER_YEAR,
         description="The threshold of migration: how often noise alone may give an event, "
         "on the whole network.",
     )

@@ -5,14 +5,14 @@ from __future__ import annotations
 import glob
 import os
 from collections.abc import Iterable
-from datetime import UTC, date, datetime
+from datetime import date, datetime
 from pathlib import Path
 from typing import Any, TypeAlias
 
 from obspy import UTCDateTime
 
 from detector.common.errors import InputError
-from detector.common.times import Span, from_iso
+from detector.common.times import Span, typed_time
 
 PathLike: TypeAlias = str | os.PathLike[str]
 Paths: TypeAlias = PathLike | Iterable[PathLike]
@@ -42,17 +42,16 @@ def paths_of(value: object, argument: str, or_else: str = "") -> list[Path]:
 
 def span_between(start: Time | None, end: Time | None, arguments: str) -> Span:
     """An end that is not given is open, and a time without a zone is UTC."""
-    first = datetime.min.replace(tzinfo=UTC) if start is None else _utc(start, arguments)
-    last = datetime.max.replace(tzinfo=UTC) if end is None else _utc(end, arguments)
-    if first >= last:
+    span = Span.between(_utc(start, arguments), _utc(end, arguments))
+    if span.duration_s <= 0:
         raise InputError(f"{arguments}: the end must be after the start")
-    return Span(first, last)
+    return span
 
 
-def _utc(time: Time, arguments: str) -> datetime:
+def _utc(time: Time | None, arguments: str) -> datetime | None:
     try:
-        return from_iso(time.isoformat() if isinstance(time, date) else str(time))
-    except (ValueError, OverflowError):
+        return None if time is None else typed_time(time)
+    except ValueError:
         raise InputError(
             f"{arguments}: {time} is not a time such as 2024-06-11T23:26:49Z"
         ) from None

@@ -5,7 +5,6 @@ from __future__ import annotations
 import obspy
 
 from detector.common.errors import InputError
-from detector.common.times import Span
 from service.catalogs import read
 from service.catalogs.obspy_catalogs import to_obspy_catalog
 from service.feeds.files import FileFeed
@@ -33,7 +32,7 @@ def read_waveforms(
         raise InputError(f"{missing[0]}: no such channel table")
     feed = FileFeed(files, tables=tables)
     held = merged(span.padded(1, 1) for span in feed.spans())
-    wanted = [Span(max(s.start, within.start), min(s.end, within.end)) for s in held]
+    wanted = [span.clipped(within) for span in held]
     segments = [each for span in wanted if span.duration_s > 0 for each in feed.read(span)]
     return to_stream(segments, feed.stations(), feed.sac_headers())
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from datetime import UTC, datetime, timedelta
+from datetime import UTC, date, datetime, timedelta
 
 EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 
@@ -18,6 +18,14 @@ def from_iso(text: str) -> datetime:
     """ISO 8601 as users type it: a date will do, and no zone means UTC."""
     time = datetime.fromisoformat(text)
     return time.astimezone(UTC) if time.tzinfo else time.replace(tzinfo=UTC)
+
+
+def typed_time(value: object) -> datetime:
+    """From a date, a datetime, or anything that prints as ISO 8601. Else a ValueError."""
+    try:
+        return from_iso(value.isoformat() if isinstance(value, date) else str(value))
+    except (ValueError, OverflowError):
+        raise ValueError("should be a date or time such as 2024-06-11T23:26:49Z") from None
 
 
 def floor_time(time: datetime, step_s: float) -> datetime:
@@ -38,6 +46,13 @@ class Span:
     start: datetime
     end: datetime
 
+    @classmethod
+    def between(cls, start: datetime | None, end: datetime | None) -> Span:
+        """An end that is not given is open."""
+        return cls(
+            start or datetime.min.replace(tzinfo=UTC), end or datetime.max.replace(tzinfo=UTC)
+        )
+
     def __contains__(self, time: datetime) -> bool:
         return self.start <= time < self.end
 
@@ -50,6 +65,10 @@ class Span:
 
     def overlaps(self, other: Span) -> bool:
         return self.start < other.end and other.start < self.end
+
+    def clipped(self, other: Span) -> Span:
+        """The part that lies in `other`. Its duration is not positive if they do not overlap."""
+        return Span(max(self.start, other.start), min(self.end, other.end))
 
     def padded(self, before_s: float, after_s: float) -> Span:
         return Span(self.start - timedelta(seconds=before_s), self.end + timedelta(seconds=after_s))

@@ -78,7 +78,7 @@ class Archive:
     def spans(self, within: Span) -> list[Span]:
         """The times in which the files can hold an origin, in pieces that fit in memory."""
         held = origin_spans(self.feed.spans())
-        parts = [Span(max(s.start, within.start), min(s.end, within.end)) for s in held]
+        parts = [span.clipped(within) for span in held]
         if not (pieces := Batch(self.detector, self.feed).pieces(parts)):
             raise InputError(
                 f"{self.name}: no samples at that time; they run from {self.feed.extent()}"

@@ -18,12 +18,11 @@ from detector.common.times import Span, from_iso, iso
 from detector.screening.catalog import Catalog, Earthquake
 from service.catalogs.listing import OWN_PREFIX, Listing, checked_magnitude, own_output
 from service.catalogs.read import assemble
+from service.formats.exports import QUAKEML_NAMESPACE
 from service.formats.text import printable
 from service.formats.values import position
 
 log = logging.getLogger(__name__)
-
-_NAMESPACE = "urn:vlfe:quakeml:1"
 
 
 def to_obspy_catalog(catalog: Catalog, within: Span) -> obspy.Catalog:
@@ -104,12 +103,12 @@ def _preferred(items: list[Any], wanted: object) -> Any:
 
 
 def _extra(**values: object) -> dict[str, dict[str, object]]:
-    return {name: {"value": v, "namespace": _NAMESPACE} for name, v in values.items() if v}
+    return {name: {"value": v, "namespace": QUAKEML_NAMESPACE} for name, v in values.items() if v}
 
 
 def _value(holder: object, name: str) -> str:
     entry = getattr(holder, "extra", {}).get(name, {})
-    return str(entry["value"]) if entry.get("namespace") == _NAMESPACE else ""
+    return str(entry["value"]) if entry.get("namespace") == QUAKEML_NAMESPACE else ""
 
 
 def _flag(holder: object, name: str) -> bool:

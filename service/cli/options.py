@@ -5,7 +5,7 @@ from __future__ import annotations
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from datetime import UTC, datetime
+from datetime import datetime
 from enum import StrEnum
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from detector.common.times import Span, from_iso
+from detector.results import HIGHEST_RATE_PER_YEAR
 
 if TYPE_CHECKING:
     from service.config.sections import Science
@@ -42,14 +43,14 @@ def parse_time(text: str) -> datetime:
 
 def check_rate(false_alarms_per_year: float | None) -> float | None:
     """Typer's own ranges let NaN through."""
-    if false_alarms_per_year is not None and not 0 < false_alarms_per_year <= 100_000:
-        raise typer.BadParameter("should be above 0 and at most 100000")
+    if false_alarms_per_year is not None and not 0 < false_alarms_per_year <= HIGHEST_RATE_PER_YEAR:
+        raise typer.BadParameter(f"should be above 0 and at most {HIGHEST_RATE_PER_YEAR}")
     return false_alarms_per_year
 
 
 def span_between(start: datetime | None, end: datetime | None, flags: str) -> Span:
     """An end that is not given is open."""
-    span = Span(start or datetime.min.replace(tzinfo=UTC), end or datetime.max.replace(tzinfo=UTC))
+    span = Span.between(start, end)
     if span.duration_s <= 0:
         raise typer.BadParameter("the end must come after the start", param_hint=flags)
     return span

@@ -25,10 +25,11 @@ from service.formats.records import (
 
 _NESTED: dict[str, type[Record]] = {"match": EarthquakeRecord, "ellipse": EllipseRecord}
 _SLOWDB = "year,month,day,hour,min,sec,lat,lon,dep,mag,err_x,err_y,timezone,catalog,ref,udate"
+QUAKEML_NAMESPACE = "urn:vlfe:quakeml:1"
 _NAMESPACES = {
     "xmlns": "http://quakeml.org/xmlns/bed/1.2",
     "xmlns:q": "http://quakeml.org/xmlns/quakeml/1.2",
-    "xmlns:vlfe": "urn:vlfe:quakeml:1",
+    "xmlns:vlfe": QUAKEML_NAMESPACE,
 }
 _EXTRA_TAGS = (
     "classification",

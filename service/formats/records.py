@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import asdict
-from datetime import UTC, date, datetime
+from datetime import UTC, datetime
 from typing import TYPE_CHECKING, Annotated, Literal
 
 from pydantic import (
@@ -16,7 +16,7 @@ from pydantic import (
     PlainSerializer,
 )
 
-from detector.common.times import from_iso, iso
+from detector.common.times import iso, typed_time
 from detector.results import Event, Method
 from detector.screening.verdicts import Classification, Located, Verdict
 from service.formats.false_alarms import rounded_rate
@@ -33,15 +33,8 @@ def _to_tenths(time: datetime) -> datetime:
     return time.astimezone(UTC).replace(microsecond=time.microsecond // 100_000 * 100_000)
 
 
-def _to_utc(value: object) -> datetime:
-    try:
-        return from_iso(value.isoformat() if isinstance(value, date) else str(value))
-    except (ValueError, OverflowError):
-        raise ValueError("should be a date or time such as 2024-06-11T23:26:49Z") from None
-
-
 # A time as users type it: a date will do, and no zone means UTC.
-TypedTime = Annotated[datetime, BeforeValidator(_to_utc)]
+TypedTime = Annotated[datetime, BeforeValidator(typed_time)]
 Time = Annotated[
     AwareDatetime,
     PlainSerializer(iso, when_used="json"),
