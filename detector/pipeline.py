@@ -17,6 +17,7 @@ from detector.common.stations import Segment, Station
 from detector.common.times import Span, from_seconds
 from detector.conditioning.equalising import BLOCK_S
 from detector.conditioning.records import Records, condition, reach_s
+from detector.detectability.survey import Survey
 from detector.events import counts
 from detector.events.scene import Scene
 from detector.migration import search
@@ -52,6 +53,8 @@ class Detector:
         self._neighbourhoods = Neighbourhoods(self.network, self._search.max_delay_s)
         self._locator = Locator(self.network, settings)
         self._grid = ScanGrid(self.network, settings) if settings.method == "migration" else None
+        trials_per_s = float(self._grid.trials_per_s.sum()) if self._grid else 0.0
+        self._detectability = Survey(self.network, settings, trials_per_s)
         self._max_delay_s = max(
             self._search.max_delay_s, self._grid.max_delay_s if self._grid else 0
         )
@@ -89,6 +92,7 @@ class Detector:
                 events = search.find_events(scene, self._grid, span)
             else:
                 events = counts.find_events(scene, span)
+            detectability = self._detectability.measure(scene, span)
         first, last = (ceil(time.timestamp()) - records.start_s for time in (span.start, span.end))
         return Detection(
             span,
@@ -97,6 +101,7 @@ class Detector:
             tuple(step for step in scene.steps if step.time in span),
             records.availability(self.stations, slice(first, last)),
             self._neighbourhoods.compare(scene, span),
+            detectability,
         )
 
     def _survey(self, records: Records) -> Scene:

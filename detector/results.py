@@ -19,6 +19,8 @@ Measure = Literal["level", "gain", "unmatched", "direction", "turn", "mirror"]
 LOWEST_RATE_PER_YEAR = 1e-12
 # The loosest threshold that may be set.
 HIGHEST_RATE_PER_YEAR = 100_000
+# The RMS in the band that is taken for the noise of a station whose gain is unknown.
+ASSUMED_NOISE_M_S2 = 1.5e-9
 
 
 @dataclass(frozen=True)
@@ -131,6 +133,22 @@ class Comparison:
 
 
 @dataclass(frozen=True)
+class Detectability:
+    """Where a source could have been found in a span, and how small a one.
+
+    `cells` are the places, on the grid of `detector.common.cells`, that the network sees with all
+    its stations live. For each, `watched_s` is how long it was seen, and `magnitudes` the Mw that
+    is found one time in two, in hundredths and as a mean over that time; 0 if it was never seen.
+    `noise_assumed` is true if most stations' gains are unknown, so that their noise was assumed.
+    """
+
+    cells: tuple[int, ...]
+    watched_s: tuple[int, ...]
+    magnitudes: tuple[int, ...]
+    noise_assumed: bool = False
+
+
+@dataclass(frozen=True)
 class Detection:
     """All that belongs to `span`: events by origin time, steps by their centre.
 
@@ -143,3 +161,4 @@ class Detection:
     steps: tuple[Step, ...]
     availability: tuple[Availability, ...]
     comparisons: tuple[Comparison, ...] = ()
+    detectability: Detectability | None = None

@@ -7,27 +7,36 @@ from collections.abc import Generator, Iterator, Sequence
 from contextlib import closing
 from dataclasses import dataclass
 from datetime import timedelta
+from math import inf
 from typing import Literal
 
 from sqlalchemy import select
 
+from detector.common.cells import centre_of
 from detector.common.errors import InputError
+from detector.common.stations import Array
 from detector.common.times import Span, floor_time
+from detector.detectability.maps import summarise, sums_of
 from detector.neighbours.disagreement import Disagreement, find_disagreements
 from detector.pipeline import Detector
 from detector.results import Comparison, Detection, Method
+from detector.screening.completeness import Scope
 from service.archive.batch import Batch
+from service.catalogs.coverage import coverage_doubts, describe_coverage
 from service.catalogs.remote import CatalogUrl
+from service.catalogs.update import Update
 from service.config.alerts import AlertSettings
+from service.config.areas import cells_of
 from service.config.sections import Config
 from service.config.sources import CatalogSettings
 from service.feeds.base import Feed, FeedError, Tally
 from service.feeds.channel_counts import ChannelCounter
 from service.feeds.files import FileFeed
-from service.formats.spans import merged
+from service.formats.spans import without
 from service.store.comparisons import stored_disagreements
 from service.store.database import probe_database, read_if_ready
 from service.store.runs import LIVE, Clock
+from service.store.spans import watched_s
 from service.store.tables import runs
 from service.worker.inputs import open_catalog, open_network
 
@@ -36,6 +45,7 @@ _DEADLINE_S = 10
 _SAMPLE_S = 1200
 _SAMPLES_TRIED = 10
 _COMPARED_S = 3 * 3600
+_PLACES_TRIED = 200
 
 
 @dataclass(frozen=True)
@@ -57,13 +67,14 @@ def check(config: Config, clock: Clock) -> Iterator[Finding]:
     except _FAILURES as error:
         yield Finding("failed", "database", str(error))
     sampled: list[Disagreement] = []
+    arrays: list[Array] = []
     try:
-        sampled = yield from _network(_impatient(config), clock)
+        sampled = yield from _network(_impatient(config), clock, arrays)
     except _FAILURES as error:
         about_stations = str(error).startswith(("stations.", "too few stations"))
         yield Finding("failed", "stations" if about_stations else "waveforms", str(error))
     yield from _disagreements(sampled, stored)
-    yield from _catalogs(config, clock)
+    yield from _catalogs(config, clock, arrays)
     yield from _alerts(config.alerts, config.detector.method)
 
 
@@ -96,17 +107,21 @@ def _impatient(config: Config) -> Config:
     return config.model_copy(update={"waveforms": brief})
 
 
-def _network(config: Config, clock: Clock) -> Generator[Finding, None, list[Disagreement]]:
-    """It returns the stations that disagree with their neighbours in the waveforms."""
+def _network(
+    config: Config, clock: Clock, arrays: list[Array]
+) -> Generator[Finding, None, list[Disagreement]]:
+    """It adds to `arrays`, and returns the stations that disagree with their neighbours."""
     stations, feed = open_network(config, clock, lambda service: service.probe(3 * _DEADLINE_S))
     with closing(feed):
         detector = Detector(stations, config.detector)
+        arrays += detector.arrays
         yield Finding("ok", "stations", f"{len(stations)} in {len(detector.arrays)} arrays")
         counter = ChannelCounter(stations, config.detector.arrays.min_stations)
         span, tally = _sample(feed, counter, config, clock), Tally()
         detection = detector.detect(tally.passing(feed.read(span)), span)
         comparisons = _comparisons(detector, feed, detection)
-    yield _sight(detection, config)
+    yield _usable_arrays(detection, config)
+    yield from _regions(detection, config)
     reasons: dict[str, list[str]] = defaultdict(list)
     members = {name for array in detector.arrays for name in array.stations}
     for station in detection.availability:
@@ -177,7 +192,7 @@ def _sample(feed: Feed, counter: ChannelCounter, config: Config, clock: Clock) -
     )
 
 
-def _sight(detection: Detection, config: Config) -> Finding:
+def _usable_arrays(detection: Detection, config: Config) -> Finding:
     live = sum(station.live_s > 0 for station in detection.availability)
     arrays = max((step.live_arrays for step in detection.steps), default=0)
     needed = config.detector.location.min_arrays
@@ -187,23 +202,66 @@ def _sight(detection: Detection, config: Config) -> Finding:
     return Finding("ok", "waveforms", f"{detail}, components {detection.components}")
 
 
-def _catalogs(config: Config, clock: Clock) -> Iterator[Finding]:
-    provable = False
+def _regions(detection: Detection, config: Config) -> Iterator[Finding]:
+    """What the network can see of each region, and what it did see in the sample."""
+    assert detection.detectability
+    sums = sums_of(detection.detectability)
+    usable_s = watched_s(detection, config.detector.location.min_arrays)
+    assumed = (
+        ", if its noise is typical (gains are unknown)" * detection.detectability.noise_assumed
+    )
+    for region in (None, *config.regions) if usable_s else ():
+        seen = summarise(sums, cells_of(region) if region else None)
+        subject = f"region {region.name}" if region else "detectability"
+        share, least = min(seen.watched_s / usable_s, 1), config.health.min_watched
+        if not seen.in_reach:
+            detail = "the network cannot see it, even with all its stations live"
+            yield Finding(
+                "warning", subject, detail if region else "the network can locate no source"
+            )
+        elif seen.smallest_magnitude is None:
+            yield Finding("warning", subject, "the stations that are live now cannot see it")
+        else:
+            of = "it" if region else "the area in its reach"
+            detail = (
+                f"the network sees {share:.0%} of {of}, down to about Mw "
+                f"{seen.smallest_magnitude:.1f}{assumed}"
+            )
+            yield Finding("ok" if round(share, 3) >= least else "warning", subject, detail)
+
+
+def _catalogs(config: Config, clock: Clock, arrays: Sequence[Array]) -> Iterator[Finding]:
+    needed, scopes = config.screening.min_magnitude, list[Scope]()
     for settings in config.catalogs:
         subject = f"catalogue {settings.label}"
         try:
-            detail, complete = _catalog(settings, clock)
+            update = _read_catalog(settings, clock)
         except _FAILURES as error:
             yield Finding("failed", subject, str(error))
-        else:
-            provable |= complete
-            yield Finding("ok", subject, detail)
-    if not provable:
+            continue
+        spans, scope = without(update.complete, update.holes), update.scope or Scope()
+        size = sum(map(len, update.parts.values()))
+        yield Finding("ok", subject, f"{size} earthquakes; {describe_coverage(spans, scope)}")
+        yield from (Finding("warning", subject, d) for d in coverage_doubts(spans, scope, needed))
+        scopes += [scope] if spans else []
+    if not scopes:
         yield Finding("warning", "catalogues", "none is complete, so no event can become a VLFE")
+        return
+    areas = {"the network": [(array.latitude, array.longitude) for array in arrays]}
+    for region in config.regions:
+        cells = cells_of(region)[:: len(cells_of(region)) // _PLACES_TRIED + 1]
+        areas[f"the region {region.name}"] = list(zip(*centre_of(cells), strict=True))
+    for name, places in areas.items():
+        outside = sum(all(scope.shortfall(*place, inf) for scope in scopes) for place in places)
+        if 2 * outside > len(places):
+            detail = (
+                f"none is known to cover {'most of ' * (outside < len(places))}{name}, so events "
+                "there stay candidates; if one does, declare its area in the config"
+            )
+            yield Finding("warning", "catalogues", detail)
 
 
-def _catalog(settings: CatalogSettings, clock: Clock) -> tuple[str, bool]:
-    """What it holds, and whether it is complete at any time."""
+def _read_catalog(settings: CatalogSettings, clock: Clock) -> Update:
     source = open_catalog(settings, clock, _DEADLINE_S)
     if isinstance(source, CatalogUrl):
         with closing(source):
@@ -212,7 +270,4 @@ def _catalog(settings: CatalogSettings, clock: Clock) -> tuple[str, bool]:
         update = source.read()
     if update.error:
         raise FeedError(update.error)
-    spans = merged(update.complete)
-    covered = f"complete from {Span(spans[0].start, spans[-1].end)}" if spans else "not complete"
-    gaps = ", with gaps" if len(spans) > 1 else ""
-    return f"{sum(map(len, update.parts.values()))} earthquakes, {covered}{gaps}", bool(spans)
+    return update

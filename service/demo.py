@@ -84,7 +84,13 @@ def _config(folder: Path, start: datetime, token: str) -> Config:
     values = {
         "database": {"url": "sqlite:///demo.db"},
         "api": {"token": token},
-        "schedule": {"catch_up_s": 1800, "poll_s": 1, "late_s": 0, "start": start},
+        "schedule": {
+            "catch_up_s": 1800,
+            "poll_s": 1,
+            "late_s": 0,
+            "takeover_s": 900,
+            "start": start,
+        },
         "regions": [
             dict(zip(_EDGES, box, strict=True), name=name) for name, box in _REGIONS.items()
         ],

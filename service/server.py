@@ -11,6 +11,7 @@ from functools import partial
 
 from sqlalchemy import Engine
 
+from detector.common.stations import is_simulated
 from detector.common.times import floor_time
 from detector.pipeline import Detector
 from service.alerts.courier import Courier, give_up_strays
@@ -19,16 +20,18 @@ from service.config.sections import Config
 from service.feeds.files import FileFeed
 from service.http_server import HttpServer
 from service.store.database import open_database
-from service.store.lease import Lease
+from service.store.lease import Lease, free_blocked_writers
 from service.store.runs import Clock
 from service.worker.cycle import Cycle, Inputs
 from service.worker.health_alerts import update_health_alerts
 from service.worker.inputs import open_catalog, open_network
 from service.worker.scheduler import Task, scheduled
+from service.worker.store_watch import StoreAlarm, StoreWatch, wants_store_alarm
 
 log = logging.getLogger(__name__)
 
 _ALERTS_S = 2
+_PULSE_S = 10
 _WARM_S = 60
 _FIRST_S = 3600
 
@@ -57,14 +60,20 @@ def serve(config: Config, inputs: Inputs | None, http: HttpServer | None) -> Non
             stack.enter_context(closing(inputs.feed))
         engine = stack.enter_context(open_database(config.database.url))
         clock = inputs.clock if inputs else now
-        tasks = _alert_tasks(config, engine, clock)
+        store = StoreWatch(engine, clock)
+        tasks = [*_alert_tasks(config, engine, clock), *_store_tasks(config, engine, clock, store)]
         if inputs:
-            lease = stack.enter_context(closing(Lease(engine)))
-            cycle = Cycle(config, inputs, engine, lease)
-            tasks.append(Task("the cycle", cycle.turn, config.schedule.poll_s, cycle.stop))
+            lease = stack.enter_context(closing(Lease(engine, config.schedule.takeover_s)))
+            cycle = Cycle(config, inputs, engine, lease, store)
+            tasks += [
+                Task("the cycle", cycle.turn, config.schedule.poll_s, cycle.stop),
+                Task("keeping the lease", cycle.keep_lease, _pulse_s(config)),
+                Task("showing life", cycle.show_life, _pulse_s(config)),
+            ]
+            simulated = inputs.simulated or is_simulated(inputs.detector.stations)
             log.info(
                 "%s: %d stations in %d arrays",
-                "SIMULATED network" if inputs.simulated else "network",
+                "SIMULATED network" if simulated else "network",
                 len(inputs.detector.stations),
                 len(inputs.detector.arrays),
             )
@@ -72,7 +81,7 @@ def serve(config: Config, inputs: Inputs | None, http: HttpServer | None) -> Non
             with scheduled(tasks):
                 while True:
                     time.sleep(3600)
-        app = create_app(engine, clock, config)
+        app = create_app(engine, clock, config, store)
         gc.freeze()  # or each full collection would pause all requests to walk the libraries
         with scheduled([*tasks, Task("loading statistics", app.state.service.warm, _WARM_S)]):
             log.info("serving on %s (events are at /v1/events; Ctrl-C stops)", http.address)
@@ -89,3 +98,22 @@ def _alert_tasks(config: Config, engine: Engine, clock: Clock) -> list[Task]:
             for name in settings.channels
         ),
     ]
+
+
+def _store_tasks(config: Config, engine: Engine, clock: Clock, store: StoreWatch) -> list[Task]:
+    free = partial(free_blocked_writers, engine, config.schedule.takeover_s)
+    every_s = min(config.schedule.poll_s, _ALERTS_S)
+    return [
+        Task("probing the store", store.probe, min(config.schedule.poll_s, _PULSE_S)),
+        Task("freeing blocked writers", free, _pulse_s(config)),
+        *(
+            Task(
+                "raising the store's alarm", StoreAlarm(store, clock, config, rule).update, every_s
+            )
+            for rule in filter(wants_store_alarm, config.alerts.health)
+        ),
+    ]
+
+
+def _pulse_s(config: Config) -> float:
+    return min(config.schedule.takeover_s / 6, _PULSE_S)

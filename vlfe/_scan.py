@@ -14,6 +14,7 @@ from detector.screening.catalog import Catalog
 from detector.settings import DetectorSettings
 from service.archive import scan as scanning
 from service.archive.evidence import EvidenceKeeper
+from service.catalogs.coverage import Declared
 from service.catalogs.obspy_catalogs import from_obspy_catalog
 from service.catalogs.read import read_catalog
 from service.config.loading import load_science
@@ -30,6 +31,9 @@ def scan(
     catalogs: obspy.Catalog | PathLike | Iterable[obspy.Catalog | PathLike] | None = (),
     *,
     covers: tuple[Time, Time] | None = None,
+    covers_area: tuple[float, float, float, float] | None = None,
+    covers_magnitude: float | None = None,
+    holes: Iterable[tuple[Time, Time]] = (),
     components: Literal["NE", "Z"] | None = None,
     method: Literal["migration", "asano2008"] | None = None,
     false_alarms_per_year: float | None = None,
@@ -44,7 +48,11 @@ def scan(
         stations: Positions, and if known orientations and responses. They may be left out if the
             waveforms hold coordinates.
         catalogs: Earthquakes to screen against. Without any, every event is a `candidate`.
-        covers: When the catalogues are complete, if not from their first event to their last.
+        covers: Declares the catalogues complete in this time. Without it they cover their first
+            event to their last, and their area, magnitude floor and holes are inferred.
+        covers_area: Declares where they are complete: south, north, west and east edges.
+        covers_magnitude: Declares down to which magnitude they are complete.
+        holes: Times in which they are not complete, each as a start and an end.
         components: Horizontals or verticals. By default horizontals, unless too few have them.
         method: `migration` by default, or the method of Asano et al. (2008).
         false_alarms_per_year: The threshold: how often noise alone may give an event on the whole
@@ -58,13 +66,15 @@ def scan(
     """
     within = span_between(start, end, "start and end")
     coverage = None if covers is None else span_between(*covers, "covers")
+    left_out = [span_between(*hole, "holes") for hole in holes]
+    declared = Declared.checked(covers is not None, covers_area, covers_magnitude, left_out)
     science = load_science(
         None if config is None else Path(config).expanduser(),
         components=components,
         method=method,
         false_alarms_per_year=false_alarms_per_year,
     )
-    lists = _catalogs(catalogs, coverage)
+    lists = _catalogs(catalogs, coverage, declared)
     archive = _archive(waveforms, _station_lists(stations), science.detector)
     spans, keeper = archive.spans(within), EvidenceKeeper()
     # A new process would run the caller's script again, unless that has a __main__ guard.
@@ -94,12 +104,12 @@ def _station_lists(stations: object) -> list[StationList]:
     return found
 
 
-def _catalogs(catalogs: object, coverage: Span | None) -> list[Catalog]:
-    found = []
+def _catalogs(catalogs: object, coverage: Span | None, declared: Declared) -> list[Catalog]:
+    found: list[Catalog] = []
     for item in listed(catalogs, (obspy.Catalog,)):
         if isinstance(item, obspy.Catalog):
-            found.append(from_obspy_catalog(item, coverage))
+            found.append(from_obspy_catalog(item, coverage, declared))
         else:
             paths = paths_of([item], "catalogs", " or a Catalog")
-            found += [read_catalog(path, coverage=coverage) for path in paths]
+            found += [read_catalog(path, coverage=coverage, declared=declared) for path in paths]
     return found

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 from typing import Any, Literal
@@ -46,7 +47,8 @@ class Station:
     """A site, with `id` as NETWORK.STATION; the network may be empty.
 
     `azimuth_deg` is where the sensor's north axis points, clockwise from north. It and `response`
-    serve the channels that state none of their own, listed in `channels` or not.
+    serve the channels that state none of their own, listed in `channels` or not. `simulated` marks
+    one whose waveforms are made up.
     """
 
     id: str
@@ -55,6 +57,12 @@ class Station:
     azimuth_deg: float | None = None
     response: Response | None = None
     channels: tuple[Channel, ...] = ()
+    simulated: bool = False
+
+
+def is_simulated(stations: Iterable[Station]) -> bool:
+    """Whether results from these stations must be marked as simulated."""
+    return any(station.simulated for station in stations)
 
 
 @dataclass(frozen=True, eq=False)

@@ -13,7 +13,7 @@ from detector.settings import DetectorSettings
 
 # The peaks of noise that matter have about this rarity, and beside them the best wave from far away
 # seldom reaches more than this share of their score.
-_PEAK_RARITY, _CHANCE_DISTANT_SHARE = 20.0, 0.69
+_PEAK_RARITY, CHANCE_DISTANT_SHARE = 20.0, 0.69
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,7 +48,7 @@ class Source:
         Such a wave may be passing while noise adds the curvature. So whatever it scores beyond
         chance is not counted for the source.
         """
-        chance = _CHANCE_DISTANT_SHARE * self.noise.score_for(_PEAK_RARITY, at_most=1)
+        chance = CHANCE_DISTANT_SHARE * self.noise.score_for(_PEAK_RARITY, at_most=1)
         passing = min(max(self.distant_score - chance, 0), self.score)
         return (self.score - passing) / (1 - passing + 1e-9)
 

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from datetime import datetime
+from functools import partial
 from math import log10
 from typing import Literal, Protocol
 
@@ -12,7 +13,9 @@ from pydantic import Field
 
 from detector.common.geo import KM_PER_DEGREE, distance_km
 from detector.common.times import Span, iso
+from detector.results import Event
 from detector.screening.catalog import Catalog, Earthquake
+from detector.screening.wavefront import Wavefront
 from detector.settings import Section
 
 Classification = Literal["earthquake", "teleseism", "vlfe", "candidate"]
@@ -22,6 +25,9 @@ _LONGEST_CODA_S = 6 * 3600.0
 _P_KM_S = 13.0
 _LOVE_KM_S = 4.6
 _SLOWEST_KM_S = 2.5
+# An ordinary earthquake this far below an event's Mlp is too small to have made it.
+_TOO_SMALL = 1.0
+_DECLARE_ALL = "complete = true or --covers"
 
 
 class ScreeningSettings(Section):
@@ -41,6 +47,12 @@ class ScreeningSettings(Section):
         4.5,
         description="Smallest earthquake that explains an event from 10 degrees away. "
         "It rises by 1.66 for each tenfold distance, as in the surface-wave magnitude.",
+    )
+    direction_deg: float = Field(
+        35,
+        gt=0,
+        lt=90,
+        description="How far from a distant earthquake's direction its waves may arrive.",
     )
 
 
@@ -89,25 +101,103 @@ def relevant_span(origin_time: datetime, settings: ScreeningSettings) -> Span:
     return Span(origin_time, origin_time).padded(_LONGEST_CODA_S, after_s)
 
 
-def screen(event: Located, catalogs: Sequence[Catalog], settings: ScreeningSettings) -> Verdict:
-    """Classify an event. A match in any catalogue counts; only a complete one proves a VLFE."""
+def screen(
+    event: Located,
+    catalogs: Sequence[Catalog],
+    settings: ScreeningSettings,
+    magnitude: float | None = None,
+    wavefront: Callable[[], Wavefront | None] = lambda: None,
+) -> Verdict:
+    """Classify an event. A match in any catalogue counts; only a complete one proves a VLFE.
+
+    `magnitude` is its Mlp before calibration. `wavefront` is called only if the waves of a distant
+    earthquake were passing; if it gives None, their timing alone decides.
+    """
     pairs = [pair for catalog in catalogs for pair in _pairs(event, catalog, settings)]
     if matches := [pair for pair in pairs if _matches(pair, settings)]:
         best = min(matches, key=lambda pair: _mismatch(pair, settings))
         return Verdict("earthquake", f"Matches {best}.", best.catalog, best.quake)
-    if passing := [pair for pair in pairs if _waves_passing(pair, settings)]:
-        best = max(
-            passing, key=lambda pair: _excess_magnitude(pair.quake, pair.distance_km, settings)
-        )
-        kind: Classification = (
-            "earthquake" if best.distance_km <= settings.match_km else "teleseism"
-        )
-        return Verdict(kind, f"Falls in the waves of {best}.", best.catalog, best.quake)
+    passing = [pair for pair in pairs if _waves_passing(pair, settings)]
+    passing.sort(key=lambda pair: -_excess_magnitude(pair.quake, pair.distance_km, settings))
+    seen, note = wavefront() if passing else None, ""
+    for pair in passing:
+        near = pair.distance_km <= settings.match_km
+        if near or not (seen and (objection := _objection(event, magnitude, seen, pair, settings))):
+            kind: Classification = "earthquake" if near else "teleseism"
+            return Verdict(kind, f"Falls in the waves of {pair}.", pair.catalog, pair.quake)
+        note = note or f" The waves of {pair}, were passing, but {objection}."
+    verdict = _unexplained(event, catalogs, smallest_explanation(magnitude, settings))
+    return replace(verdict, reason=verdict.reason + note)
+
+
+def screen_detected(
+    event: Event,
+    centres: Mapping[str, tuple[float, float]],
+    catalogs: Sequence[Catalog],
+    settings: ScreeningSettings,
+) -> Verdict:
+    """Classify an event as the detector gives it. `centres` are the arrays', by name."""
+    wavefront = partial(Wavefront.of, event.score, event.readings, centres)
+    return screen(event, catalogs, settings, event.raw_magnitude, wavefront)
+
+
+def smallest_explanation(magnitude: float | None, settings: ScreeningSettings) -> float:
+    """The size down to which a catalogue must be complete, to prove an event of this Mlp a VLFE."""
+    least = settings.min_magnitude
+    return least if magnitude is None else max(least, round(magnitude - _TOO_SMALL, 1))
+
+
+def _unexplained(event: Located, catalogs: Sequence[Catalog], needed: float) -> Verdict:
+    doubts = []
     for catalog in catalogs:
-        if catalog.covers(event.origin_time):
+        if doubt := _doubt(event, catalog, needed):
+            doubts.append(doubt)
+        elif catalog.covers(event.origin_time):
             reason = f"{catalog.name} covers this time and lists nothing that explains it."
             return Verdict("vlfe", reason, catalog.name)
-    return Verdict("candidate", "No complete catalogue covers this time yet.")
+    return Verdict("candidate", " ".join(doubts) or "No complete catalogue covers this time yet.")
+
+
+def _doubt(event: Located, catalog: Catalog, needed: float) -> str | None:
+    """What keeps a catalogue that reaches this time from proving a VLFE, and how to declare it."""
+    name, scope, time = catalog.name, catalog.scope, event.origin_time
+    if not catalog.covers(time):
+        if scope.lost_rows:
+            return f"{name} does not cover this time, and has rows that cannot be read: mend them."
+        if catalog.has_hole_at(time):
+            return f"{name} has a hole at this time; if it has none, declare {_DECLARE_ALL}."
+        return None
+    shortfall = scope.shortfall(event.latitude, event.longitude, needed)
+    if shortfall == "area":
+        return (
+            f"{name} is not known to cover this place; if it does, declare it with area in the "
+            f"config or --covers-area, or with {_DECLARE_ALL}."
+        )
+    if shortfall == "magnitude":
+        return (
+            f"{name} is not known to be complete down to magnitude {needed:g} here; if it is, "
+            "declare it with min_magnitude in the config or --covers-magnitude."
+        )
+    return None
+
+
+def _objection(
+    event: Located,
+    magnitude: float | None,
+    seen: Wavefront,
+    pair: _Pair,
+    settings: ScreeningSettings,
+) -> str | None:
+    """Why the waves of a distant earthquake cannot have made an event, if they cannot."""
+    quake = pair.quake
+    far, own = (quake.latitude, quake.longitude), (event.latitude, event.longitude)
+    if (magnitude or 0) > seen.largest_apparent_magnitude(quake.magnitude or 0, far, own):
+        return "were too weak to make it"
+    strong = _excess_magnitude(quake, pair.distance_km, settings) >= 1
+    long_way = pair.lag_s >= (360 * KM_PER_DEGREE - pair.distance_km) / _LOVE_KM_S
+    if seen.could_come_from(far, own, settings.direction_deg, strong=strong, long_way=long_way):
+        return None
+    return "do not fit its directions and wavefront"
 
 
 def _pairs(event: Located, catalog: Catalog, settings: ScreeningSettings) -> list[_Pair]:

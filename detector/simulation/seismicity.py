@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from datetime import datetime
 from math import floor
 
 import numpy as np
@@ -10,6 +11,7 @@ from detector.common.times import Span, from_seconds
 from detector.simulation.waves import Medium, Source
 
 INTERVAL_S = 420
+_MICRO_INTERVAL_S = 150
 
 # Latitude, longitude and strike: the paper's three VLFE clusters, then ordinary seismicity.
 _VLFE_ZONES = ((41.4, 144.1, 235), (41.4, 144.1, 235), (33.1, 136.7, 240), (31.4, 132.3, 215))
@@ -21,6 +23,21 @@ def sources_in(span: Span, seed: int = 0) -> list[Source]:
     first, last = (floor(time.timestamp() / INTERVAL_S) for time in (span.start, span.end))
     sources = (_source(slot, seed) for slot in range(first, last + 1))
     return [source for source in sources if source.origin_time in span]
+
+
+def micro_earthquakes(span: Span, seed: int = 0) -> list[tuple[datetime, float, float, float]]:
+    """Time, place and magnitude of earthquakes too small to see, from a span's start to its end.
+
+    A catalogue needs them to show where, when and down to which size it is complete.
+    """
+    rng = np.random.default_rng([seed, 4])
+    zones = sorted({*_VLFE_ZONES, *_EARTHQUAKE_ZONES})
+    number = max(round(span.duration_s / _MICRO_INTERVAL_S), 10 * len(zones))
+    times_s = np.linspace(span.start.timestamp(), span.end.timestamp(), number).round()
+    places = np.resize(zones, (number, 3))[:, :2] + rng.normal(0, 0.25, (number, 2))
+    magnitudes = np.minimum(0.3 + rng.exponential(0.43, number), 2.5)
+    columns = places[:, 0].round(3), places[:, 1].round(3), magnitudes.round(1)
+    return list(zip(map(from_seconds, times_s), *(c.tolist() for c in columns), strict=True))
 
 
 def _source(slot: int, seed: int) -> Source:

@@ -1,11 +1,13 @@
-"""Send one alert to one receiver. No error repeats any part of a channel's URL or secret."""
+"""Send one alert to one receiver. Of a channel's URL, errors repeat only the recipient."""
 
 from __future__ import annotations
 
 import hmac
 import re
 import time
+from copy import copy
 from importlib.metadata import version
+from typing import Any
 from urllib.parse import unquote
 
 import httpx
@@ -21,8 +23,32 @@ class DeliveryError(Exception):
     """The receiver did not take the alert. The message may be shown."""
 
 
-def send(channel: Channel, notice: Notice) -> None:
-    (_post if channel.is_webhook else _notify)(channel, notice)
+def recipients(channel: Channel) -> list[str]:
+    """Who is sent to apart from the others: mail addresses, or "target 2" and the like.
+
+    A channel that has only one receiver gives one empty name.
+    """
+    names = [] if channel.is_webhook else list(_by_recipient(channel.notifier()))
+    return names if len(names) > 1 else [""]
+
+
+def send(channel: Channel, notice: Notice, recipient: str = "") -> None:
+    """To one of the channel's `recipients`, or without one to all."""
+    if channel.is_webhook:
+        _post(channel, notice)
+    else:
+        _notify(channel, notice, recipient)
+
+
+def attempt(channel: Channel, notice: Notice, recipient: str) -> str | None:
+    """Send, and return why that failed if it did."""
+    try:
+        send(channel, notice, recipient)
+    except DeliveryError as error:
+        return str(error)
+    except Exception as error:  # whose text may quote the URL
+        return f"unexpected {type(error).__name__}"
+    return None
 
 
 def _post(channel: Channel, notice: Notice) -> None:
@@ -49,9 +75,16 @@ def _post(channel: Channel, notice: Notice) -> None:
         raise DeliveryError(_scrubbed(f"{type(error).__name__}: {error}", channel)) from None
 
 
-def _notify(channel: Channel, notice: Notice) -> None:
+def _notify(channel: Channel, notice: Notice, recipient: str) -> None:
     """The body is declared plain text, so Apprise escapes it for services that take HTML."""
-    result = channel.notifier().notify(
+    notifier = channel.notifier()
+    services = _by_recipient(notifier)
+    if recipient:
+        if recipient not in services:
+            raise DeliveryError(f"{recipient} is no longer a recipient of this channel")
+        notifier.clear()
+        notifier.add(services[recipient])
+    result = notifier.notify(
         title=notice.title,
         body=f"{notice.message}\n\nRule: {notice.rule}\nAlert: {notice.id}",
         notify_type=_TONES.get(notice.kind, "info"),
@@ -59,7 +92,38 @@ def _notify(channel: Channel, notice: Notice) -> None:
     )
     if not result:
         said = [entry.message for entry in getattr(result, "logs", list)()]  # since Apprise 2
-        raise DeliveryError(_scrubbed(" ".join(["Apprise failed.", *said[:1]]), channel))
+        name = recipient or next((each for each in services if "@" in each), "")
+        failed = f"Sending to {name} failed." if name else "Apprise failed."
+        raise DeliveryError(" ".join([failed, *(_scrubbed(text, channel) for text in said[:1])]))
+
+
+def _by_recipient(notifier: Any) -> dict[str, Any]:
+    """For each recipient, a copy of its Apprise service that sends to nobody else.
+
+    Other targets than mail addresses may be secret, so they are named by their number.
+    """
+    services: dict[str, Any] = {}
+    for service in notifier:
+        targets = getattr(service, "targets", None)
+        if type(service).__name__ == "NotifyEmail":
+            for target in [
+                *service.targets,
+                *((False, a) for a in sorted(service.cc | service.bcc)),
+            ]:
+                alone = _changed(service, targets=[target], cc=set(), bcc=set())
+                services.setdefault(printable(target[1]), alone)
+        elif isinstance(targets, list) and len(targets) == len(service) > 1:
+            for target in targets:
+                services[f"target {len(services) + 1}"] = _changed(service, targets=[target])
+        else:
+            services[f"target {len(services) + 1}"] = service
+    return services
+
+
+def _changed(service: Any, **attributes: object) -> Any:
+    other = copy(service)
+    vars(other).update(attributes)
+    return other
 
 
 def _scrubbed(text: str, channel: Channel) -> str:

@@ -9,7 +9,7 @@ from typing import Any
 
 from sqlalchemy import Engine, Row, Update, exists, or_, select
 
-from service.alerts.channels import DeliveryError, send
+from service.alerts.channels import attempt, recipients
 from service.alerts.notices import Notice
 from service.config.alerts import AlertSettings
 from service.store.runs import Clock
@@ -33,15 +33,27 @@ class Courier:
     def deliver(self) -> None:
         """Try all that is due."""
         while due := self._next():
-            if self._claim(due):
-                self._settle(due, self._attempt(due))
+            channel = self.settings.channels[self.channel]
+            if not due.recipient and len(names := recipients(channel)) > 1:
+                self._split(due, names)
+            elif self._claim(due):
+                self._settle(due, attempt(channel, Notice.model_validate(due.body), due.recipient))
+
+    def _split(self, due: Row[Any], names: list[str]) -> None:
+        """Give each recipient a delivery of its own, so that a retry reaches nobody else."""
+        row = {column.name: getattr(due, column.name) for column in deliveries.c}
+        with self.engine.begin() as connection:
+            if connection.execute(self._update(due).values(recipient=names[0])).rowcount:
+                others = [{**row, "recipient": name} for name in names[1:]]
+                connection.execute(deliveries.insert(), others)
 
     def _next(self) -> Row[Any] | None:
-        """A retraction or a recovery never overtakes what it refers to."""
+        """A retraction or a recovery never overtakes what it refers to, for any recipient."""
         waiting, earlier = deliveries.alias(), alerts.alias()
         blocked = exists().where(
             waiting.c.state == "pending",
             waiting.c.channel == self.channel,
+            or_(waiting.c.recipient == deliveries.c.recipient, waiting.c.recipient == ""),
             waiting.c.alert_key == earlier.c.key,
             earlier.c.key < alerts.c.key,
             earlier.c.rule == alerts.c.rule,
@@ -76,20 +88,11 @@ class Courier:
         with self.engine.begin() as connection:
             return connection.execute(claim).rowcount == 1
 
-    def _attempt(self, due: Row[Any]) -> str | None:
-        try:
-            send(self.settings.channels[self.channel], Notice.model_validate(due.body))
-        except DeliveryError as error:
-            return str(error)
-        except Exception as error:  # whose text may quote the URL
-            return f"unexpected {type(error).__name__}"
-        return None
-
     def _settle(self, due: Row[Any], error: str | None) -> None:
         now, title = self.clock(), due.body["title"]
         values: dict[str, str | datetime]
         if error is None:
-            log.info("alert delivered to %s: %s", self.channel, title)
+            log.info("alert delivered to %s: %s", f"{self.channel} {due.recipient}".strip(), title)
             values = {"state": "delivered", "delivered_at": now}
         elif (now - (due.first_tried_at or now)).total_seconds() >= self.settings.give_up_s:
             log.error("alert to %s given up (%s): %s", self.channel, error, title)
@@ -97,8 +100,7 @@ class Courier:
         else:
             if error != due.error:
                 log.warning("alert to %s will be tried again (%s): %s", self.channel, error, title)
-            pause_s = min(self.settings.retry_s * 2 ** min(due.attempts, 20), _LONGEST_PAUSE_S)
-            values = {"due_at": now + timedelta(seconds=pause_s)}
+            values = {"due_at": now + retry_pause(self.settings, due.attempts)}
         with self.engine.begin() as connection:
             connection.execute(self._update(due).values(error=error, **values))
 
@@ -106,8 +108,14 @@ class Courier:
         return deliveries.update().where(
             deliveries.c.alert_key == due.alert_key,
             deliveries.c.channel == self.channel,
+            deliveries.c.recipient == due.recipient,
             deliveries.c.state == "pending",
         )
+
+
+def retry_pause(settings: AlertSettings, earlier_attempts: int) -> timedelta:
+    pause_s = settings.retry_s * 2 ** min(earlier_attempts, 20)
+    return timedelta(seconds=min(pause_s, _LONGEST_PAUSE_S))
 
 
 def give_up_strays(engine: Engine, now: datetime, settings: AlertSettings) -> None:

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import datetime
 from typing import Literal
+from urllib.parse import urlencode
 from uuid import uuid4
 
 from pydantic import Field
@@ -23,6 +24,8 @@ _CHECKS = {
     "arrays": ("Too few arrays to locate with", "enough arrays are live again"),
     "catalog": ("A catalogue is stale", "the catalogues are current again"),
     "worker": ("The worker is not working", "the worker is working again"),
+    "detectability": ("A region is not watched", "all regions are watched again"),
+    "store": ("The database cannot be written", "the database can be written again"),
 }
 
 
@@ -39,6 +42,7 @@ class Notice(Record):
     event: StoredRecord | None = Field(None, description="The event as it stood then.")
     check: Check | None = Field(None, description="For `health` and `recovery`.")
     refers_to: list[str] = Field([], description="The alerts that it retracts, ends or sums up.")
+    url: str | None = Field(None, description="The event's page, if api.public_url is set.")
 
 
 @dataclass(frozen=True)
@@ -53,19 +57,26 @@ class Draft:
     check: Check | None = None
     refers_to: Sequence[str] = ()
 
-    def notice(self, rule: str, time: datetime, *, simulated: bool) -> Notice:
+    def notice(
+        self, rule: str, time: datetime, *, simulated: bool, public_url: str | None = None
+    ) -> Notice:
         """Names from catalogues pass through here, so no control character is let into a mail."""
+        url, lines = None, self.message.split("\n")
+        if public_url and self.event:
+            url = f"{public_url.rstrip('/')}/?{urlencode({'event': self.event.id})}"
+            lines.append(url)
         return Notice(
             id=str(uuid4()),
             kind=self.kind,
             rule=rule,
             time=time,
             title=("[SIMULATED] " if simulated else "") + printable(self.title),
-            message="\n".join(map(printable, self.message.split("\n"))),
+            message="\n".join(map(printable, lines)),
             simulated=simulated,
             event=self.event,
             check=self.check,
             refers_to=list(self.refers_to),
+            url=url,
         )
 
 
@@ -73,7 +84,7 @@ def of_event(event: StoredRecord, region: str | None) -> Draft:
     title = f"{LABELS[event.classification]}{_in(region)}: {_origin(event)}"
     lines = [
         _origin(event),
-        printable(event.reason),
+        printable(event.explanation),
         f"Located by {event.arrays_used} arrays, to within {event.ellipse.major_km:g} km (90%).",
     ]
     if (rate := event.false_alarms_per_year) is not None:

@@ -22,7 +22,9 @@ _LISTED = 20
 def post(transaction: Transaction, rule: str, channels: Sequence[str], draft: Draft) -> None:
     """Store an alert. One about events waits while catching up, or if its rule fires too often."""
     run = transaction.run
-    notice = draft.notice(rule, transaction.now, simulated=run.simulated)
+    notice = draft.notice(
+        rule, transaction.now, simulated=run.simulated, public_url=run.config.api.public_url
+    )
     held = draft.kind in ("event", "retraction", "swarm") and (
         _catching_up(transaction)
         or _number(transaction, rule, alerts.c.state == "held") > 0

@@ -50,11 +50,14 @@ def _reconsider(transaction: Transaction, alert: Row[Any], event: StoredRecord) 
     rules = transaction.run.config.alerts.events
     wanted = next((rule.classification for rule in rules if rule.name == alert.rule), ())
     if event.withdrawn:
-        cause = "It was not found again with more data."
+        cause = transaction.run.why_withdrawn
     elif event.review == "rejected":
         cause = "An operator rejected it."
-    elif event.classification in ("earthquake", "teleseism") and event.classification not in wanted:
-        cause = event.reason
+    elif event.classification not in wanted and (
+        event.classification in ("earthquake", "teleseism")
+        or (wanted and event.reviewed_classification)
+    ):
+        cause = event.explanation
     else:
         return
     if alert.state == "held":

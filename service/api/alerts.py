@@ -27,9 +27,10 @@ class AlertSearch(Paging):
 
 
 class Delivery(Record):
-    """An alert's way to one channel."""
+    """An alert's way to one recipient of a channel."""
 
     channel: str
+    recipient: str = Field(description="A mail address or a target. Empty if there is only one.")
     state: Literal["pending", "delivered", "failed"]
     attempts: int
     delivered_at: Time | None
@@ -53,7 +54,7 @@ def list_alerts(request: Request, search: Annotated[AlertSearch, Query()]) -> Pa
         found = page(connection, query, search, alerts.c.time, alerts.c.key)
         ways = select(deliveries).where(deliveries.c.alert_key.in_([row.key for row in found.rows]))
         sent = defaultdict(list)
-        for way in connection.execute(ways.order_by(deliveries.c.channel)):
+        for way in connection.execute(ways.order_by(deliveries.c.channel, deliveries.c.recipient)):
             sent[way.alert_key].append(Delivery.model_validate(way))
     items = [Alert(**row.body, state=row.state, deliveries=sent[row.key]) for row in found.rows]
     return Page[Alert](items=items, next=found.next)

@@ -16,6 +16,7 @@ from service import dashboard
 from service.api import (
     alerts,
     availability,
+    detectability,
     events,
     export,
     fdsn,
@@ -31,6 +32,7 @@ from service.api.models import Problem
 from service.config.sections import Config
 from service.formats.text import printable
 from service.store.runs import Clock
+from service.worker.store_watch import StoreWatch
 
 log = logging.getLogger(__name__)
 
@@ -38,7 +40,9 @@ _COMPRESS_FROM_BYTES = 200_000
 _SHOWN_PROBLEMS = 10
 
 
-def create_app(engine: Engine, clock: Clock, config: Config | None = None) -> FastAPI:
+def create_app(
+    engine: Engine, clock: Clock, config: Config | None = None, store: StoreWatch | None = None
+) -> FastAPI:
     config = config or Config()
     app = FastAPI(
         title="vlfe",
@@ -54,8 +58,9 @@ def create_app(engine: Engine, clock: Clock, config: Config | None = None) -> Fa
             503: {"model": Problem, "description": "The database does not answer."},
         },
     )
-    app.state.service = Service(engine, clock, config)
-    for module in (events, statistics, status, network, availability, alerts, export, stream):
+    app.state.service = Service(engine, clock, config, store or StoreWatch(engine, clock))
+    of_network = (network, availability, detectability)
+    for module in (events, statistics, status, *of_network, alerts, export, stream):
         app.include_router(module.router, prefix="/v1", dependencies=[Depends(may_read)])
     app.include_router(fdsn.router, dependencies=[Depends(may_read)])
     app.include_router(monitoring.router)

@@ -11,20 +11,21 @@ from typing import Annotated, Any, Literal
 from fastapi import APIRouter, HTTPException, Query, Request, Response
 from pydantic import Field
 from pydantic_core import to_json
-from sqlalchemy import Connection, Row, func, select
+from sqlalchemy import Connection, select
 
 from detector.common.times import Span, floor_time, iso
 from detector.neighbours.disagreement import Fault
 from detector.results import Outage
 from service.api.context import Service, json_reply, reading, service_of
+from service.api.detectability import RegionSeries, processed_part, region_series, sums_by_bin
 from service.formats.records import Record, Time
 from service.store.availability import shares, station_seconds
 from service.store.comparisons import stored_disagreements
 from service.store.points import midnight
 from service.store.runs import DAY_S
 from service.store.search import Name, Period
-from service.store.spans import SPAN_SUMMARY
-from service.store.tables import availability, days, monthly_availability, spans
+from service.store.spans import SPAN_SUMMARY, overlapping, span_of
+from service.store.tables import availability, days, monthly_availability
 
 router = APIRouter(tags=["network"])
 
@@ -79,6 +80,7 @@ class Availability(Record):
     interval: Interval
     bins: list[Bin]
     stations: list[StationAvailability]
+    regions: list[RegionSeries] = Field(description="Everywhere, then each region of the config.")
     disagreements: list[Disagreement] = Field(description="As they stood at the period's end.")
     simulated: bool
 
@@ -99,35 +101,30 @@ def get_availability(request: Request, search: Annotated[AvailabilitySearch, Que
     """How much of each stretch of time each station was usable, and why not."""
     service, sums = service_of(request), _Sums()
     with reading(request, search.run) as (connection, run):
-        period = _period(connection, run, search)
+        period = processed_part(connection, run, search)
         interval = search.interval or _suiting(period)
         edges = _edges(period, interval) if period else []
         if edges and interval in ("day", "month"):
             _sum_days(sums, connection, run.id, edges, interval, search.station)
         elif edges:
             _sum_spans(sums, connection, service, run.id, edges, search.station)
+        seen = sums_by_bin(connection, run.id, edges) if edges else []
         named = stored_disagreements(connection, run.id, period.end) if period else []
         listed = [site["id"] for site in service.network(connection, run.network_id)["stations"]]
     names = [*listed, *sorted(set(sums.states) - set(listed))]
     if search.station and search.station not in names:
         raise HTTPException(404, f"there is no station {search.station}")
     names = [search.station] if search.station else names
+    lengths_s = [Span(*pair).duration_s for pair in pairwise(edges)]
     reply = {
         "interval": interval,
         "bins": [_bin(sums, Span(*pair)) for pair in pairwise(edges)],
         "stations": [_station(sums, name, edges[:-1]) for name in names],
+        "regions": [region_series(seen, lengths_s, r) for r in (None, *service.config.regions)],
         "disagreements": [each for each in named if each.station in names],
         "simulated": run.simulated,
     }
     return json_reply(to_json(reply))
-
-
-def _period(connection: Connection, run: Row[Any], search: Period) -> Span | None:
-    first = connection.scalar(select(func.min(spans.c.start_time)).where(spans.c.run_id == run.id))
-    if first is None or (last := run.processed_until) is None:
-        return None
-    period = Span(max(search.start or first, first), min(search.end or last, last))
-    return period if period.start < period.end else None
 
 
 def _suiting(period: Span | None) -> Interval:
@@ -187,15 +184,8 @@ def _sum_spans(
     station: str | None,
 ) -> None:
     whole, step_s = Span(edges[0], edges[-1]), int(Span(*edges[:2]).duration_s)
-    mine = spans.c.run_id == run_id
-    before = select(func.max(spans.c.start_time)).where(mine, spans.c.start_time <= whole.start)
-    query = select(*SPAN_SUMMARY).where(
-        mine, spans.c.start_time.between(connection.scalar(before) or whole.start, whole.end)
-    )
-    for row in connection.execute(query).all():
-        span = Span(row.start_time, row.end_time)
-        if not span.overlaps(whole):
-            continue
+    for row in overlapping(connection, run_id, whole, SPAN_SUMMARY):
+        span = span_of(row)
         sites = service.network(connection, row.network_id)["stations"] if row.components else []
         names = [site["id"] for site in sites if station in (None, site["id"])]
         for start, share in shares(span, step_s, whole):

@@ -14,9 +14,10 @@ from sqlalchemy import Connection, Engine, Executable, Row, bindparam, select
 from service.config.areas import Region
 from service.config.sections import Config
 from service.store.points import PointCache
-from service.store.runs import LIVE, Clock
+from service.store.runs import LIVE, Clock, stored_content
 from service.store.search import Filters, Name
 from service.store.tables import networks, runs
+from service.worker.store_watch import StoreWatch
 
 RunName = Annotated[Name, Query(description="The run to read.")]
 
@@ -27,8 +28,8 @@ _NETWORKS_HELD = 16
 class Service:
     """What the routes share. `closing` tells open streams to end."""
 
-    def __init__(self, engine: Engine, clock: Clock, config: Config) -> None:
-        self.engine, self.clock, self.config = engine, clock, config
+    def __init__(self, engine: Engine, clock: Clock, config: Config, store: StoreWatch) -> None:
+        self.engine, self.clock, self.config, self.store = engine, clock, config, store
         self.reader = engine.execution_options(isolation_level="AUTOCOMMIT")
         self.events, self.counts = PointCache("events"), PointCache("counts")
         self.writers = CapacityLimiter(2)
@@ -40,8 +41,7 @@ class Service:
         if (content := self._networks.get(network_id)) is None:
             if len(self._networks) >= _NETWORKS_HELD:
                 self._networks = {}
-            query = select(networks.c.content).where(networks.c.id == network_id)
-            content = self._networks[network_id] = connection.scalar(query)
+            content = self._networks[network_id] = stored_content(connection, networks, network_id)
         return content
 
     def warm(self) -> None:

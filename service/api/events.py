@@ -14,6 +14,7 @@ from service.api.context import RunName, json_reply, one, reading, region_of, se
 from service.api.guards import may_write
 from service.api.models import Beam, Count, EventDetail, Output, Page, Problem, ReviewRequest, Study
 from service.formats.records import StoredRecord
+from service.store.estimates import recalibrate
 from service.store.revisions import review_event
 from service.store.runs import LIVE, visit_run
 from service.store.search import (
@@ -74,7 +75,7 @@ def get_event(request: Request, event_id: Name, run: RunName = LIVE) -> EventDet
 async def add_review(
     request: Request, event_id: Name, review: ReviewRequest, run: RunName = LIVE
 ) -> EventDetail:
-    """Confirm, reject or annotate an event."""
+    """Confirm, reject, classify or annotate an event."""
     # It may wait long for the worker's lock, so it takes none of the few threads that serve reads.
     writers = service_of(request).writers
     return await run_sync(_review, request, event_id, review, run, limiter=writers)
@@ -87,9 +88,10 @@ def _review(request: Request, event_id: str, review: ReviewRequest, run: str) ->
         writer = with_alerts(visit, service.config)
     with writer.transaction() as transaction:
         event = _event(transaction.connection, found, event_id)
-        review_event(
-            transaction, event, review.decision, review.reviewer or None, review.note or None
-        )
+        remarks = review.reviewer or None, review.note or None
+        review_event(transaction, event, review.decision, *remarks, review.classification)
+        if review.classification and event.automatic_classification == "earthquake":
+            recalibrate(transaction)
     return get_event(request, event_id, run)
 
 

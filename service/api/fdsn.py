@@ -49,7 +49,7 @@ def query_fdsn(request: Request) -> Response:
     if not records:
         nothing = query.nodata == "204"
         return Response(status_code=204) if nothing else _error(request, 404, "No event matches.")
-    events = map(StoredRecord.model_validate_json, records)
+    events = (query.as_listed(StoredRecord.model_validate_json(record)) for record in records)
     if query.format == "text":
         return StreamingResponse(
             chunks(_text_lines(events, query.catalog)), media_type="text/plain"

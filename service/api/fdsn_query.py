@@ -4,19 +4,19 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal, Self, get_args
 
 from pydantic import BeforeValidator, Field, model_validator
-from sqlalchemy import ColumnElement, Select, false, func, or_, select
+from sqlalchemy import ColumnElement, Select, exists, false, func, or_, select, true
 
 from detector.common.geo import KM_PER_DEGREE
 from detector.screening.verdicts import Classification
 from detector.settings import Section
 from service.config.areas import Area, Latitude, Longitude
-from service.formats.records import TypedTime
+from service.formats.records import StoredRecord, TypedTime
 from service.store.runs import LIVE
 from service.store.search import MAGNITUDE_SLACK, MAX_PAGE, RECORD, Name, inside
-from service.store.tables import events
+from service.store.tables import events, history
 
 AUTHOR = "vlfe"
 ALIASES = {
@@ -134,14 +134,33 @@ class EventQuery(Section):
             yield false()
         if self.contributor not in (None, AUTHOR):
             yield false()
-        if self.classification:
-            yield events.c.classification.in_(self.classification)
         if self.eventid:
             yield events.c.id == self.eventid.removeprefix("smi:vlfe/event/")
+        fits: ColumnElement[bool] = true()
+        if self.classification:
+            fits = events.c.classification.in_(self.classification)
         types = self.eventtype or (["*"] if self.eventid else ["earthquake"])
         if "*" not in types:
             kinds = {"earthquake": ~_GONE, "not existing": _GONE}
-            yield or_(false(), *(kinds[name] for name in kinds if name in types))
+            fits &= or_(false(), *(kinds[name] for name in kinds if name in types))
+        yield fits | self._once_listed() if self.tells_retractions else fits
+
+    @property
+    def tells_retractions(self) -> bool:
+        """A client that polls for changes must also learn of the events that it should drop."""
+        return bool(self.updatedafter and not self.eventtype)
+
+    def _once_listed(self) -> ColumnElement[bool]:
+        """Events that this query would have given at some earlier time."""
+        listed = self.classification or [c for c in get_args(Classification) if c != "teleseism"]
+        return exists().where(
+            history.c.event_key == events.c.key, history.c.classification.in_(listed)
+        )
+
+    def as_listed(self, event: StoredRecord) -> StoredRecord:
+        """To a client that asks for certain classes, an event that has left them is withdrawn."""
+        left = self.classification and event.classification not in self.classification
+        return event.model_copy(update={"withdrawn": True}) if left else event
 
     def _circle(self, radius_deg: float) -> Area:
         radius_km = max(radius_deg * KM_PER_DEGREE, math.ulp(1))

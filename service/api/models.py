@@ -36,16 +36,19 @@ class Page(Record, Generic[Item]):
 
 
 class ReviewRequest(Section):
-    """An operator's decision, a note, or both."""
+    """An operator's decision, classification or note, or several of them."""
 
-    decision: Review | None = Field(None, description="Leave it out to add only a note.")
+    decision: Review | None = Field(None, description="Leave it out to keep the present one.")
+    classification: Classification | Literal["automatic"] | None = Field(
+        None, description="It overrules screening until it is set back to `automatic`."
+    )
     note: str | None = Field(None, pattern=r"^[^\x00]*$", max_length=4000)
     reviewer: str | None = Field(None, pattern=r"^[^\x00-\x1f]*$", max_length=200)
 
     @model_validator(mode="after")
     def _says_something(self) -> Self:
-        if not (self.decision or (self.note or "").strip()):
-            raise ValueError("give a decision or a note")
+        if not (self.decision or self.classification or (self.note or "").strip()):
+            raise ValueError("give a decision, a classification or a note")
         return self
 
 
@@ -116,6 +119,8 @@ class Revision(Record):
     latitude: Degrees
     longitude: Degrees
     classification: Classification
+    automatic_classification: Classification
+    reviewed_classification: Classification | None
     reason: str
     catalog: str | None
     match: EarthquakeRecord | None
@@ -174,7 +179,9 @@ class Catalog(Record):
 
     name: str
     earthquakes: int
-    complete: list[Coverage] = Field(description="When it lists every local earthquake.")
+    complete: list[Coverage] = Field(description="When it lists every earthquake of its scope.")
+    scope: str = Field(description="Where and down to which size it does, in words.")
+    doubts: list[str] = Field(description="What keeps it from proving VLFEs, and the remedy.")
     loaded_at: Time | None
     error: str | None = Field(description="Why its latest version could not be read.")
 

@@ -26,7 +26,9 @@ from service.api.status import get_status
 from service.config.alerts import Check
 from service.formats.records import Record
 from service.store.runs import LIVE
+from service.store.spans import latest_telling_span
 from service.store.tables import deliveries
+from service.worker.health import UNWRITABLE, blindness, refused_write
 
 log = logging.getLogger(__name__)
 router = APIRouter(tags=["service"])
@@ -44,17 +46,25 @@ async def get_liveness() -> Probe:
 
 @router.get("/health/ready")
 def get_readiness(request: Request) -> Probe:
-    """The database answers and its data are fresh; else 503."""
+    """The database can be read and written, its data are fresh, and the network sees; else 503."""
     service = service_of(request)
+    if service.store.failure:  # without the cause, since this route needs no token
+        raise HTTPException(503, UNWRITABLE)
     try:
-        with reading(request, LIVE) as (_, run):
-            until = run.processed_until
+        with reading(request, LIVE) as (connection, run):
+            span = latest_telling_span(connection, run.id)
     except HTTPException:
-        until = None
-    if until is None:
+        span = None
+    if span is None:
         raise HTTPException(503, "no waveforms have been processed yet")
-    if (age_s := (service.clock() - until).total_seconds()) > service.config.max_data_age_s:
+    if refused_write(run):
+        raise HTTPException(503, UNWRITABLE)
+    if (
+        age_s := (service.clock() - run.processed_until).total_seconds()
+    ) > service.config.max_data_age_s:
         raise HTTPException(503, f"the data are {age_s:.0f} s old")
+    if cause := blindness(span, service.config):
+        raise HTTPException(503, f"the network is blind: {cause}")
     return Probe()
 
 
@@ -140,6 +150,14 @@ def _gauges(status: Status) -> Iterator[Metric]:
     checks = [(check, check not in failing) for check in get_args(Check)]
     yield _labelled("vlfe_check_ok", "1 if a health check passes.", ["check"], checks)
     yield _labelled("vlfe_events", "Standing events.", ["classification"], [*status.events.items()])
+    meanings = {
+        "watched": "The share of a region in which a source could be found in the latest span.",
+        "smallest_magnitude": "The Mw that is found there one time in two.",
+    }
+    for name, meaning in meanings.items():
+        rows = [(each.region or "", getattr(each, name)) for each in status.health.regions]
+        known = [row for row in rows if row[1] is not None]
+        yield _labelled(f"vlfe_region_{name}", meaning, ["region"], known)
 
 
 def _deliveries(request: Request) -> Iterator[Metric]:

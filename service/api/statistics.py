@@ -15,8 +15,10 @@ from sqlalchemy import Engine, select
 
 from detector.common.geo import KM_PER_DEGREE, Floats
 from service.api.context import json_reply, reading, region_of, service_of
+from service.api.detectability import region_values, sums_by_bin
+from service.config.areas import Region
 from service.formats.records import Record
-from service.store.points import midnight
+from service.store.points import midnight, stretches
 from service.store.runs import DAY_S
 from service.store.search import Filters
 from service.store.tables import days
@@ -32,6 +34,13 @@ class Series(Record):
     counts: list[int]
     cumulative_events: list[int]
     cumulative_counts: list[int]
+    watched: list[float | None] = Field(
+        description="The share of its area and of the day in which a source could have been "
+        "found. Null for a day that an earlier release processed."
+    )
+    smallest_magnitude: list[float | None] = Field(
+        description="The Mw that was then found one time in two; null if it was never seen."
+    )
 
 
 class Daily(Record):
@@ -61,11 +70,16 @@ class Density(Record):
     simulated: bool
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class _Calendar:
-    """Every day from a run's first to its last. `edges_s` has one more, the end."""
+    """Every day from a run's first to its last. `edges_s` has one more, the end.
 
+    A day's version, with the seconds processed, tells whether what is known of it has changed.
+    """
+
+    days: list[date]
     names: list[str]
+    versions: list[tuple[int, int]]
     watched: list[float]
     edges_s: Floats
 
@@ -87,6 +101,9 @@ def get_daily(request: Request, filters: Annotated[Filters, Query()]) -> Respons
         for entry, region in zip(series, regions, strict=True):
             numbers = points.select(filters, region).by_day(calendar.edges_s, filters)[part]
             entry |= {name: numbers.tolist(), f"cumulative_{name}": numbers.cumsum().tolist()}
+    for entry, region in zip(series, regions, strict=True):
+        watched, smallest = _seen_by_day(service.reader, run.id, calendar, region)
+        entry |= {"watched": watched[part], "smallest_magnitude": smallest[part]}
     when = {"days": calendar.names[part], "watched": calendar.watched[part]}
     return json_reply(to_json({**when, "series": series, "simulated": run.simulated}))
 
@@ -112,20 +129,46 @@ def get_density(request: Request, search: Annotated[DensitySearch, Query()]) -> 
 
 @lru_cache(maxsize=4)
 def _calendar(engine: Engine, run_id: int, _version: int) -> _Calendar:
-    query = select(days.c.day, days.c.watched_s).where(
-        days.c.run_id == run_id, days.c.processed_s > 0
-    )
+    query = select(days).where(days.c.run_id == run_id, days.c.processed_s > 0)
     with engine.connect() as connection:
-        watched_s = dict(connection.execute(query).all())
-    if not watched_s:
-        return _Calendar([], [], np.zeros(1))
-    first, last = min(watched_s), max(watched_s)
+        rows = {row.day: row for row in connection.execute(query)}
+    if not rows:
+        return _Calendar([], [], [], [], np.zeros(1))
+    first, last = min(rows), max(rows)
     every = [date.fromordinal(n) for n in range(first.toordinal(), last.toordinal() + 1)]
+    found = [rows.get(day) for day in every]
     return _Calendar(
+        every,
         [day.isoformat() for day in every],
-        [min(round(watched_s.get(day, 0) / DAY_S, 3), 1.0) for day in every],
+        [(row.version, row.processed_s) if row else (0, 0) for row in found],
+        [min(round(row.watched_s / DAY_S, 3), 1.0) if row else 0.0 for row in found],
         np.arange(len(every) + 1, dtype=np.float64) * DAY_S + midnight(first).timestamp(),
     )
+
+
+@lru_cache(maxsize=64)
+def _seen_by_day(
+    engine: Engine, run_id: int, calendar: _Calendar, region: Region | None
+) -> tuple[list[float | None], list[float | None]]:
+    """Each day's watched share and smallest magnitude. Only days that changed are read again."""
+    known, keys = (
+        _seen_days(engine, run_id, region),
+        dict(zip(calendar.days, calendar.versions, strict=True)),
+    )
+    stale = [day for day, version in keys.items() if day not in known or known[day][0] != version]
+    with engine.connect() as connection:
+        for stretch in stretches(stale):
+            edges = [*(part.start for part in stretch.split(DAY_S)), stretch.end]
+            for start, sums in zip(edges, sums_by_bin(connection, run_id, edges), strict=False):
+                known[start.date()] = keys[start.date()], *region_values(sums, DAY_S, region)
+    return [known[day][1] for day in calendar.days], [known[day][2] for day in calendar.days]
+
+
+@lru_cache(maxsize=64)
+def _seen_days(
+    _engine: Engine, _run_id: int, _region: Region | None
+) -> dict[date, tuple[tuple[int, int], float | None, float | None]]:
+    return {}
 
 
 def _days_in(calendar: _Calendar, filters: Filters) -> slice:

@@ -5,14 +5,17 @@ from __future__ import annotations
 from typing import Any
 
 from fastapi import APIRouter, HTTPException, Request
-from sqlalchemy import func, select
+from sqlalchemy import Row, func, select
 
 from service.api.context import RunName, one, reading, service_of
 from service.api.models import Page, RunSummary, Status
+from service.catalogs.coverage import coverage_doubts, describe_coverage
+from service.config.sections import Config
 from service.store.runs import LIVE
 from service.store.search import Name
 from service.store.spans import latest_span
 from service.store.tables import catalogs, runs, settings, spans
+from service.store.verdicts import COVERAGE, scope_of
 from service.worker.health import examine
 
 router = APIRouter(tags=["service"])
@@ -25,12 +28,12 @@ def get_status(request: Request, run: RunName = LIVE) -> Status:
     with reading(request, run) as (connection, found):
         network = service.network(connection, found.network_id)
         span, now = latest_span(connection, found.id), service.clock()
-        listed = select(catalogs, catalogs.c.size.label("earthquakes")).order_by(
-            catalogs.c.position
-        )
+        listed = select(catalogs).where(catalogs.c.run_id == found.id).order_by(catalogs.c.position)
+        unwritable = service.store.failure
         return Status.model_validate(
             {
                 **found._asdict(),
+                **({"state": "failing", "error": unwritable} if unwritable else {}),
                 "version": request.app.version,
                 "run": found.name,
                 "now": now,
@@ -40,11 +43,21 @@ def get_status(request: Request, run: RunName = LIVE) -> Status:
                 "arrays": len(network["arrays"]),
                 "live_arrays": span and span.live_arrays,
                 "events": service.events.of(connection, found).tally(),
-                "health": examine(connection, found, service.config, now),
+                "health": examine(connection, found, service.config, now, unwritable),
                 "writable": service.config.api.token is not None,
-                "catalogs": connection.execute(listed.where(catalogs.c.run_id == found.id)).all(),
+                "catalogs": [_catalog(row, service.config) for row in connection.execute(listed)],
             }
         )
+
+
+def _catalog(row: Row[Any], config: Config) -> dict[str, Any]:
+    complete, scope = COVERAGE.validate_python(row.complete), scope_of(row)
+    return {
+        **row._asdict(),
+        "earthquakes": row.size,
+        "scope": describe_coverage(complete, scope),
+        "doubts": list(coverage_doubts(complete, scope, config.screening.min_magnitude)),
+    }
 
 
 @router.get("/calibration")

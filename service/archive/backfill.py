@@ -33,7 +33,7 @@ _NAMED_BY_HASH = re.compile("backfill-[0-9a-f]{8}")
 def open_batch(config: Config, clock: Clock, cache: Path | None, *, remote: bool) -> Batch:
     kind = config.waveforms.kind if config.waveforms else "files"
     if kind == "seedlink":
-        raise InputError("waveforms.kind: SeedLink has no archive; backfill from files or fdsn")
+        raise InputError("waveforms.kind: SeedLink has no archive; use files or fdsn")
     if kind != "files" and (cache or remote):
         raise InputError('--cache and --scheduler need waveforms.kind = "files"')
     stations, feed = open_network(config, clock, live=False)

@@ -12,14 +12,15 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from detector.common.errors import InputError
-from detector.common.stations import Station
+from detector.common.stations import Station, is_simulated
 from detector.common.times import Span
+from detector.detectability.maps import added, sums_of
 from detector.neighbours.disagreement import JUDGED_DAYS, find_disagreements, summed
 from detector.pipeline import Detector
 from detector.results import Comparison, Detection, Event, Outage
 from detector.screening.calibration import Calibration, Match
 from detector.screening.catalog import Catalog
-from detector.screening.verdicts import screen
+from detector.screening.verdicts import screen_detected
 from detector.settings import DetectorSettings
 from service.archive.batch import Batch, origin_spans
 from service.config.sections import Science
@@ -34,6 +35,7 @@ if TYPE_CHECKING:
 log = logging.getLogger(__name__)
 
 _NAMED = 10
+_UNSEEN_SHARE = 0.2
 
 
 @dataclass(frozen=True)
@@ -132,14 +134,16 @@ def scan(
         health.add(detection)
         done(detection)
     health.report(archive.name)
-    screened = [(event, screen(event, catalogs, science.screening)) for event in events]
+    centres = {array.name: (array.latitude, array.longitude) for array in detector.arrays}
+    screened = [(e, screen_detected(e, centres, catalogs, science.screening)) for e in events]
     matches = [
         Match(event, v.match)
         for event, v in screened
         if v.match and v.classification == "earthquake"
     ]
     calibration = Calibration.fit(matches, science.calibration)
-    records = [EventRecord.of(event, v, calibration.apply(event)) for event, v in screened]
+    simulated = is_simulated(detector.stations)
+    records = [EventRecord.of(e, v, calibration.apply(e), simulated=simulated) for e, v in screened]
     return Scan(events, records, calibration, health.summary(len(events)))
 
 
@@ -153,6 +157,7 @@ class _Health:
         self._components: set[str] = set()
         self._comparisons: dict[date, list[Comparison]] = {}
         self._steps = self._most_arrays = 0
+        self._seen = added([])
 
     def add(self, detection: Detection) -> None:
         for station in detection.availability:
@@ -165,6 +170,8 @@ class _Health:
             [self._most_arrays, *(step.live_arrays for step in detection.steps)]
         )
         self._components.add(detection.components)
+        if detection.detectability:
+            self._seen = added([self._seen, sums_of(detection.detectability)])
         for day, new in groupby(detection.comparisons, lambda each: each.day):
             self._comparisons[day] = summed([*self._comparisons.get(day, ()), *new])
         for day in sorted(self._comparisons)[:-JUDGED_DAYS]:
@@ -185,6 +192,10 @@ class _Health:
             )
         for cause in causes:
             log.warning("unusable stations, %s", cause)
+        unseen = self._seen[1] == 0
+        if not unseen.size or unseen.mean() > _UNSEEN_SHARE:
+            share = f"{unseen.mean():.0%} of the area in reach" if unseen.size else "any place"
+            log.warning("the usable stations could not have located a source in %s", share)
         for disagreement in find_disagreements(chain(*self._comparisons.values())):
             log.warning("%s", printable(str(disagreement)))
 

@@ -12,6 +12,7 @@ from detector.common.errors import InputError
 from detector.common.stations import Segment
 from detector.common.times import Span, iso
 from detector.simulation.network import COUNTS_PER_M_S2
+from detector.simulation.seismicity import micro_earthquakes
 from service.feeds.simulated import SimulatedFeed
 
 _FILE_S = 3600
@@ -27,18 +28,17 @@ def write_simulation(
     feed = SimulatedFeed(span.start, lambda: span.end, seed, rate_hz)
     _write_csv(
         folder / "stations.csv",
-        "network,station,latitude,longitude,unit,gain",
+        "network,station,latitude,longitude,unit,gain,simulated",
         [
-            (*s.id.split("."), s.latitude, s.longitude, "m/s2", COUNTS_PER_M_S2)
+            (*s.id.split("."), s.latitude, s.longitude, "m/s2", COUNTS_PER_M_S2, "true")
             for s in feed.stations
         ],
     )
     sources = feed.sources(span)
     rows = [(iso(s.origin_time), s.latitude, s.longitude, s.magnitude, s.kind) for s in sources]
     _write_csv(folder / "truth.csv", "origin_time,latitude,longitude,magnitude,kind", rows)
-    # A catalogue covers its first row to its last, so two micro-earthquakes mark the ends.
-    first, last = ((iso(time), 36.0, 138.0, 0.5) for time in (span.start, span.end))
-    listed = [first, *(row[:-1] for row in rows if row[-1] == "earthquake"), last]
+    small = [(iso(time), *rest) for time, *rest in micro_earthquakes(span, seed)]
+    listed = sorted([*small, *(row[:-1] for row in rows if row[-1] == "earthquake")])
     _write_csv(
         folder / "catalog.csv",
         "time,latitude,longitude,magnitude,region",

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import re
+from dataclasses import replace
+from datetime import datetime
 
 from detector.screening.catalog import Earthquake
 from service.catalogs.listing import Listing
@@ -25,19 +27,25 @@ def is_jma(text: str) -> bool:
 
 def parse_jma(text: str, name: str) -> Listing:
     """A `measure` file closes each event with a row; only its first hypocentre is adopted."""
-    faults, quakes, kinds = Faults(name), [], set[str]()
+    quakes, unsized, kinds = list[Earthquake](), list[datetime](), set[str]()
+    faults = Faults(name, sound=quakes)
     grouped, adopted = bool(_CLOSING.search(text)), False
     for line, row in enumerate(text.split("\n"), 1):
         if row.rstrip() == "E":
             adopted = False
         elif not (_is_other(row, kinds) or adopted):
             with faults.at(line):
+                known_faults = faults.count
                 if quake := _earthquake(row, line, faults):
                     quakes.append(quake)
+                    if faults.count > known_faults and quake.magnitude is None:
+                        unsized.append(quake.origin_time)
                 kinds.add(row[0])
                 adopted = grouped
     faults.report(len(quakes))
-    return Listing(quakes, selective="J" not in kinds or not kinds.isdisjoint(_INTENSITY_KINDS))
+    selective = "J" not in kinds or not kinds.isdisjoint(_INTENSITY_KINDS)
+    listing = Listing.of_lines(quakes, faults, text, selective=selective)
+    return replace(listing, from_jma=True, unsized=unsized)
 
 
 def _is_other(row: str, kinds: set[str]) -> bool:
@@ -99,7 +107,7 @@ def _first_magnitude(row: str, line: int, faults: Faults) -> float | None:
             below = _UNITS_BELOW_ZERO.get(field[0])
             found.append(int(field) / 10 if below is None else -(10 * below + int(field[1])) / 10)
         elif not field.isspace():
-            faults.add(line, f"damaged magnitude {field!r} ignored")
+            faults.note(line, f"damaged magnitude {field!r} ignored")
     return found[0] + 0.0 if found else None
 
 

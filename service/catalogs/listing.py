@@ -4,11 +4,17 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from datetime import datetime
+from typing import Literal
 
 from detector.common.errors import InputError
 from detector.common.geo import distance_km
 from detector.common.times import Span
 from detector.screening.catalog import Earthquake
+from service.formats.text import Faults
+
+# A file ends with a line break, or else with a row that can be read, or with one that cannot.
+Ending = Literal["whole", "open", "cut"]
 
 OWN_PREFIX = "smi:vlfe/"
 _WORLDWIDE_MAGNITUDE, _WORLDWIDE_KM = 4.0, 4000.0
@@ -20,11 +26,33 @@ class Listing:
 
     A `selective` form leaves earthquakes out by design, as a felt-only list does, so it can never
     be complete. `days` is set by a form that covers whole days rather than its first to last row.
+    `lost` has an entry for each row that could not be read: the number of earthquakes before it.
+    `unsized` are the times of rows whose magnitude could not be read.
     """
 
     earthquakes: Sequence[Earthquake]
     selective: bool = False
     days: tuple[Span, ...] = ()
+    lost: Sequence[int] = ()
+    from_jma: bool = False
+    ending: Ending = "whole"
+    unsized: Sequence[datetime] = ()
+
+    @classmethod
+    def of_lines(
+        cls,
+        earthquakes: Sequence[Earthquake],
+        faults: Faults,
+        text: str,
+        *,
+        selective: bool,
+    ) -> Listing:
+        """A file with a row on each line. An unfinished last row is yet to come, and not lost."""
+        ending: Ending = "open" if text.rpartition("\n")[2].strip() else "whole"
+        if ending == "open" and faults.last_line == text.count("\n") + 1:
+            ending = "cut"
+        lost = faults.places[:-1] if ending == "cut" else faults.places
+        return cls(earthquakes, selective, lost=lost, ending=ending)
 
     @property
     def can_be_complete(self) -> bool:

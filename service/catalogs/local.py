@@ -6,9 +6,8 @@ from os import stat_result
 from pathlib import Path
 
 from detector.common.times import Span, from_seconds
-from detector.screening.catalog import Catalog
-from service.catalogs.read import read_catalog
-from service.catalogs.update import Update, bulletin_list, covering
+from service.catalogs.read import ReadCatalog, read_catalog
+from service.catalogs.update import Update, bulletin_list, covering, declared_in
 from service.config.sources import CatalogSettings
 from service.formats.text import read_bytes, unreadable
 
@@ -29,10 +28,11 @@ class CatalogFile:
         if path.is_file() and (update := bulletin_list(read_bytes(path), str(path))):
             return update
         catalog = covering(self._parse, self._settings, written)
-        return Update.rolling(catalog) if self._settings.rolling else Update.mirroring(catalog)
+        return Update.of_list(catalog, rolling=self._settings.rolling, written=written)
 
-    def _parse(self, coverage: Span | None) -> Catalog:
-        return read_catalog(self._path, complete=self._settings.complete, coverage=coverage)
+    def _parse(self, coverage: Span | None) -> ReadCatalog:
+        complete, declared = self._settings.complete, declared_in(self._settings)
+        return read_catalog(self._path, complete=complete, coverage=coverage, declared=declared)
 
     def _stats(self) -> list[stat_result]:
         path = self._path

@@ -1,12 +1,13 @@
 """Convert between our catalogues and ObsPy's.
 
-QuakeML cannot say when a list is complete, or that an earthquake is a low-frequency one. Screening
-needs both, so they travel in ObsPy's `extra`.
+QuakeML cannot say when and where a list is complete, or that an earthquake is a low-frequency one.
+Screening needs both, so they travel in ObsPy's `extra`.
 """
 
 from __future__ import annotations
 
 import logging
+from collections.abc import Sequence
 from datetime import UTC
 from typing import Any
 
@@ -16,6 +17,7 @@ from obspy.core import event as quakeml
 from detector.common.errors import InputError
 from detector.common.times import Span, from_iso, iso
 from detector.screening.catalog import Catalog, Earthquake
+from service.catalogs.coverage import Declared
 from service.catalogs.listing import OWN_PREFIX, Listing, checked_magnitude, own_output
 from service.catalogs.read import assemble
 from service.formats.exports import QUAKEML_NAMESPACE
@@ -27,29 +29,32 @@ log = logging.getLogger(__name__)
 
 def to_obspy_catalog(catalog: Catalog, within: Span) -> obspy.Catalog:
     """The earthquakes that lie `within` a span."""
-    events = [_event(quake, partial=not catalog.complete) for quake in catalog.within(within)]
-    complete = [
-        f"{iso(max(span.start, within.start))}/{iso(min(span.end, within.end))}"
-        for span in catalog.complete
-        if span.overlaps(within)
+    from_jma = catalog.scope.area == "japan"
+    events = [
+        _event(quake, partial=not catalog.complete, from_jma=from_jma)
+        for quake in catalog.within(within)
     ]
+    complete = [span.clipped(within) for span in catalog.complete if span.overlaps(within)]
     made = obspy.Catalog(events, description=catalog.name)
-    made.extra = _extra(complete=" ".join(complete), partial_list=not complete)
+    made.extra = _extra(complete=_written(complete), partial_list=not complete, from_jma=from_jma)
     return made
 
 
-def from_obspy_catalog(catalog: obspy.Catalog, coverage: Span | None) -> Catalog:
+def from_obspy_catalog(
+    catalog: obspy.Catalog, coverage: Span | None, declared: Declared | None = None
+) -> Catalog:
     """As a QuakeML file of it would be read. Its `description` is its name."""
     name = printable(catalog.description or "the Catalog")
     others = [event for event in catalog if not str(event.resource_id).startswith(OWN_PREFIX)]
     if len(catalog) and not others:
         raise own_output(name)
-    quakes, faults = [], []
+    quakes, faults, lost = [], [], []
     for event in (event for event in others if event.event_type != "not existing"):
         try:
             quakes.append(_earthquake(event))
         except ValueError as error:
             faults.append(f"{name}: {event.resource_id}: {error}")
+            lost.append(len(quakes))
     if faults and not quakes:
         raise InputError(faults[0])
     if faults:
@@ -57,10 +62,18 @@ def from_obspy_catalog(catalog: obspy.Catalog, coverage: Span | None) -> Catalog
     partial = any(_flag(each, "partial_list") for each in (catalog, *others))
     spans = (pair.split("/") for pair in _value(catalog, "complete").split())
     days = tuple(Span(from_iso(start), from_iso(end)) for start, end in spans)
-    return assemble([Listing(quakes, partial, days)], name, None, coverage)
+    from_jma = _flag(catalog, "from_jma") or (
+        bool(others) and all(_flag(event, "from_jma") for event in others)
+    )
+    listing = Listing(quakes, partial, days, lost, from_jma)
+    return assemble([listing], name, None, coverage, declared)
 
 
-def _event(quake: Earthquake, *, partial: bool) -> quakeml.Event:
+def _written(spans: Sequence[Span]) -> str:
+    return " ".join(f"{iso(span.start)}/{iso(span.end)}" for span in spans)
+
+
+def _event(quake: Earthquake, *, partial: bool, from_jma: bool) -> quakeml.Event:
     origin = quakeml.Origin(
         time=obspy.UTCDateTime(quake.origin_time),
         latitude=quake.latitude,
@@ -77,6 +90,7 @@ def _event(quake: Earthquake, *, partial: bool) -> quakeml.Event:
         low_frequency=quake.low_frequency,
         time_precision_s=quake.time_precision_s,
         partial_list=partial,
+        from_jma=from_jma,
     ):
         event.extra = extra
     return event

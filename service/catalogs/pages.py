@@ -38,7 +38,8 @@ def is_list_page(text: str) -> bool:
 def parse_list_page(text: str, name: str) -> Listing:
     """A daily page covers its JST day. Rows saved without the page are read too."""
     first_line, body = _preformatted(text, name)
-    faults, quakes, daily = Faults(name), [], bool(_DAILY_ROW.search(body))
+    quakes, daily = list[Earthquake](), bool(_DAILY_ROW.search(body))
+    faults = Faults(name, sound=quakes)
     for line, row in enumerate(body.split("\n"), first_line):
         row = plain(html.unescape(_TAG.sub("", row)))
         if row[:1].isdigit() and "FAR FIELD" not in row:
@@ -46,7 +47,7 @@ def parse_list_page(text: str, name: str) -> Listing:
                 quakes.append(_daily(row) if daily else _hinet(row))
     faults.report(len(quakes))
     days = {_day(quake.origin_time) for quake in quakes} if daily else set()
-    return Listing(quakes, days=tuple(sorted(days)))
+    return Listing(quakes, days=tuple(sorted(days)), lost=faults.places, from_jma=True)
 
 
 def _preformatted(text: str, name: str) -> tuple[int, str]:

@@ -10,7 +10,8 @@ from service.formats.xml import Element, children, elements, number_at, text_at
 
 
 def parse_quakeml(text: str, name: str) -> Listing:
-    faults, quakes = Faults(name), []
+    quakes: list[Earthquake] = []
+    faults = Faults(name, sound=quakes)
     for event in elements(text, name, "event"):
         ours = event.get("publicID", "").startswith(OWN_PREFIX)
         if not ours and text_at(event, "type") != "not existing":
@@ -19,7 +20,7 @@ def parse_quakeml(text: str, name: str) -> Listing:
     faults.report(len(quakes))
     if not quakes and f'"{OWN_PREFIX}' in text:
         raise own_output(name)
-    return Listing(quakes)
+    return Listing(quakes, lost=faults.places)
 
 
 def _preferred(event: Element, tag: str) -> Element | None:

@@ -5,19 +5,22 @@ from __future__ import annotations
 import io
 import logging
 from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
 from pathlib import Path, PurePath
 
 from detector.common.errors import InputError
 from detector.common.times import Span
 from detector.screening.catalog import Catalog, Earthquake
+from detector.screening.completeness import Scope
 from service.catalogs.bulletins import Bulletin, combine, parse_bulletin, parse_bulletin_list
+from service.catalogs.coverage import Declared, scope_and_holes
 from service.catalogs.jma import is_jma, parse_jma
-from service.catalogs.listing import Listing
+from service.catalogs.listing import Ending, Listing
 from service.catalogs.pages import is_list_page, parse_list_page
 from service.catalogs.quakeml import parse_quakeml
 from service.catalogs.tables import parse_catalog_table
 from service.formats.sources import gunzip, is_zip, members
-from service.formats.spans import merged
+from service.formats.spans import merged, without
 from service.formats.text import MAX_TEXT_BYTES, decode, printable, read_bytes, require_content
 from service.formats.xml import root_name
 
@@ -26,27 +29,45 @@ log = logging.getLogger(__name__)
 _Part = Listing | Bulletin
 
 
+@dataclass(frozen=True)
+class ReadCatalog(Catalog):
+    """A catalogue as it came from its files. `holes` have been taken out of `complete`."""
+
+    holes: tuple[Span, ...] = ()
+    ending: Ending = "whole"
+
+
 def read_catalog(
-    path: Path, *, complete: bool | None = None, coverage: Span | None = None
-) -> Catalog:
+    path: Path,
+    *,
+    complete: bool | None = None,
+    coverage: Span | None = None,
+    declared: Declared | None = None,
+) -> ReadCatalog:
     """Read a file, or all the files of a folder as one catalogue.
 
     Each file is complete from its first row to its last, or over `coverage`, unless `complete` is
-    False or its form is selective.
+    False or its form is selective. Its scope and holes are inferred as far as they are not
+    `declared`. Without that argument, `complete` or `coverage` declares that all is listed.
     """
     if path.is_dir():
         files = ((str(file), file) for file in sorted(path.rglob("*")) if _is_listed(file, path))
         parts = _collect(files, str(path))
     else:
         parts = _parts(read_bytes(path), str(path))
-    return assemble(parts, printable(path.absolute().name), complete, coverage)
+    return assemble(parts, printable(path.absolute().name), complete, coverage, declared)
 
 
 def parse_catalog(
-    data: bytes, name: str, *, complete: bool | None = None, coverage: Span | None = None
-) -> Catalog:
+    data: bytes,
+    name: str,
+    *,
+    complete: bool | None = None,
+    coverage: Span | None = None,
+    declared: Declared | None = None,
+) -> ReadCatalog:
     """The same for a server's reply."""
-    return assemble(_parts(data, name), name, complete, coverage)
+    return assemble(_parts(data, name), name, complete, coverage, declared)
 
 
 def is_from_jma(head: bytes) -> bool:
@@ -104,9 +125,14 @@ def _parse(data: bytes, name: str) -> list[_Part]:
 
 
 def assemble(
-    parts: Sequence[_Part], name: str, complete: bool | None, coverage: Span | None
-) -> Catalog:
-    """One catalogue of several parts, and when it counts as complete."""
+    parts: Sequence[_Part],
+    name: str,
+    complete: bool | None,
+    coverage: Span | None,
+    declared: Declared | None,
+) -> ReadCatalog:
+    """One catalogue of several parts, and when and where it counts as complete."""
+    declared = declared or Declared(complete=bool(complete or coverage))
     listings = [part for part in parts if isinstance(part, Listing)]
     reported = combine(part for part in parts if isinstance(part, Bulletin))
     full = [] if complete is False else [one for one in listings if one.can_be_complete]
@@ -115,12 +141,20 @@ def assemble(
             log.warning("%s gives no magnitudes, so it cannot count as complete", name)
         elif complete or coverage:
             log.warning("%s lists only some earthquakes, so it cannot count as complete", name)
-    if complete is None and not coverage and full and all(one.looks_worldwide for one in full):
+    undeclared = not (complete or coverage or declared.area)
+    if undeclared and full and all(one.looks_worldwide for one in full):
         log.warning("%s lists only large earthquakes worldwide, so it cannot prove a VLFE", name)
         full = []
     spans = [coverage] if coverage and full else [span for f in full for span in f.spans()]
     quakes = _distinct([*(listing.earthquakes for listing in listings), reported])
-    return Catalog(name, tuple(quakes), tuple(merged(spans)))
+    scope, holes = Scope(), list[Span]()
+    if full:
+        listed = quakes if len(full) == len(parts) else _distinct([f.earthquakes for f in full])
+        scope, holes = scope_and_holes(full, listed, declared)
+    endings = {listing.ending for listing in listings}
+    ending: Ending = "cut" if "cut" in endings else "open" if "open" in endings else "whole"
+    covered = tuple(without(spans, holes))
+    return ReadCatalog(name, tuple(quakes), covered, scope, tuple(merged(holes)), ending)
 
 
 def _distinct(lists: list[Iterable[Earthquake]]) -> list[Earthquake]:

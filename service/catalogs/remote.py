@@ -3,19 +3,22 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from datetime import datetime, timedelta
-from functools import partial
+from functools import partial, reduce
 from typing import TypeVar
 from urllib.parse import urlencode, urljoin, urlsplit
 
 from detector.common.errors import InputError
 from detector.common.times import Span, floor_time
-from detector.screening.catalog import Catalog, Earthquake
+from detector.screening.catalog import Earthquake
+from detector.screening.completeness import Scope
 from service.catalogs.bulletins import Bulletin, bulletin_links, parse_bulletin
+from service.catalogs.coverage import scope_and_holes
 from service.catalogs.jma import is_jma
 from service.catalogs.pages import is_list_page
-from service.catalogs.read import parse_catalog
-from service.catalogs.update import ALWAYS, UNNAMED, Update, bulletin_list, covering
+from service.catalogs.read import ReadCatalog, parse_catalog
+from service.catalogs.update import ALWAYS, UNNAMED, Update, bulletin_list, covering, declared_in
 from service.config.sources import CatalogSettings
 from service.feeds.base import FeedError
 from service.feeds.fdsn import fdsn_time, query_url
@@ -88,14 +91,17 @@ class CatalogUrl:
             return update
         now = self._clock()
         written = min(header_time(reply.headers.get("last-modified", "")) or now, now)
-        return Update.rolling(covering(partial(self._parse, reply, name), self.settings, written))
+        catalog = covering(partial(self._parse, reply, name), self.settings, written)
+        return Update.of_list(catalog, rolling=True)
 
-    def _parse(self, reply: Reply, name: str, coverage: Span | None = None) -> Catalog:
+    def _parse(self, reply: Reply, name: str, coverage: Span | None = None) -> ReadCatalog:
         """Most lists on the web are worldwide, so only JMA's forms pass for complete unasked."""
-        complete, head = self.settings.complete, _head(reply)
-        if complete is None and not (is_list_page(head) or is_jma(head)):
+        complete, declared, head = self.settings.complete, declared_in(self.settings), _head(reply)
+        if complete is None and not (declared.area or is_list_page(head) or is_jma(head)):
             complete = False
-        return parse_catalog(reply.body, name, complete=complete, coverage=coverage)
+        return parse_catalog(
+            reply.body, name, complete=complete, coverage=coverage, declared=declared
+        )
 
     def _linked(self, links: Sequence[str]) -> Update:
         """Each bulletin is fetched once. One that fails does not cost the others."""
@@ -138,6 +144,10 @@ class CatalogUrl:
             {part: page.earthquakes for part, page in pages.items()},
             [Span(span.start, min(span.end, now)) for span in covered],
             error=str(failures[0]) if failures else None,
+            scope=_joint_scope(
+                [page.scope for page in pages.values() if page.complete or page.holes]
+            ),
+            holes=[hole for page in pages.values() for hole in page.holes],
         )
 
     def _dated(self, spans: Sequence[Span]) -> Iterator[tuple[str, str]]:
@@ -160,7 +170,9 @@ class CatalogUrl:
             listed = self._clock() - timedelta(seconds=settings.delay_s or 0)
             start, end = settings.start or ALWAYS.start, min(settings.end or listed, listed)
             complete = [Span(max(span.start, start), min(span.end, end)) for span in asked]
-        return Update({UNNAMED: quakes}, [s for s in complete if s.duration_s > 0], asked)
+        scope, holes = scope_and_holes([], quakes, replace(declared_in(settings), complete=True))
+        complete = [span for span in complete if span.duration_s > 0]
+        return Update({UNNAMED: quakes}, complete, asked, scope=scope, holes=holes)
 
     def _query(self, span: Span) -> list[Earthquake]:
         query = {key: value for key, value in self.settings.query.items() if key not in _OURS}
@@ -181,6 +193,18 @@ class CatalogUrl:
                 raise
             halves = span.split(span.duration_s // 2 + 1)
             return [quake for half in halves for quake in self._query(half)]
+
+
+def _joint_scope(scopes: Sequence[Scope]) -> Scope | None:
+    """Of pages, newest first: the newest's, with the others' rows and the highest stated floor."""
+    if not scopes:
+        return None
+    floors = [s.min_magnitude for s in scopes if isinstance(s.min_magnitude, float)]
+    return replace(
+        reduce(Scope.with_cells_of, scopes),
+        min_magnitude=max(floors) if floors else scopes[0].min_magnitude,
+        lost_rows=sum(scope.lost_rows for scope in scopes),
+    )
 
 
 def _is_down(failures: Sequence[Exception]) -> bool:

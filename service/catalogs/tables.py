@@ -58,10 +58,11 @@ def parse_catalog_table(text: str, name: str) -> Listing:
         raise InputError(f"{name}, line {table.header_line}: no column for time in {header}")
     zone = _zone(table)
     metres = bool(re.search(r"[^a-z](m|met(er|re)s)\b", table.heading("depth")))
-    quakes = table.convert(lambda row: _earthquake(row, zone, metres))
+    quakes, faults = table.convert_with_faults(lambda row: _earthquake(row, zone, metres))
     if not quakes and any(map(_is_ours, table.rows())):
         raise own_output(name)
-    return Listing(quakes, selective=any(column in table for column in _SELECTIVE))
+    selective = any(column in table for column in _SELECTIVE)
+    return Listing.of_lines(quakes, faults, text, selective=selective)
 
 
 def _zone(table: Table) -> tzinfo:

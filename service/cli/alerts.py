@@ -24,7 +24,7 @@ def test(
     """Send a test alert to each channel, and say which took it. Nothing is stored."""
     from datetime import UTC, datetime
 
-    from service.alerts.channels import DeliveryError, send
+    from service.alerts.channels import attempt, recipients
     from service.alerts.notices import of_test
     from service.config.loading import find_config
 
@@ -34,12 +34,12 @@ def test(
     if unknown := set(names or ()) - set(channels):
         raise InputError(f"there is no channel {min(unknown)}; use {', '.join(channels)}")
     for name in names or channels:
-        try:
-            send(channels[name], of_test(name).notice("test", datetime.now(UTC), simulated=False))
-        except DeliveryError as error:
-            typer.echo(f"failed   {name}: {error}")
-            failed = True
-        else:
-            typer.echo(f"ok       {name}")
+        notice = of_test(name).notice("test", datetime.now(UTC), simulated=False)
+        for recipient in recipients(channels[name]):
+            if error := attempt(channels[name], notice, recipient):
+                typer.echo(f"failed   {name}: {error}")
+                failed = True
+            else:
+                typer.echo(f"ok       {name} {recipient}".rstrip())
     if failed:
         raise typer.Exit(1)

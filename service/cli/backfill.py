@@ -1,9 +1,10 @@
-"""`vlfe backfill`."""
+"""`vlfe backfill` and `vlfe reprocess`."""
 
 from __future__ import annotations
 
 import re
-from contextlib import closing
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
 from datetime import UTC, datetime
 from functools import partial
 from pathlib import Path
@@ -16,11 +17,14 @@ from service.cli import options
 
 app = typer.Typer()
 
+_Start = Annotated[datetime, typer.Argument(parser=options.parse_time, metavar="START")]
+_End = Annotated[datetime, typer.Argument(parser=options.parse_time, metavar="END")]
+
 
 @app.command()
 def backfill(
-    start: Annotated[datetime, typer.Argument(parser=options.parse_time, metavar="START")],
-    end: Annotated[datetime, typer.Argument(parser=options.parse_time, metavar="END")],
+    start: _Start,
+    end: _End,
     path: options.ServiceConfig = None,
     run: Annotated[
         str | None,
@@ -39,11 +43,9 @@ def backfill(
     ] = None,
 ) -> None:
     """Scan the config's archive from START to END into the store. Run it again to resume."""
-    from sqlalchemy.exc import DBAPIError
-
     from service.archive.backfill import Backfill, open_batch, open_run
     from service.config.loading import find_config
-    from service.store.database import cause_of, open_database
+    from service.store.database import open_database
 
     span = options.span_between(start, end, "START and END")
     if run is not None and not re.fullmatch(r"[\w.-]{1,64}", run):
@@ -54,16 +56,57 @@ def backfill(
         job = Backfill(config, batch, *open_run(engine, now, config, batch.detector, run), span)
         events, left = 0, job.remaining()
         hours = sum(piece.duration_s for piece in left) / 3600
-        try:
-            with options.progress("Backfilling", hours * 3600) as advance:
+        with (
+            _interruptible("The same command goes on from here."),
+            options.progress("Backfilling", hours * 3600) as advance,
+        ):
+            events += job.process(left, scheduler, advance)
+            while left := job.remaining():
                 events += job.process(left, scheduler, advance)
-                while left := job.remaining():
-                    events += job.process(left, scheduler, advance)
-        except DBAPIError as error:
-            raise InputError(
-                f"the database failed: {cause_of(error)}; run it again to resume"
-            ) from None
-        except KeyboardInterrupt:
-            typer.echo("Stopped. The same command goes on from here.", err=True)
-            raise typer.Exit(130) from None
     typer.echo(f"{hours:.1f} h scanned, {events} events: /v1/events?run={job.name}")
+
+
+@app.command()
+def reprocess(start: _Start, end: _End, path: options.ServiceConfig = None) -> None:
+    """Process the live run again from START to END with today's settings and stations.
+
+    Events that are found again keep their ids and reviews. The service may go on running.
+    """
+    from service.archive.backfill import open_batch
+    from service.archive.reprocess import Reprocessing, open_live_run
+    from service.compiling import watch_compiling
+    from service.config.loading import find_config
+    from service.formats.spans import merged
+    from service.store.database import open_database
+
+    watch_compiling()
+    wanted = options.span_between(start, end, "START and END")
+    config, now = find_config(path), partial(datetime.now, UTC)
+    batch = open_batch(config, now, None, remote=False)
+    with closing(batch.feed), open_database(config.database.url) as engine:
+        job = Reprocessing(open_live_run(engine, now, config, batch), batch, wanted)
+        with (
+            _interruptible("What was done is stored, and doing it again does no harm."),
+            options.progress("Reprocessing", job.span.duration_s) as advance,
+        ):
+            outcome = job.process(advance)
+    typer.echo(f"{job.span}: {outcome.seconds / 3600:.1f} h reprocessed, {outcome.events} events")
+    if outcome.kept:
+        kept = ", ".join(map(str, merged(outcome.kept)))
+        raise InputError(f"the results of {kept} are left as they were: their waveforms are gone")
+
+
+@contextmanager
+def _interruptible(advice: str) -> Iterator[None]:
+    """A failed database or Ctrl-C loses no span that has been stored."""
+    from sqlalchemy.exc import DBAPIError
+
+    from service.store.database import cause_of
+
+    try:
+        yield
+    except DBAPIError as error:
+        raise InputError(f"the database failed: {cause_of(error)}. {advice}") from None
+    except KeyboardInterrupt:
+        typer.echo(f"Stopped. {advice}", err=True)
+        raise typer.Exit(130) from None

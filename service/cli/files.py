@@ -46,7 +46,9 @@ def catalog(
     ],
     output: FormatOption = Format.table,
 ) -> None:
-    """List the earthquakes in a catalogue, and say which times it covers."""
+    """List the earthquakes in a catalogue, and say when and where it can prove a VLFE."""
+    from detector.screening.verdicts import ScreeningSettings
+    from service.catalogs.coverage import coverage_doubts, describe_coverage
     from service.catalogs.read import read_catalog
 
     listed = read_catalog(file)
@@ -63,9 +65,10 @@ def catalog(
         for quake in listed.earthquakes
     ]
     _print(rows, output)
-    covers = ", ".join(map(str, listed.complete))
-    note = f"complete from {covers}" if covers else "it can match an event but cannot prove a VLFE"
+    note = describe_coverage(listed.complete, listed.scope)
     typer.echo(f"{listed.name}: {len(rows)} earthquake{'s' * (len(rows) != 1)}; {note}.", err=True)
+    for doubt in coverage_doubts(listed.complete, listed.scope, ScreeningSettings().min_magnitude):
+        typer.echo(f"{listed.name}: {doubt}.", err=True)
 
 
 def _print(rows: Sequence[dict[str, Any]], output: Format) -> None:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import sys
+from collections.abc import Sequence
 from enum import StrEnum
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -38,8 +39,22 @@ def scan(
         tuple[str, str] | None,
         typer.Option(
             metavar="START END",
-            help="When the catalogues are complete, if not from their first row to their last.",
+            help="Declare the catalogues complete in this time, so that nothing is inferred.",
         ),
+    ] = None,
+    covers_area: Annotated[
+        tuple[float, float, float, float] | None,
+        typer.Option(
+            metavar="SOUTH NORTH WEST EAST", help="Declare where the catalogues are complete."
+        ),
+    ] = None,
+    covers_magnitude: Annotated[
+        float | None,
+        typer.Option(metavar="M", help="Declare down to which magnitude they are complete."),
+    ] = None,
+    hole: Annotated[
+        list[str] | None,
+        typer.Option(metavar="START/END", help="A time in which they are not; may be repeated."),
     ] = None,
     components: options.ComponentsOption = None,
     method: options.MethodOption = None,
@@ -62,6 +77,7 @@ def scan(
     """Find, locate and classify the events in waveform files. It needs no config or database."""
     from service.archive import scan as scanning
     from service.archive.evidence import EvidenceKeeper
+    from service.catalogs.coverage import Declared
     from service.catalogs.read import read_catalog
     from service.compiling import watch_compiling
     from service.figures.output import check_figure_path, save_figure
@@ -70,14 +86,12 @@ def scan(
     watch_compiling()
     if plot:
         check_figure_path(plot)
-    coverage = None
-    if covers:
-        coverage = options.span_between(
-            options.parse_time(covers[0]), options.parse_time(covers[1]), "--covers"
-        )
+    coverage = _span(covers, "--covers") if covers else None
+    holes = [_span(text.split("/"), "--hole") for text in hole or ()]
+    declared = Declared.checked(bool(covers), covers_area, covers_magnitude, holes)
     within = options.span_between(start, end, "--start and --end")
     science = options.science_from(config, components, method, false_alarms_per_year)
-    catalogs = [read_catalog(path, coverage=coverage) for path in catalog or ()]
+    catalogs = [read_catalog(path, coverage=coverage, declared=declared) for path in catalog or ()]
     archive = scanning.Archive.open(paths, stations or (), science.detector)
     spans, keeper = archive.spans(within), EvidenceKeeper()
     with options.progress("Scanning", sum(span.duration_s for span in spans)) as advance:
@@ -100,6 +114,12 @@ def scan(
         for path, figure in scan_figures(plot, evidence, detector.stations, whole):
             save_figure(figure, path)
             typer.echo(f"Wrote {path}", err=True)
+
+
+def _span(times: Sequence[str], flag: str) -> Span:
+    if len(times) != 2:
+        raise typer.BadParameter("write it as START/END", param_hint=flag)
+    return options.span_between(options.parse_time(times[0]), options.parse_time(times[1]), flag)
 
 
 def _calibration_notes(calibration: Calibration) -> list[str]:

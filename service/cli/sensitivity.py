@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from detector.common.times import iso
+from detector.results import ASSUMED_NOISE_M_S2
 from service.cli import options
 
 if TYPE_CHECKING:
@@ -37,7 +38,7 @@ def sensitivity(
     noise_level: Annotated[
         float,
         typer.Option(min=1e-15, help="RMS in the band, m/s², assumed where a gain is unknown."),
-    ] = 1.5e-9,
+    ] = ASSUMED_NOISE_M_S2,
     slide_days: Annotated[
         float,
         typer.Option(

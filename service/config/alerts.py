@@ -12,7 +12,7 @@ from detector.settings import Section
 from service.config.areas import Label
 from service.config.sources import checked_url, listed, matching
 
-Check = Literal["data", "arrays", "catalog", "worker"]
+Check = Literal["data", "arrays", "catalog", "worker", "detectability", "store"]
 
 _ChannelName = Annotated[str, matching(r"[a-z0-9][a-z0-9_-]{0,49}", "duty_mail, in lower case")]
 _YEAR_S = 366 * 86400
@@ -30,6 +30,17 @@ class HealthSettings(Section):
     )
     max_catalog_age_s: float = Field(
         4 * 86400, gt=0, description="Catalogues are stale if none is complete up to this long ago."
+    )
+    min_watched: float = Field(
+        0.8,
+        ge=0,
+        le=1,
+        description="Least share of a region that must be watched, of what the network can reach.",
+    )
+    max_smallest_magnitude: float | None = Field(
+        None,
+        description="If set, a region also fails once its smallest detectable Mw is above this.",
+        examples=[4.0],
     )
 
 
@@ -117,7 +128,7 @@ class HealthRule(Rule):
 
     name: Label = Field("Health", description="Its name in alerts.")
     checks: Annotated[tuple[Check, ...], Field(min_length=1), BeforeValidator(listed)] = Field(
-        get_args(Check), description="Any of data, arrays, catalog, worker."
+        get_args(Check), description="Any of data, arrays, detectability, catalog, worker, store."
     )
     after_s: float = Field(
         600, ge=0, le=_YEAR_S, description="A failure or a recovery must last this long."

@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import math
 import re
+from functools import lru_cache
 from typing import Annotated, Self
 
 import numpy as np
 from numpy.typing import NDArray
 from pydantic import AfterValidator, Field, model_validator
 
+from detector.common.cells import CELL_COUNT, Cells, cell_at, centre_of
 from detector.common.geo import EARTH_RADIUS_KM, Floats, to_vector
 from detector.settings import Section
 
@@ -110,3 +112,15 @@ class Region(Area):
         if self.model_fields_set == {"name"}:
             raise ValueError("give the edges of a box, or latitude, longitude and radius_km")
         return self
+
+
+@lru_cache(maxsize=256)
+def cells_of(area: Area) -> Cells:
+    """The cells whose centres lie in an area. One that is smaller than a cell gets the nearest."""
+    inside = np.flatnonzero(area.holds(*centre_of(np.arange(CELL_COUNT))))
+    if len(inside):
+        return inside
+    (south, north), (west, east) = (
+        (edges or [(0, 0)])[-1] for edges in (area.latitudes(), area.longitudes())
+    )
+    return cell_at([(south + north) / 2], [west + (east - west) % 360 / 2])

@@ -41,6 +41,10 @@ def _strong(token: SecretStr | None) -> SecretStr | None:
 
 _Token = Annotated[SecretStr | None, AfterValidator(_strong)]
 _Origin = Annotated[str, matching(r"https?://[\w.:\[\]-]+", "https://example.org, with no path")]
+_PublicUrl = Annotated[
+    str,
+    matching(r"https?://[\w.:\[\]-]+(/[\w./~%-]*)?", "https://example.org/vlfe, with no password"),
+]
 
 
 class DatabaseSettings(Section):
@@ -87,6 +91,11 @@ class ApiSettings(Section):
         description="If set, reads need this token or the other.",
         examples=["make-another-for-readers"],
     )
+    public_url: _PublicUrl | None = Field(
+        None,
+        description="Where people reach the dashboard. With it, an alert links to its event.",
+        examples=["https://vlfe.example.org"],
+    )
     cors_origins: Annotated[tuple[_Origin, ...], BeforeValidator(listed)] = Field(
         (), description="Other sites whose pages may call it.", examples=[["https://example.org"]]
     )
@@ -127,6 +136,12 @@ class ScheduleSettings(Section):
         gt=0,
         le=1,
         description="A span is processed again if this share of any minute's data came late.",
+    )
+    takeover_s: float = Field(
+        120,
+        ge=1,
+        le=86400,
+        description="A standby takes over from a worker that has been frozen for this long.",
     )
     start: TypedTime | None = Field(
         None,
@@ -193,7 +208,11 @@ class Config(Science):
         least = info.data.get("screening", ScreeningSettings()).min_magnitude
         for catalog in catalogs:
             floor = catalog.query.get("minmagnitude") or catalog.query.get("minmag")
-            if catalog.complete and floor and float(floor) > least:
+            if (
+                catalog.complete
+                and floor
+                and float(floor) > max(least, catalog.min_magnitude or least)
+            ):
                 raise ValueError(
                     f"{catalog.label} cannot be complete, since its url leaves out earthquakes "
                     f"of magnitude {least:g}"

@@ -3,6 +3,9 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Sequence
+from contextlib import suppress
+from datetime import datetime
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 from urllib.parse import parse_qsl, urlsplit
@@ -17,11 +20,14 @@ from pydantic import (
     model_validator,
 )
 
+from detector.screening.completeness import Box
 from detector.settings import Section
 from service.formats.records import TypedTime
 
 ENABLED: dict[str, Any] = {"enabled": True}
 """Marks a key that `vlfe init` does not comment out."""
+
+SETTLE_S = 600
 
 _HINET = "https://hinetwww11.bosai.go.jp/auth/"
 _DATE_FIELDS = {"{YYYY}", "{MM}", "{DD}"}
@@ -53,6 +59,20 @@ def checked_url(url: str, schemes: tuple[str, ...] = ("https", "http")) -> str:
             f"should be {schemes[0]}://HOST[:PORT], with any / ? # @ in a password percent-encoded"
         )
     return url
+
+
+def checked_box(edges: Sequence[float]) -> Box:
+    with suppress(ValueError, TypeError):
+        south, north, west, east = map(float, edges)
+        if -90 <= south < north <= 90 and -180 <= west <= 360 and -180 <= east <= 360:
+            return south, north, west, east
+    raise ValueError("should be the south, north, west and east edges, in degrees")
+
+
+def _ordered(times: tuple[datetime, datetime]) -> tuple[datetime, datetime]:
+    if times[1] <= times[0]:
+        raise ValueError("the end must be after the start")
+    return times
 
 
 def matching(pattern: str, example: str) -> AfterValidator:
@@ -198,8 +218,28 @@ class CatalogSettings(Section):
     complete: bool | None = Field(
         None,
         description="Whether it lists every local earthquake, and so can prove a VLFE. "
-        "If unset, its format decides.",
+        "If unset, its area, magnitude floor and holes are inferred from its rows.",
         examples=[True],
+    )
+    area: Annotated[Box, AfterValidator(checked_box)] | None = Field(
+        None,
+        description="It is complete inside these edges alone: south, north, west and east.",
+        examples=[[30, 46, 128, 147]],
+    )
+    min_magnitude: float | None = Field(
+        None, description="It is complete down to this magnitude.", examples=[2.0]
+    )
+    holes: tuple[Annotated[tuple[TypedTime, TypedTime], AfterValidator(_ordered)], ...] = Field(
+        (),
+        description="Times in which it is not complete, each as a start and an end.",
+        examples=[[["2024-03-01T06:00:00Z", "2024-03-01T08:00:00Z"]]],
+    )
+    settle_s: float = Field(
+        SETTLE_S,
+        ge=0,
+        le=1e7,
+        description="A list that has lost much is taken for half-written until it has stayed so "
+        "for this long.",
     )
     start: TypedTime | None = Field(
         None,

@@ -45,7 +45,7 @@ def _title(event: EventRecord) -> str:
         f"{MARKS[event.classification].label}, {event.origin_time:%Y-%m-%d %H:%M:%S} UTC, "
         f"{maps.latitude_label(round(event.latitude, 2))} "
         f"{maps.longitude_label(round(event.longitude, 2))}{size}\n"
-        + textwrap.fill(event.reason, 140)
+        + textwrap.fill(event.explanation, 140)
     )
 
 

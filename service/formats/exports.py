@@ -39,9 +39,11 @@ _EXTRA_TAGS = (
     "counts",
     "simulated",
     "false_alarms_per_year",
+    "automatic_classification",
+    "reviewed_classification",
 )
 # Some readers take CSV columns by position, so a field that is added is listed here, and goes last.
-_LAST_COLUMNS = ("false_alarms_per_year",)
+_LAST_COLUMNS = ("false_alarms_per_year", "automatic_classification", "reviewed_classification")
 _NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 LABELS = {
     "vlfe": "VLFE",
@@ -92,9 +94,10 @@ def to_csv(events: Sequence[EventRecord]) -> str:
 def csv_lines(events: Iterable[EventRecord], kind: type[EventRecord]) -> Iterator[str]:
     """One row an event, with nested fields spread over columns such as `ellipse_major_km`."""
     names = [name for name in kind.model_fields if name not in _LAST_COLUMNS]
+    names += [name for name in _LAST_COLUMNS if name in kind.model_fields]
     columns = [
         (name, part)
-        for name in (*names, *_LAST_COLUMNS)
+        for name in names
         for part in (_NESTED[name].model_fields if name in _NESTED else [""])
     ]
     yield _csv_line(f"{name}_{part}" if part else name for name, part in columns)
@@ -167,19 +170,20 @@ def quakeml_type(event: EventRecord) -> str:
 
 
 def _event(event: EventRecord) -> Element:
-    known = event.classification == "earthquake" or _review(event) != "unreviewed"
+    classified = isinstance(event, StoredRecord) and event.reviewed_classification
+    known = event.classification == "earthquake" or _review(event) != "unreviewed" or classified
     element = Element("event", publicID=f"smi:vlfe/event/{event.id}")
     _put(element, "preferredOriginID", f"smi:vlfe/origin/{event.id}")
     _put(element, "type", quakeml_type(event))
     _put(element, "typeCertainty", "known" if known else "suspected")
     label = LABELS[event.classification] + (" (simulated)" if event.simulated else "")
-    _put(element, "comment/text", f"{label}. {event.reason}")
+    _put(element, "comment/text", f"{label}. {event.explanation}")
     element.append(_origin(event))
     if event.magnitude is not None:
         _put(element, "preferredMagnitudeID", f"smi:vlfe/magnitude/{event.id}")
         element.append(_magnitude(event))
     for name in _EXTRA_TAGS:
-        if (value := getattr(event, name)) is not None:
+        if (value := getattr(event, name, None)) is not None:
             _put(element, f"vlfe:{name}", value)
     return element
 

@@ -14,6 +14,7 @@ from pydantic import (
     ConfigDict,
     Field,
     PlainSerializer,
+    model_validator,
 )
 
 from detector.common.times import iso, typed_time
@@ -81,7 +82,7 @@ class EventRecord(Record):
     latitude: Degrees
     longitude: Degrees
     classification: Classification
-    reason: str = Field(description="Why it is classified so.")
+    reason: str = Field(description="Why screening classified it as it did.")
     catalog: str | None = Field(description="The catalogue behind the classification.")
     match: EarthquakeRecord | None = Field(description="The listed earthquake that explains it.")
     method: Method
@@ -108,6 +109,11 @@ class EventRecord(Record):
         "release without this field stored.",
     )
 
+    @property
+    def explanation(self) -> str:
+        """Why it has its `classification`."""
+        return self.reason
+
     @staticmethod
     def of(
         event: Event, verdict: Verdict, estimate: Estimate, *, simulated: bool = False
@@ -129,10 +135,31 @@ class StoredRecord(EventRecord):
 
     review: Review = Field(description="An operator's decision. Screening never changes it.")
     revision: int = Field(description="Rises with each entry in its history.")
-    withdrawn: bool = Field(description="True if it was not found again with more data.")
+    withdrawn: bool = Field(description="True if it was not found when processed again.")
     settings_id: str = Field(description="The settings that detected it.")
     created_at: Time
     updated_at: Time
+    automatic_classification: Classification = Field(description="What screening makes of it.")
+    reviewed_classification: Classification | None = Field(
+        None, description="What a reviewer set. If there is one, `classification` follows it."
+    )
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_earlier_release(cls, values: object) -> object:
+        """An alert keeps its event as it stood, perhaps from a release without this field."""
+        if isinstance(values, dict) and "automatic_classification" not in values:
+            return {**values, "automatic_classification": values.get("classification")}
+        return values
+
+    @property
+    def explanation(self) -> str:
+        if self.reviewed_classification is None:
+            return self.reason
+        return (
+            f"A reviewer classified it as {self.reviewed_classification}. "
+            f"Screening gives {self.automatic_classification}: {self.reason}"
+        )
 
 
 def event_id(event: Located) -> str:

@@ -41,6 +41,7 @@ class Entry:
     response: Response | None = None
     channels: tuple[Channel, ...] = ()
     lookup: bool = False
+    simulated: bool = False
 
 
 def station_id(network: str, station: str) -> str:

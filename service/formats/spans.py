@@ -1,4 +1,4 @@
-"""Joining stretches of time."""
+"""Joining and cutting stretches of time."""
 
 from __future__ import annotations
 
@@ -16,3 +16,13 @@ def merged(spans: Iterable[Span], slack_s: float = 0.0) -> list[Span]:
         else:
             joined.append(span)
     return joined
+
+
+def without(spans: Iterable[Span], holes: Iterable[Span]) -> list[Span]:
+    """In order, the parts of the spans that lie in no hole."""
+    left, cuts = [], merged(holes)
+    for span in merged(spans):
+        edges = [time for hole in cuts if hole.overlaps(span) for time in (hole.start, hole.end)]
+        edges = [span.start, *edges, span.end]
+        left += [Span(a, b) for a, b in zip(edges[::2], edges[1::2], strict=True) if a < b]
+    return left

@@ -39,6 +39,7 @@ _COLUMNS = {
     "dip": (),
     "start": ("start time", "start date"),
     "end": ("end time", "end date"),
+    "simulated": (),
 }
 _SAME_SITE_KM = 1.0
 
@@ -129,6 +130,7 @@ def _entry(row: Row) -> Entry:
     origin = f"{row.table.name}, line {row.line}"
     try:
         entry = Entry(name, origin, row.position(), lookup="latitude" not in row.table)
+        entry = replace(entry, simulated=row.text("simulated").lower() in ("true", "yes", "1"))
         if row.text("channel").isalnum():
             return replace(entry, channels=(_channel(row),))
         return replace(entry, azimuth_deg=row.degrees("azimuth"), response=_response(row, origin))
@@ -198,7 +200,8 @@ def _station(group: list[Entry]) -> Station | None:
     ]
     if azimuth is not None:
         channels = [_without_nominal_azimuth(channel) for channel in channels]
-    return Station(group[0].id, *positions[0], azimuth, response, tuple(dict.fromkeys(channels)))
+    distinct, simulated = tuple(dict.fromkeys(channels)), any(entry.simulated for entry in group)
+    return Station(group[0].id, *positions[0], azimuth, response, distinct, simulated)
 
 
 def _without_nominal_azimuth(channel: Channel) -> Channel:

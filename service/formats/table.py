@@ -66,7 +66,13 @@ class Table:
 
     def convert(self, function: Callable[[Row], _Value | None]) -> list[_Value]:
         """Apply `function` to each row. None drops a row; a ValueError reports it as damaged."""
-        faults, found, sound = Faults(self.name), [], 0
+        return self.convert_with_faults(function)[0]
+
+    def convert_with_faults(
+        self, function: Callable[[Row], _Value | None]
+    ) -> tuple[list[_Value], Faults]:
+        found: list[_Value] = []
+        faults, sound = Faults(self.name, sound=found), 0
         for row in self.rows():
             with faults.at(row.line):
                 if any(row.cells[len(self.header) :]):
@@ -78,7 +84,7 @@ class Table:
                     found.append(value)
                 sound += 1
         faults.report(sound)
-        return found
+        return found, faults
 
     @cached_property
     def decimal(self) -> str:

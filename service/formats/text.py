@@ -5,7 +5,7 @@ from __future__ import annotations
 import codecs
 import logging
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sized
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
@@ -130,15 +130,27 @@ def printable(text: str) -> str:
 
 
 class Faults:
-    """The damaged rows of one file. Each is logged with its line, and the rest still load."""
+    """The damaged rows of one file. Each is logged with its line, and the rest still load.
 
-    def __init__(self, name: str, unit: str = "line") -> None:
+    If `sound` is the list to which the sound rows are added, `places` holds how many came before
+    each row that was lost.
+    """
+
+    def __init__(self, name: str, unit: str = "line", sound: Sized = ()) -> None:
         self.name = name
-        self._unit = unit
-        self.count = 0
+        self._unit, self._sound = unit, sound
+        self.count = self.last_line = 0
+        self.places: list[int] = []
         self._first: list[str] = []
 
     def add(self, line: int, cause: object) -> None:
+        """A row is lost."""
+        self.last_line = line
+        self.places.append(len(self._sound))
+        self.note(line, cause)
+
+    def note(self, line: int, cause: object) -> None:
+        """A cell is lost, and its row is kept."""
         self.count += 1
         if self.count <= _SHOWN_FAULTS:
             self._first.append(f"{self.name}, {self._unit} {line}: {cause}")

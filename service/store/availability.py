@@ -7,11 +7,11 @@ from collections.abc import Iterator, Mapping
 from datetime import date, datetime
 from typing import Any
 
-from sqlalchemy import Connection, Row, Table, select
+from sqlalchemy import Connection, Row, Table
 
 from detector.common.times import Span, floor_time
 from service.store.database import upsert
-from service.store.runs import DAY_S, Transaction
+from service.store.runs import DAY_S, Transaction, stored_content
 from service.store.tables import availability, days, monthly_availability, networks
 
 
@@ -24,14 +24,15 @@ def add_availability(transaction: Transaction, row: Row[Any], sign: int) -> None
             "day": day,
             "processed_s": sign * round(share * span.duration_s),
             "watched_s": sign * round(share * row.watched_s),
+            "mapped_s": sign * round(share * span.duration_s) * (row.detectability is not None),
         }
         for day, share in parts.items()
     ]
     add_to_sums(connection, days, {"run_id": row.run_id, "version": 0}, totals)
     if row.components is None:
         return
-    query = select(networks.c.content).where(networks.c.id == row.network_id)
-    stations = [site["id"] for site in connection.execute(query).scalar_one()["stations"]]
+    sites = stored_content(connection, networks, row.network_id)["stations"]
+    stations = [site["id"] for site in sites]
     for table in (availability, monthly_availability):
         seconds: Counter[tuple[date, str, str]] = Counter()
         for day, share in parts.items():

@@ -8,6 +8,8 @@ import zlib
 from datetime import UTC, datetime
 from typing import Any
 
+import numpy as np
+from numpy.typing import NDArray
 from pydantic_core import to_json
 from sqlalchemy import BigInteger, DateTime, Dialect, Double, Integer, LargeBinary, TypeDecorator
 
@@ -64,3 +66,28 @@ class Packed(TypeDecorator[Any]):
 
     def process_result_value(self, value: bytes | None, dialect: Dialect) -> Any:
         return value and json.loads(zlib.decompress(value))
+
+
+class CellSums(TypeDecorator[NDArray[np.int64]]):
+    """Three rows of integers with one column for each cell of a map.
+
+    Neighbouring cells are alike, so their differences are kept, a byte's place at a time.
+    """
+
+    impl = LargeBinary
+    cache_ok = True
+
+    def process_bind_param(self, value: NDArray[np.int64] | None, dialect: Dialect) -> bytes | None:
+        if value is None:
+            return None
+        differences = np.diff(value, prepend=0).astype("<i4").ravel()
+        return zlib.compress(differences.view(np.uint8).reshape(-1, 4).T.tobytes())
+
+    def process_result_value(
+        self, value: bytes | None, dialect: Dialect
+    ) -> NDArray[np.int64] | None:
+        if value is None:
+            return None
+        places = np.frombuffer(zlib.decompress(value), np.uint8).reshape(4, -1)
+        differences = np.frombuffer(places.T.tobytes(), "<i4")
+        return differences.reshape(3, -1).cumsum(axis=1, dtype=np.int64)

@@ -24,6 +24,7 @@ from service.store.columns import json_text
 _MIGRATION_LOCK = int.from_bytes(b"vlfe")
 # A connection that dies without a word fails within a minute, rather than hang a thread.
 _CONNECTION = {
+    "application_name": "vlfe",
     "connect_timeout": "10",
     "client_encoding": "utf8",
     "keepalives_idle": "30",

@@ -22,11 +22,11 @@ _MATERIAL = {"magnitude": 0.05, "corrected_latitude": 0.02, "corrected_longitude
 
 
 def fit_calibration(transaction: Transaction) -> Calibration:
-    """Fit to the latest events that match a listed earthquake."""
+    """Fit to the latest events that match a listed earthquake, unless a reviewer disagrees."""
     query = (
         select(*events.c["latitude", "longitude", "raw_magnitude", "high_low_ratio", "match"])
         .where(standing(transaction), events.c.classification == "earthquake")
-        .where(events.c.review != "rejected")
+        .where(events.c.automatic_classification == "earthquake", events.c.review != "rejected")
         .order_by(events.c.origin_time.desc())
         .limit(_MATCHES)
     )

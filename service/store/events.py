@@ -13,17 +13,19 @@ from sqlalchemy import Row, exists, or_, select
 from detector.common.geo import distance_km, to_vector
 from detector.common.times import Span
 from detector.results import Event, Step
+from detector.screening.verdicts import Verdict
 from service.formats.records import event_id
 from service.store.database import upsert
 from service.store.estimates import fit_calibration, recalibrate
 from service.store.revisions import add_event, revise_event
 from service.store.runs import Transaction
 from service.store.tables import counts, events, evidence, spans
-from service.store.verdicts import verdicts
+from service.store.verdicts import screen_found, verdict_columns
 
 _NEVER = datetime.max.replace(tzinfo=UTC)
+# An event found again within this time and distance is the same event.
+SAME_S = 60.0
 _SAME_KM = 150.0
-_SAME_S = 60.0
 _MEASURED = (
     "origin_time",
     "method",
@@ -47,7 +49,7 @@ def save_events(
 ) -> None:
     """Make `found` the span's standing events, and the steps that passed its counts.
 
-    An event that an operator has confirmed stands even if it is not found again.
+    An event that an operator has confirmed or classified stands even if it is not found again.
     """
     earlier = _earlier(transaction, span, short_at)
     same = _pair(found, earlier)
@@ -55,12 +57,12 @@ def save_events(
     lost = [
         row
         for row in earlier
-        if row.origin_time in span and row.key not in kept and row.review != "confirmed"
+        if row.origin_time in span and row.key not in kept and not _is_vouched_for(row)
     ]
     _reset_counts(transaction, span, steps, [*kept, *(row.key for row in lost)])
     for row in lost:
         revise_event(transaction, row, "withdrawn", {"withdrawn": True})
-    screened = verdicts(transaction, found)
+    screened = screen_found(transaction, found)
     if found:
         calibration = fit_calibration(transaction)
         for index, (event, verdict) in enumerate(zip(found, screened, strict=True)):
@@ -68,8 +70,13 @@ def save_events(
             key = _save(transaction, event, same.get(index), verdict, estimate)
             _save_evidence(transaction, key, event)
             _save_counts(transaction, event.counts, key)
-    if earlier or any(verdict["classification"] == "earthquake" for verdict in screened):
+    if earlier or any(verdict.classification == "earthquake" for verdict in screened):
         recalibrate(transaction)
+
+
+def _is_vouched_for(row: Row[Any]) -> bool:
+    classified = row.reviewed_classification is not None and row.review != "rejected"
+    return row.review == "confirmed" or classified
 
 
 def _earlier(transaction: Transaction, span: Span, short_at: datetime | None) -> Sequence[Row[Any]]:
@@ -78,7 +85,7 @@ def _earlier(transaction: Transaction, span: Span, short_at: datetime | None) ->
     More data can move an origin over the span's edge. So besides the span's own, these are its
     neighbours' that were withdrawn, or that were found with less data and are due to be redone.
     """
-    near, time = span.padded(_SAME_S, _SAME_S), events.c.origin_time
+    near, time = span.padded(SAME_S, SAME_S), events.c.origin_time
     due = exists().where(
         spans.c.run_id == transaction.run.id,
         spans.c.short_at < (short_at or _NEVER),
@@ -100,8 +107,8 @@ def _pair(found: Sequence[Event], earlier: Sequence[Row[Any]]) -> dict[int, Row[
         for row in earlier:
             lag_s = abs((event.origin_time - row.origin_time).total_seconds())
             km = float(distance_km(event.latitude, event.longitude, row.latitude, row.longitude))
-            if lag_s <= _SAME_S and km <= _SAME_KM:
-                options.append((lag_s / _SAME_S + km / _SAME_KM, index, row))
+            if lag_s <= SAME_S and km <= _SAME_KM:
+                options.append((lag_s / SAME_S + km / _SAME_KM, index, row))
     same: dict[int, Row[Any]] = {}
     for _, index, row in sorted(options, key=lambda option: option[0]):
         if index not in same and all(row is not taken for taken in same.values()):
@@ -113,13 +120,13 @@ def _save(
     transaction: Transaction,
     event: Event,
     row: Row[Any] | None,
-    verdict: dict[str, Any],
+    verdict: Verdict,
     estimate: dict[str, Any],
 ) -> int:
     values = {
         **{name: getattr(event, name) for name in _MEASURED},
         **_place(event.latitude, event.longitude),
-        **verdict,
+        **verdict_columns(verdict, row),
         "ellipse": asdict(event.ellipse),
         "counts": len(event.counts),
         "withdrawn": False,

@@ -2,50 +2,87 @@
 
 from __future__ import annotations
 
+import logging
+import os
 import sqlite3
+import threading
+import time
+from contextlib import suppress
+from pathlib import Path
 
-from sqlalchemy import Connection, Engine
+from sqlalchemy import Connection, Engine, text
 from sqlalchemy.exc import DBAPIError
 
+log = logging.getLogger(__name__)
+
 _WORKER_LOCK = int.from_bytes(b"vlfework")
+# Ends those of our own sessions that have left the server waiting, among some process ids.
+_END_SILENT = """
+    SELECT pg_terminate_backend(pid) FROM pg_stat_activity
+    WHERE datname = current_database() AND usename = current_user
+        AND application_name = current_setting('application_name')
+        AND wait_event IN ('ClientRead', 'ClientWrite')
+        AND state_change < clock_timestamp() - make_interval(secs => :seconds)
+        AND pid IN ({among})
+"""
+_HOLDER = f"""
+    SELECT pid FROM pg_locks WHERE locktype = 'advisory' AND granted
+        AND classid = {_WORKER_LOCK >> 32} AND objid = {_WORKER_LOCK & 0xFFFFFFFF}
+"""
+_BLOCKERS = """
+    SELECT unnest(pg_blocking_pids(pid)) FROM pg_stat_activity
+    WHERE datname = current_database() AND wait_event_type = 'Lock'
+"""
 
 
 class Lease:
     """A lock that lives as long as its holder's connection, so a death frees it without a timer.
 
-    It only saves work. That no span is stored twice is up to `spans.commit`.
+    A holder that is frozen keeps its connection, so it must also `renew` the lease: one that has
+    not done so for `takeover_s` loses it to whoever asks. The lease only saves work. That no span
+    is stored twice is up to `spans.commit`.
     """
 
-    def __init__(self, engine: Engine) -> None:
-        self._engine = engine
+    def __init__(self, engine: Engine, takeover_s: float = 120) -> None:
+        self._engine, self._takeover_s = engine, takeover_s
         self._holder: Connection | sqlite3.Connection | None = None
+        self._file, self._inode = Path(f"{engine.url.database}-worker"), 0
+        self._lock = threading.RLock()
 
-    def held(self) -> bool:
-        if isinstance(self._holder, Connection):
-            try:
-                self._holder.exec_driver_sql("SELECT 1")
-            except DBAPIError:
+    def renew(self) -> bool:
+        """Show that the holder is alive. False if this is not, or no longer, the holder."""
+        with self._lock:
+            if isinstance(self._holder, Connection):
+                try:
+                    self._holder.exec_driver_sql("SELECT 1")
+                except DBAPIError:
+                    self.close()
+            elif self._holder and not self._touch():
                 self.close()
-        return self._holder is not None
+            return self._holder is not None
 
     def take(self) -> bool:
         """False if another has it."""
-        self._holder = self._file_lock() if self._engine.name == "sqlite" else self._advisory_lock()
-        return self._holder is not None
+        with self._lock:
+            sqlite = self._engine.name == "sqlite"
+            self._holder = self._file_lock() if sqlite else self._advisory_lock()
+            return self._holder is not None
 
     def close(self) -> None:
-        holder, self._holder = self._holder, None
-        if isinstance(holder, Connection):
-            holder.invalidate()  # back in the pool, it would keep the lock
-        if holder is not None:
-            holder.close()
+        with self._lock:
+            holder, self._holder = self._holder, None
+            if isinstance(holder, Connection):
+                holder.invalidate()  # back in the pool, it would keep the lock
+            if holder is not None:
+                holder.close()
 
     def _advisory_lock(self) -> Connection | None:
         connection = self._engine.connect().execution_options(isolation_level="AUTOCOMMIT")
         taken = False
         try:
             query = f"SELECT pg_try_advisory_lock({_WORKER_LOCK})"
-            taken = connection.exec_driver_sql(query).scalar_one()
+            if not (taken := connection.exec_driver_sql(query).scalar_one()):
+                _end_silent(connection, _HOLDER, self._takeover_s)  # the next try then succeeds
         finally:
             if not taken:
                 connection.close()
@@ -53,8 +90,9 @@ class Lease:
 
     def _file_lock(self) -> sqlite3.Connection | None:
         """An empty database beside the real one, since SQLite can lock a file on any system."""
-        path = f"{self._engine.url.database}-worker"
-        connection = sqlite3.connect(path, timeout=0, isolation_level=None, check_same_thread=False)
+        connection = sqlite3.connect(
+            self._file, timeout=0, isolation_level=None, check_same_thread=False
+        )
         try:
             connection.execute("PRAGMA journal_mode = OFF")
             connection.execute("BEGIN EXCLUSIVE")
@@ -62,5 +100,42 @@ class Lease:
             connection.close()
             if error.sqlite_errorcode != sqlite3.SQLITE_BUSY:
                 raise
+            self._remove_if_stale()
             return None
+        self._inode = self._file.stat().st_ino
+        self._touch()
         return connection
+
+    def _touch(self) -> bool:
+        """False if the file that is locked has been removed."""
+        try:
+            if self._file.stat().st_ino != self._inode:
+                return False
+        except FileNotFoundError:
+            return False
+        with suppress(OSError):
+            os.utime(self._file)
+        return True
+
+    def _remove_if_stale(self) -> None:
+        """A frozen holder is left with its lock on a file that nobody else can open."""
+        with suppress(OSError):
+            if time.time() - self._file.stat().st_mtime > self._takeover_s:
+                self._file.unlink()
+                log.warning("took the database from a worker that seems frozen")
+
+
+def free_blocked_writers(engine: Engine, silent_s: float) -> None:
+    """End the transaction of a vlfe process that froze in the middle of it, if others wait for it.
+
+    SQLite offers no way to do so.
+    """
+    if engine.name != "sqlite":
+        with engine.connect() as connection:
+            _end_silent(connection, _BLOCKERS, silent_s)
+
+
+def _end_silent(connection: Connection, among: str, seconds: float) -> None:
+    query = text(_END_SILENT.format(among=among))
+    if connection.execute(query, {"seconds": float(seconds)}).first():
+        log.warning("ended the database session of a process that seems frozen")

@@ -170,7 +170,7 @@ class PointCache:
         query = select(days.c.day).where(days.c.run_id == run_id, days.c.version > old.version)
         pieces: list[Sequence[NDArray[Any]]] = []
         kept = 0
-        for span in _stretches(connection.scalars(query).all()):
+        for span in stretches(connection.scalars(query).all()):
             first, end = old.time_s.searchsorted([span.start.timestamp(), span.end.timestamp()])
             pieces.append([column[kept:first] for column in old.columns])
             pieces.append(_columns(connection.execute(self._query(run_id, span)).all()))
@@ -198,7 +198,8 @@ def midnight(day: date) -> datetime:
     return datetime.combine(day, time(), UTC)
 
 
-def _stretches(changed: Sequence[date]) -> Iterator[Span]:
+def stretches(changed: Sequence[date]) -> Iterator[Span]:
+    """Runs of consecutive days, each short enough to read at once."""
     for span in merged(Span(midnight(day), midnight(day)).padded(0, DAY_S) for day in changed):
         yield from span.split(_READ_S)
 

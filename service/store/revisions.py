@@ -8,6 +8,7 @@ from typing import Any, Literal
 from sqlalchemy import ColumnElement, Row, literal, select, tuple_
 
 from detector.common.times import Span
+from detector.screening.verdicts import Classification
 from service.formats.records import Review, StoredRecord
 from service.store.database import upsert
 from service.store.runs import Transaction
@@ -40,7 +41,9 @@ def revise_event(
     """Make a new revision if `values` differ from `row`, and say whether they did."""
     if all(getattr(row, name) == value for name, value in values.items()):
         return False
-    _remember(transaction, _update(transaction, row, {**values, **(estimate or {})}), change)
+    revised = _update(transaction, row, {**values, **(estimate or {})})
+    note = transaction.run.why_withdrawn if change == "withdrawn" else None
+    _remember(transaction, revised, change, note=note)
     return True
 
 
@@ -50,10 +53,18 @@ def review_event(
     decision: Review | None,
     reviewer: str | None,
     note: str | None,
+    classification: Classification | Literal["automatic"] | None = None,
 ) -> None:
-    """Without a decision, the note is added and the review stands."""
-    revised = _update(transaction, row, {"review": decision or row.review})
-    _remember(transaction, revised, "reviewed", reviewer=reviewer, note=note)
+    """A decision or a classification that is not given stands as it is."""
+    reviewed = classification or row.reviewed_classification
+    reviewed = None if reviewed == "automatic" else reviewed
+    values = {
+        "review": decision or row.review,
+        "reviewed_classification": reviewed,
+        "classification": reviewed or row.automatic_classification,
+    }
+    revised = _update(transaction, row, values)
+    _remember(transaction, revised, "reviewed", row.classification, reviewer=reviewer, note=note)
 
 
 def publish(transaction: Transaction, rows: Sequence[Mapping[str, Any]]) -> list[StoredRecord]:
@@ -97,7 +108,13 @@ def _update(transaction: Transaction, row: Row[Any], values: Mapping[str, Any]) 
     return transaction.connection.execute(update, {**values, **stamp}).one()
 
 
-def _remember(transaction: Transaction, row: Row[Any], change: Change, **remarks: Any) -> None:
+def _remember(
+    transaction: Transaction,
+    row: Row[Any],
+    change: Change,
+    classified_before: str | None = None,
+    **remarks: Any,
+) -> None:
     """The history, the published record and any alerts commit with the change, or not at all."""
     run = transaction.run
     quiet = run.backfill or (row.backfilled and change != "reviewed")
@@ -107,4 +124,5 @@ def _remember(transaction: Transaction, row: Row[Any], change: Change, **remarks
     transaction.connection.execute(history.insert(), entry)
     (record,) = publish(transaction, [row._asdict()])
     if run.on_change and not (run.backfill or row.backfilled):
-        run.on_change(transaction, row.key, record, change)
+        reclassified = classified_before not in (None, row.classification)
+        run.on_change(transaction, row.key, record, "reclassified" if reclassified else change)

@@ -12,7 +12,8 @@ from typing import Any, Literal
 
 from sqlalchemy import Connection, Engine, Row, Table, select
 
-from detector.common.stations import Array, Station
+from detector.common.errors import InputError
+from detector.common.stations import Array, Station, is_simulated
 from detector.common.times import Span, floor_time
 from service.config.sections import Config, Science
 from service.formats.records import StoredRecord
@@ -35,7 +36,9 @@ class Run:
 
     A `backfill` writes history: it is no sign that the live worker is alive, and alerts nobody.
     A `visitor`, such as a reviewer, is no such sign either. `on_change` is told of each change to
-    an event inside its transaction, with the event's key, its record and the kind of change.
+    an event inside its transaction, with the event's key, its record and the kind of change; a
+    review that alters the classification is of the kind "reclassified". `why_withdrawn` is said of
+    each event that this writer withdraws.
     """
 
     engine: Engine
@@ -49,6 +52,7 @@ class Run:
     simulated: bool = False
     config: Config = field(default_factory=Config)
     on_change: Callable[[Transaction, int, StoredRecord, str], None] | None = None
+    why_withdrawn: str = "It was not found again with more data."
 
     @contextmanager
     def transaction(self) -> Iterator[Transaction]:
@@ -106,30 +110,54 @@ def register_run(
     simulated: bool = False,
 ) -> Run:
     """Find or create a run, and store these settings and this network for its results to cite."""
+    simulated = simulated or is_simulated(stations)
     sites = [{"id": s.id, "latitude": s.latitude, "longitude": s.longitude} for s in stations]
+    network = {"stations": sites, "arrays": list(arrays), "metadata": list(stations)}
     settings = {"version": version("vlfe"), **science.model_dump(mode="json")}
+    named = select(tables.runs).where(tables.runs.c.name == name)
     with engine.begin() as connection:
         settings_id = _keep(connection, tables.settings, settings)
-        network_id = _keep(connection, tables.networks, {"stations": sites, "arrays": list(arrays)})
-        insert = upsert(connection, tables.runs).values(
-            name=name,
-            simulated=simulated,
-            settings_id=settings_id,
-            network_id=network_id,
-            state="starting",
-            created_at=clock(),
-            active_at=clock(),
-            version=0,
+        network_id = _keep(connection, tables.networks, network)
+        # An insert would wait for the run's lock, which a frozen worker may hold.
+        if connection.execute(named).first() is None:
+            insert = upsert(connection, tables.runs).values(
+                name=name,
+                simulated=simulated,
+                settings_id=settings_id,
+                network_id=network_id,
+                state="starting",
+                created_at=clock(),
+                active_at=clock(),
+                version=0,
+            )
+            connection.execute(insert.on_conflict_do_nothing())
+        row = connection.execute(named).one()
+        if row.simulated != simulated:
+            _require_empty(row)
+            connection.execute(
+                tables.runs.update().where(tables.runs.c.id == row.id).values(simulated=simulated)
+            )
+    return Run(engine, clock, row.id, science, settings_id, network_id, simulated=simulated)
+
+
+def _require_empty(run: Row[Any]) -> None:
+    if run.processed_until:
+        held, given = ("simulated", "real") if run.simulated else ("real", "simulated")
+        raise InputError(
+            f"database.url: the run {run.name} holds {held} results, but these stations are "
+            f"{given}; use another database, so that the two are never mixed"
         )
-        connection.execute(insert.on_conflict_do_nothing())
-        row = connection.execute(select(tables.runs).where(tables.runs.c.name == name)).one()
-    return Run(engine, clock, row.id, science, settings_id, network_id, simulated=row.simulated)
 
 
 def visit_run(engine: Engine, clock: Clock, config: Config, row: Row[Any]) -> Run:
     """A stored run, for one who writes to it without being its worker."""
     cited = config.science, row.settings_id, row.network_id
     return Run(engine, clock, row.id, *cited, visitor=True, simulated=row.simulated, config=config)
+
+
+def stored_content(connection: Connection, table: Table, key: str) -> Any:
+    """The settings or the network with this id."""
+    return connection.execute(select(table.c.content).where(table.c.id == key)).scalar_one()
 
 
 def _stamp_days(transaction: Transaction) -> None:
@@ -150,6 +178,7 @@ def _stamp_days(transaction: Transaction) -> None:
 
 def _keep(connection: Connection, table: Table, content: dict[str, Any]) -> str:
     digest = sha256(json_text(content).encode()).hexdigest()[:16]
-    insert = upsert(connection, table).values(id=digest, content=content)
-    connection.execute(insert.on_conflict_do_nothing())
+    if connection.scalar(select(table.c.id).where(table.c.id == digest)) is None:
+        insert = upsert(connection, table).values(id=digest, content=content)
+        connection.execute(insert.on_conflict_do_nothing())
     return digest

@@ -2,27 +2,30 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import asdict, dataclass
 from datetime import datetime, timedelta
 from typing import Any
 
 from pydantic import TypeAdapter
-from sqlalchemy import ColumnElement, Connection, Row, Update, func, select
+from sqlalchemy import Column, Connection, Row, Select, Update, func, select
 
 from detector.common.times import Span
 from detector.results import Detection
 from service.feeds.channel_counts import Receipt
+from service.formats.spans import without
 from service.store.availability import add_availability
 from service.store.comparisons import add_comparisons, packed
+from service.store.detectability import add_detectability, as_column
 from service.store.events import save_events
-from service.store.runs import DAY_S, Run, Transaction
+from service.store.runs import Run, Transaction
 from service.store.tables import runs, spans, steps
 
 # A span without the bulky columns that only its worker reads.
 SPAN_SUMMARY = [column for column in spans.c if column.name not in ("receipt", "comparisons")]
 
 _RECEIPT = TypeAdapter(Receipt)
+_UNUSABLE_END = timedelta(minutes=5)
 
 
 @dataclass(frozen=True)
@@ -31,46 +34,114 @@ class Job:
 
     `revision` is that of the stored span which it replaces, or 0 for new time. `short_at` is where
     the data end, if that is before all that the span needs. A `silent` span is known to be empty.
+    `made_with` are the ids of the settings and the network of the span that it replaces.
     """
 
     span: Span
     revision: int = 0
     short_at: datetime | None = None
     silent: bool = False
+    made_with: tuple[str, str] | None = None
 
 
 def commit(run: Run, job: Job, detection: Detection | None, receipt: Receipt | None = None) -> bool:
     """Store a result, or None for time without data. False if another worker got there first."""
     with run.transaction() as transaction:
-        before = _overlapping(transaction, job.span)
-        expected = (job.span, job.revision) if job.revision else None
-        if expected != (before and (Span(before.start_time, before.end_time), before.revision)):
+        before = overlapping(transaction.connection, run.id, job.span)
+        if _versions(before) != ([(job.span, job.revision)] if job.revision else []):
             return False
-        if before:
-            _forget(transaction, before)
-        row = _span_row(transaction, job, detection)
-        insert = spans.insert().values(**row, receipt=receipt).returning(spans)
-        stored = transaction.connection.execute(insert).one()
-        add_availability(transaction, stored, 1)
-        add_comparisons(transaction.connection, stored, 1)
-        found, output = (detection.events, detection.steps) if detection else ((), ())
-        if output:
-            rows = [{**asdict(step), "passed": bool(step.passed)} for step in output]
-            transaction.connection.execute(steps.insert().values(run_id=run.id), rows)
-        save_events(transaction, job.span, found, output, job.short_at)
-        if not job.silent:
-            transaction.touch(job.span)
-        cursor = select(runs.c.processed_until).where(runs.c.id == run.id)
-        until = transaction.connection.scalar(cursor) or job.span.end
-        transaction.update_run(processed_until=max(until, job.span.end))
+        _replace(transaction, before, job, detection, receipt)
     return True
 
 
+def commit_over(
+    run: Run, old: Sequence[Row[Any]], job: Job, detection: Detection, receipt: Receipt
+) -> bool:
+    """Store one result in place of several spans, unless one of them has changed meanwhile.
+
+    Only a span without data may reach beyond the job's; that part of it stays.
+    """
+    with run.transaction() as transaction:
+        before = overlapping(transaction.connection, run.id, job.span)
+        if _versions(before) != _versions(old):
+            return False
+        _replace(transaction, before, job, detection, receipt)
+        for rest in without(map(span_of, before), [job.span]):
+            _insert(transaction, Job(rest, job.revision, silent=True), None, None)
+    return True
+
+
+def span_of(row: Row[Any]) -> Span:
+    return Span(row.start_time, row.end_time)
+
+
+def overlapping(
+    connection: Connection, run_id: int, span: Span, columns: Iterable[Column[Any]] = spans.c
+) -> list[Row[Any]]:
+    """The stored spans that share any time with this one, in order."""
+    mine, start = spans.c.run_id == run_id, spans.c.start_time
+    first = connection.scalar(select(func.max(start)).where(mine, start <= span.start))
+    query = select(*columns).where(mine, start >= (first or span.start), start < span.end)
+    return [row for row in connection.execute(query.order_by(start)) if row.end_time > span.start]
+
+
+def _versions(rows: Sequence[Row[Any]]) -> list[tuple[Span, int]]:
+    return [(span_of(row), row.revision) for row in rows]
+
+
+def _replace(
+    transaction: Transaction,
+    before: Sequence[Row[Any]],
+    job: Job,
+    detection: Detection | None,
+    receipt: Receipt | None,
+) -> None:
+    run, execute = transaction.run, transaction.connection.execute
+    for row in before:
+        _forget(transaction, row)
+    _insert(transaction, job, detection, receipt)
+    found, output = (detection.events, detection.steps) if detection else ((), ())
+    if output:
+        rows = [{**asdict(step), "passed": bool(step.passed)} for step in output]
+        execute(steps.insert().values(run_id=run.id), rows)
+    save_events(transaction, job.span, found, output, job.short_at)
+    if not job.silent:
+        transaction.touch(job.span)
+    until = execute(select(runs.c.processed_until).where(runs.c.id == run.id)).scalar()
+    transaction.update_run(processed_until=max(until or job.span.end, job.span.end))
+
+
+def _insert(
+    transaction: Transaction, job: Job, detection: Detection | None, receipt: Receipt | None
+) -> None:
+    insert = spans.insert().values(**_span_row(transaction, job, detection), receipt=receipt)
+    _add_to_sums(transaction, transaction.connection.execute(insert.returning(spans)).one(), 1)
+
+
+def _add_to_sums(transaction: Transaction, row: Row[Any], sign: int) -> None:
+    add_availability(transaction, row, sign)
+    add_comparisons(transaction.connection, row, sign)
+    add_detectability(transaction.connection, row, sign)
+
+
 def latest_span(connection: Connection, run_id: int) -> Row[Any] | None:
-    query = (
-        select(*SPAN_SUMMARY).where(spans.c.run_id == run_id).order_by(spans.c.start_time.desc())
-    )
-    return connection.execute(query.limit(1)).first()
+    return connection.execute(_newest_first(run_id).limit(1)).first()
+
+
+def latest_telling_span(connection: Connection, run_id: int) -> Row[Any] | None:
+    """The latest span that shows what the network sees.
+
+    The filters leave the last minutes before the data's end unusable, on the best of networks.
+    """
+    latest = latest_span(connection, run_id)
+    if latest is None or latest.short_at is None:
+        return latest
+    earlier = _newest_first(run_id).where(spans.c.start_time <= latest.short_at - _UNUSABLE_END)
+    return connection.execute(earlier.limit(1)).first() or latest
+
+
+def _newest_first(run_id: int) -> Select[Any]:
+    return select(*SPAN_SUMMARY).where(spans.c.run_id == run_id).order_by(spans.c.start_time.desc())
 
 
 def prune_steps(run: Run, keep_days: float) -> None:
@@ -87,12 +158,11 @@ def prune_steps(run: Run, keep_days: float) -> None:
 
 def cut_short(run: Run, data_until: datetime) -> list[Job]:
     """The spans that were processed before all their data had come, and have more now."""
-    query = select(*spans.c["start_time", "end_time", "revision"]).where(
-        spans.c.run_id == run.id, spans.c.short_at < data_until
-    )
+    columns = spans.c["start_time", "end_time", "revision", "settings_id", "network_id"]
+    query = select(*columns).where(spans.c.run_id == run.id, spans.c.short_at < data_until)
     with run.engine.connect() as connection:
-        rows = sorted(map(tuple, connection.execute(query)))
-    return [Job(Span(start, end), revision) for start, end, revision in rows]
+        rows = sorted(connection.execute(query), key=span_of)
+    return [Job(span_of(r), r.revision, made_with=(r.settings_id, r.network_id)) for r in rows]
 
 
 def processed(run: Run) -> Span | None:
@@ -107,26 +177,21 @@ def processed(run: Run) -> Span | None:
 
 def unprocessed(run: Run, span: Span) -> list[Span]:
     """The parts of a span that no stored span covers."""
-    query = select(*spans.c["start_time", "end_time"]).where(
-        spans.c.run_id == run.id, spans.c.start_time < span.end, spans.c.end_time > span.start
-    )
     with run.engine.connect() as connection:
-        edges = [
-            time for row in connection.execute(query.order_by(spans.c.start_time)) for time in row
-        ]
-    edges = [span.start, *edges, span.end]
-    return [Span(a, b) for a, b in zip(edges[::2], edges[1::2], strict=True) if a < b]
+        rows = overlapping(connection, run.id, span, spans.c["start_time", "end_time"])
+    return without([span], map(span_of, rows))
 
 
-def receipts(run: Run, since: datetime) -> dict[Span, Receipt]:
-    """What the spans that end after `since` were given. Another network's are not comparable."""
-    recent = spans.c.start_time > since - timedelta(seconds=DAY_S), spans.c.end_time > since
-    return _receipts(run, *recent)
-
-
-def receipt_of(run: Run, job: Job) -> Receipt | None:
-    """What the span that a job replaces was given."""
-    return _receipts(run, spans.c.start_time == job.span.start).get(job.span)
+def receipts(run: Run, within: Span) -> dict[Span, tuple[str, Receipt]]:
+    """What the spans in a time were given, each with the id of the network that was counted."""
+    columns = spans.c["start_time", "end_time", "network_id", "receipt"]
+    with run.engine.connect() as connection:
+        rows = overlapping(connection, run.id, within, columns)
+    return {
+        span_of(row): (row.network_id, _RECEIPT.validate_python(row.receipt))
+        for row in rows
+        if row.receipt
+    }
 
 
 def reopen(run: Run, grown: Sequence[Span]) -> None:
@@ -146,30 +211,10 @@ def _update(run: Run, span: Span) -> Update:
     return spans.update().where(spans.c.run_id == run.id, spans.c.start_time == span.start)
 
 
-def _receipts(run: Run, *where: ColumnElement[bool]) -> dict[Span, Receipt]:
-    query = select(*spans.c["start_time", "end_time", "receipt"]).where(
-        spans.c.run_id == run.id, spans.c.network_id == run.network_id, *where
-    )
-    with run.engine.connect() as connection:
-        rows = connection.execute(query).all()
-    return {
-        Span(start, end): _RECEIPT.validate_python(given) for start, end, given in rows if given
-    }
-
-
-def _overlapping(transaction: Transaction, span: Span) -> Row[Any] | None:
-    query = select(spans).where(spans.c.run_id == transaction.run.id, spans.c.start_time < span.end)
-    last = transaction.connection.execute(
-        query.order_by(spans.c.start_time.desc()).limit(1)
-    ).first()
-    return last if last and last.end_time > span.start else None
-
-
 def _forget(transaction: Transaction, row: Row[Any]) -> None:
-    """Undo a span's steps, availability and comparisons. Its events are revised instead."""
+    """Undo a span's steps, and its share of the daily sums. Its events are revised instead."""
     execute = transaction.connection.execute
-    add_availability(transaction, row, -1)
-    add_comparisons(transaction.connection, row, -1)
+    _add_to_sums(transaction, row, -1)
     inside = (steps.c.time >= row.start_time) & (steps.c.time < row.end_time)
     execute(steps.delete().where(steps.c.run_id == row.run_id, inside))
     execute(
@@ -177,12 +222,17 @@ def _forget(transaction: Transaction, row: Row[Any]) -> None:
     )
 
 
+def watched_s(detection: Detection, min_arrays: int) -> int:
+    """For how long enough arrays were live to locate with."""
+    usable = sum(step.live_arrays >= min_arrays for step in detection.steps)
+    return round(usable / max(len(detection.steps), 1) * detection.span.duration_s)
+
+
 def _span_row(transaction: Transaction, job: Job, detection: Detection | None) -> dict[str, Any]:
     stations, output = (detection.availability, detection.steps) if detection else ((), ())
     needed = transaction.run.science.detector.location.min_arrays
-    watched = sum(step.live_arrays >= needed for step in output) / max(len(output), 1)
     return {
-        "watched_s": round(watched * job.span.duration_s),
+        "watched_s": watched_s(detection, needed) if detection else 0,
         "run_id": transaction.run.id,
         "start_time": job.span.start,
         "end_time": job.span.end,
@@ -195,6 +245,7 @@ def _span_row(transaction: Transaction, job: Job, detection: Detection | None) -
         "live_stations": sum(station.live_s > 0 for station in stations),
         "live_arrays": max((step.live_arrays for step in output), default=0),
         "comparisons": packed(detection.comparisons if detection else ()),
+        "detectability": as_column(detection),
         "outages": {
             station.station: [station.live_s, station.outage or "gap"]
             for station in stations

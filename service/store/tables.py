@@ -19,7 +19,7 @@ from sqlalchemy import (
     UniqueConstraint,
 )
 
-from service.store.columns import Packed, Real, Serial, UtcTime, Whole
+from service.store.columns import CellSums, Packed, Real, Serial, UtcTime, Whole
 
 metadata = MetaData(
     naming_convention={
@@ -49,8 +49,10 @@ def _place() -> list[Column[Any]]:
 
 
 def _verdict() -> list[Column[Any]]:
+    """`classification` is the reviewer's if there is one, and else the automatic one."""
     return [
-        *_required(Text, "classification", "reason"),
+        *_required(Text, "classification", "automatic_classification", "reason"),
+        Column("reviewed_classification", Text),
         Column("catalog", Text),
         Column("match", JSON(none_as_null=True)),
     ]
@@ -82,7 +84,8 @@ runs = Table(
 )
 
 # A UTC day: the run's `version` when its events or counts last changed, how much of it has been
-# processed, and how much of that had enough live arrays to locate with.
+# processed, and how much of that had enough live arrays to locate with. `mapped_s` is the
+# processed time whose detectability is known, which leaves out what earlier releases processed.
 days = Table(
     "days",
     metadata,
@@ -90,13 +93,24 @@ days = Table(
     Column("day", Date, primary_key=True),
     *_required(Serial, "version"),
     *_required(Whole, "processed_s", "watched_s"),
+    Column("mapped_s", Whole, nullable=False, server_default="0"),
+)
+
+# What could be seen where on a UTC day: the sum of its spans' columns of this name.
+detectability = Table(
+    "detectability",
+    metadata,
+    _link("run_id", runs.c.id, key=True),
+    Column("day", Date, primary_key=True),
+    *_required(CellSums, "sums"),
 )
 
 # Time that has been processed; the spans of a run never overlap. `short_at` is where the data ended
 # if that was before all that the span needs. `outages` maps a station to [live seconds, reason],
 # and leaves out those that were live throughout. A span without `components` had no data at all.
 # `receipt` is how much data it was given. Late data move `short_at` to its start, so it is redone.
-# `comparisons` is what it added to the table of that name, so that it can be taken out again.
+# `comparisons` and `detectability` are what it added to the tables of those names, so that it can
+# be taken out again.
 spans = Table(
     "spans",
     metadata,
@@ -110,6 +124,7 @@ spans = Table(
     *_required(Whole, "revision", "live_stations", "live_arrays", "watched_s"),
     *_required(Packed, "outages"),
     *_optional(Packed, "receipt", "comparisons"),
+    Column("detectability", CellSums),
     Index(None, "run_id", "short_at"),
 )
 
@@ -229,7 +244,8 @@ counts = Table(
 )
 
 # `complete` is a list of {start, end}; `size` is the number of earthquakes. A source that is
-# asked by time has been asked for all processed time up to `read_until`.
+# asked by time has been asked for all processed time up to `read_until`. `scope` is where and down
+# to which size it is complete; without one, that is everywhere and at every size.
 catalogs = Table(
     "catalogs",
     metadata,
@@ -238,6 +254,7 @@ catalogs = Table(
     *_required(Text, "name"),
     *_required(Whole, "position", "size"),
     *_required(JSON, "complete"),
+    Column("scope", Packed),
     *_optional(UtcTime, "loaded_at", "read_until"),
     Column("error", Text),
     UniqueConstraint("run_id", "name"),
@@ -288,11 +305,13 @@ alerts = Table(
 )
 
 # The outbox. A delivery is `pending` until it is `delivered`, or has `failed` for good.
+# `recipient` is empty until its courier has split it up, and stays so if the channel has only one.
 deliveries = Table(
     "deliveries",
     metadata,
     _link("alert_key", alerts.c.key, key=True),
     Column("channel", Text, primary_key=True),
+    Column("recipient", Text, primary_key=True, server_default=""),
     *_required(Text, "state"),
     *_required(Whole, "attempts"),
     *_required(UtcTime, "due_at"),
@@ -311,4 +330,9 @@ alarms = Table(
     Column("topic", Text, primary_key=True),
     *_required(Boolean, "raised"),
     Column("time", UtcTime),
+)
+
+# One row that every process rewrites now and then, to learn whether the database takes writes.
+write_probes = Table(
+    "write_probes", metadata, Column("id", Integer, primary_key=True), *_required(UtcTime, "time")
 )

@@ -5,50 +5,65 @@ from __future__ import annotations
 import json
 from collections.abc import Sequence
 from dataclasses import fields
+from functools import partial
 from typing import Any
 
 from pydantic import TypeAdapter
-from sqlalchemy import select
+from sqlalchemy import ColumnElement, Row, select
 
 from detector.common.times import Span
+from detector.results import Event, Reading
 from detector.screening.catalog import Catalog, Earthquake
-from detector.screening.verdicts import Located, relevant_span, screen
+from detector.screening.completeness import Scope
+from detector.screening.verdicts import Located, Verdict, relevant_span, screen, screen_detected
+from detector.screening.wavefront import Wavefront
 from service.store.columns import json_text
 from service.store.estimates import recalibrate
 from service.store.revisions import batches, revise_event
-from service.store.runs import Run, Transaction
-from service.store.tables import catalogs, earthquakes, events, runs, settings
+from service.store.runs import Run, Transaction, stored_content
+from service.store.tables import catalogs, earthquakes, evidence, networks, runs, settings
 
 COVERAGE = TypeAdapter(tuple[Span, ...])
+_SCOPE = TypeAdapter(Scope)
 EARTHQUAKE_COLUMNS = [earthquakes.c[field.name] for field in fields(Earthquake)]
 
 
-def verdicts(transaction: Transaction, located: Sequence[Located]) -> list[dict[str, Any]]:
-    """The verdict on each event, as the values of its columns."""
-    if not located:
-        return []
-    screening = transaction.run.science.screening
-    times = [event.origin_time for event in located]
-    span = Span(
-        relevant_span(min(times), screening).start, relevant_span(max(times), screening).end
-    )
-    known = _catalogs_in(transaction, span)
-    return [json.loads(json_text(screen(event, known, screening))) for event in located]
+def screen_found(transaction: Transaction, found: Sequence[Event]) -> list[Verdict]:
+    """The verdict on each event that the run's detector has just found."""
+    known, run = _catalogs_around(transaction, found), transaction.run
+    centres = _centres(transaction, run.network_id) if found else {}
+    return [screen_detected(event, centres, known, run.science.screening) for event in found]
 
 
-def screen_again(transaction: Transaction, span: Span | None = None) -> int:
-    """Screen the events in `span`, or all, and return how many verdicts changed."""
-    where = [events.c.origin_time.between(span.start, span.end)] if span else []
-    changed, matches_changed = 0, False
+def verdict_columns(verdict: Verdict, row: Row[Any] | None) -> dict[str, Any]:
+    """A verdict as the values of an event's columns. A reviewer's classification outranks it."""
+    columns: dict[str, Any] = json.loads(json_text(verdict))
+    columns["automatic_classification"] = verdict.classification
+    if row and row.reviewed_classification:
+        columns["classification"] = row.reviewed_classification
+    return columns
+
+
+def screen_again(transaction: Transaction, *where: ColumnElement[bool]) -> int:
+    """Screen the events that meet the conditions, and return how many verdicts changed."""
+    screening, changed, matches_changed = transaction.run.science.screening, 0, False
     rows: Sequence[Any]
     for rows in batches(transaction, *where):
-        for row, verdict in zip(rows, verdicts(transaction, rows), strict=True):
-            if revise_event(transaction, row, "screened", verdict):
+        known = _catalogs_around(transaction, rows)
+        for row in rows:
+            wavefront = partial(_stored_wavefront, transaction, row)
+            verdict = screen(row, known, screening, row.raw_magnitude, wavefront)
+            if revise_event(transaction, row, "screened", verdict_columns(verdict, row)):
                 changed += 1
-                matches_changed |= "earthquake" in (row.classification, verdict["classification"])
+                classes = row.automatic_classification, verdict.classification
+                matches_changed |= "earthquake" in classes
     if matches_changed:
         recalibrate(transaction, everything=True)
     return changed
+
+
+def scope_of(catalog: Row[Any]) -> Scope:
+    return _SCOPE.validate_python(catalog.scope or {})
 
 
 def adopt_settings(run: Run) -> None:
@@ -70,9 +85,25 @@ def adopt_settings(run: Run) -> None:
         )
 
 
-def _catalogs_in(transaction: Transaction, span: Span) -> list[Catalog]:
-    """The run's catalogues, each with its whole coverage but only the rows in `span`."""
-    execute = transaction.connection.execute
+def _stored_wavefront(transaction: Transaction, row: Row[Any]) -> Wavefront | None:
+    query = select(evidence.c.readings).where(evidence.c.event_key == row.key)
+    stored = transaction.connection.scalar(query) or ()
+    readings = [Reading(**each) for each in stored if None not in each.values()]
+    return Wavefront.of(row.score, readings, _centres(transaction, row.network_id))
+
+
+def _centres(transaction: Transaction, network_id: str) -> dict[str, tuple[float, float]]:
+    arrays = stored_content(transaction.connection, networks, network_id)["arrays"]
+    return {array["name"]: (array["latitude"], array["longitude"]) for array in arrays}
+
+
+def _catalogs_around(transaction: Transaction, located: Sequence[Located]) -> list[Catalog]:
+    """The run's catalogues, each with its whole coverage but only the rows near these events."""
+    if not located:
+        return []
+    execute, screening = transaction.connection.execute, transaction.run.science.screening
+    reaches = [relevant_span(event.origin_time, screening) for event in located]
+    span = Span(min(reaches).start, max(reaches).end)
     listed = select(catalogs).where(catalogs.c.run_id == transaction.run.id)
     rows = select(*EARTHQUAKE_COLUMNS).where(
         earthquakes.c.origin_time.between(span.start, span.end)
@@ -85,6 +116,7 @@ def _catalogs_in(transaction: Transaction, span: Span) -> list[Catalog]:
                 for row in execute(rows.where(earthquakes.c.catalog_key == catalog.key))
             ),
             COVERAGE.validate_python(catalog.complete),
+            scope_of(catalog),
         )
         for catalog in execute(listed.order_by(catalogs.c.position)).all()
     ]

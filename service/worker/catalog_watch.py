@@ -4,16 +4,21 @@ from __future__ import annotations
 
 import logging
 import threading
+import time
 from collections.abc import Sequence
 from concurrent.futures import Future, wait
 from dataclasses import dataclass
 from datetime import datetime, timedelta
+from functools import partial
+from math import inf
 from typing import Protocol
 
 from detector.common.errors import InputError
 from detector.common.times import Span
+from service.catalogs.half_written import Difference, sign_of_half_writing
 from service.catalogs.remote import CatalogUrl
 from service.catalogs.update import Update
+from service.config.sources import SETTLE_S
 from service.feeds.base import FeedError
 from service.feeds.web import NotFoundError
 from service.formats.spans import merged
@@ -44,6 +49,10 @@ class LocalCatalog(Protocol):
 CatalogSource = LocalCatalog | CatalogUrl
 
 
+class _HalfWrittenError(Exception):
+    """Keeps a reading out of the store."""
+
+
 @dataclass(frozen=True)
 class _Download:
     """A reading under way. If it succeeds, processed time has been looked up as far as `until`."""
@@ -66,6 +75,9 @@ class CatalogWatch:
         self._downloads: dict[str, _Download] = {}
         self._due_at: dict[str, datetime] = {}
         self._errors: dict[str, str] = {}
+        self._settle_s = {each.label: each.settle_s for each in run.config.catalogs}
+        self._shrunk_since: dict[str, float] = {}
+        self._read_again_at: dict[str, float] = {}
 
     def start(self) -> None:
         """Read every source, and only then drop those that are gone, so that no verdict flaps."""
@@ -97,8 +109,10 @@ class CatalogWatch:
 
     def _refresh_local(self, source: LocalCatalog) -> None:
         version = source.version()
-        if source.name in self._versions and self._versions[source.name] == version:
+        unchanged = source.name in self._versions and self._versions[source.name] == version
+        if unchanged and time.time() < self._read_again_at.get(source.name, inf):
             return
+        self._read_again_at.pop(source.name, None)
         try:
             update = source.read()
         except InputError as error:  # the same version would only fail again
@@ -152,12 +166,36 @@ class CatalogWatch:
     def _save(
         self, name: str, update: Update, until: datetime | None = None, *, provable: bool = True
     ) -> None:
-        if changed := save_catalog(self._run, name, update, until, provable=provable):
+        approve = partial(self._approve, name, update)
+        try:
+            changed = save_catalog(
+                self._run, name, update, until, provable=provable, approve=approve
+            )
+        except _HalfWrittenError as error:
+            self._fail(name, f"{error}, so it may be half-written; the last good copy stays in use")
+            return
+        self._shrunk_since.pop(name, None)
+        if changed:
             log.info("%s changed the verdict on %d stored event(s)", name, changed)
         if update.error:
             self._warn(name, update.error)
         else:
             self._errors.pop(name, None)
+
+    def _approve(self, name: str, update: Update, difference: Difference) -> None:
+        """A list that stays shrunk was meant so, unless its last row is broken."""
+        if not (sign := sign_of_half_writing(difference, update.ending)):
+            return
+        now_s = time.time()  # files are written by the real clock, even if the run's is not
+        since_s = self._shrunk_since.setdefault(name, now_s)
+        if update.written and update.written.timestamp() <= now_s:
+            since_s = update.written.timestamp()
+        if update.ending != "cut":
+            settled_s = since_s + self._settle_s.get(name, SETTLE_S)
+            if now_s >= settled_s:
+                return
+            self._read_again_at[name] = settled_s
+        raise _HalfWrittenError(sign)
 
     def _fail(self, name: str, message: str, until: datetime | None = None) -> None:
         if until or self._errors.get(name) != message:

@@ -9,9 +9,16 @@ from contextlib import suppress
 from dataclasses import dataclass
 from datetime import datetime
 from itertools import chain
+from time import monotonic
 
 from sqlalchemy import Engine
-from sqlalchemy.exc import DBAPIError, SQLAlchemyError
+from sqlalchemy.exc import (
+    DBAPIError,
+    InternalError,
+    OperationalError,
+    ProgrammingError,
+    SQLAlchemyError,
+)
 
 from detector.common.errors import InputError
 from detector.common.stations import Segment
@@ -21,17 +28,22 @@ from detector.results import Detection
 from service.alerts.rules import with_alerts
 from service.config.sections import Config
 from service.feeds.base import Feed, FeedError, Tally
-from service.feeds.channel_counts import ChannelCounter
 from service.store.database import cause_of
 from service.store.lease import Lease
 from service.store.runs import Clock, State, register_run
-from service.store.spans import Job, commit, keep_as_it_is, prune_steps, receipt_of
+from service.store.spans import Job, commit, keep_as_it_is, prune_steps, receipts
 from service.store.verdicts import adopt_settings
 from service.worker.catalog_watch import CatalogSource, CatalogWatch
+from service.worker.health import UNWRITABLE
 from service.worker.late_data import LateDataWatch, has_lost, most_of
 from service.worker.planner import Planner
+from service.worker.setups import MakeDetector, Setup, Setups
+from service.worker.store_watch import StoreWatch
 
 log = logging.getLogger(__name__)
+
+# A turn that has finished nothing for this long is taken to hang.
+_STUCK_S = 1800
 
 
 @dataclass(frozen=True)
@@ -44,6 +56,7 @@ class Inputs:
     clock: Clock
     simulated: bool = False
     start: datetime | None = None
+    make_detector: MakeDetector = Detector
 
 
 class _StoppedError(Exception):
@@ -57,7 +70,12 @@ class Cycle:
     """
 
     def __init__(
-        self, config: Config, inputs: Inputs, engine: Engine, lease: Lease | None = None
+        self,
+        config: Config,
+        inputs: Inputs,
+        engine: Engine,
+        lease: Lease | None = None,
+        store: StoreWatch | None = None,
     ) -> None:
         detector = inputs.detector
         self._inputs = inputs
@@ -70,20 +88,23 @@ class Cycle:
             simulated=inputs.simulated,
         )
         self._run = with_alerts(run, config)
-        self._lease = lease
+        self._lease, self._store = lease, store or StoreWatch(engine, inputs.clock)
+        self._setups = Setups(Setup(detector, self._run), inputs.make_detector)
         schedule = config.schedule.model_copy(
             update={"start": config.schedule.start or inputs.start}
         )
-        self._counter = ChannelCounter(detector.stations, config.detector.arrays.min_stations)
-        self._planner = Planner(self._run, inputs.feed, self._counter, detector.needs, schedule)
-        self._late = LateDataWatch(self._run, inputs.feed, self._counter, schedule)
+        counter = self._setups.counter(run.network_id)
+        self._planner = Planner(self._run, inputs.feed, counter, detector.needs, schedule)
+        self._late = LateDataWatch(self._run, inputs.feed, self._setups.counter, schedule)
         self._watch = CatalogWatch(self._run, inputs.catalogs)
         self._stopping = threading.Event()
         self._started = False
+        self._busy_since: float | None = None
         self._warning: str | None = None
 
     def turn(self) -> None:
         """Never raises: a failure is logged and shown in the status, and the next turn retries."""
+        self._busy_since = monotonic()
         try:
             self._turn()
         except _StoppedError:
@@ -91,20 +112,40 @@ class Cycle:
         except (FeedError, InputError, OSError) as error:
             self._fail(str(error))
         except DBAPIError as error:
-            self._fail(f"the database failed: {cause_of(error)}")
+            refused = isinstance(error, OperationalError | InternalError | ProgrammingError)
+            message = f"{UNWRITABLE if refused else 'the database failed'}: {cause_of(error)}"
+            self._store.worker_failure = message if refused else None
+            self._fail(message)
         except Exception as error:
             self._fail(f"unexpected {type(error).__name__}; the log has the details", trace=True)
+        finally:
+            self._busy_since = None
+
+    def keep_lease(self) -> None:
+        """To be called often, from another thread. A turn that hangs lets the lease lapse."""
+        if not self._is_stuck():
+            self._leads()
+
+    def show_life(self) -> None:
+        """Likewise, for the health check of the worker. It may wait for the run's lock."""
+        if self._started and self._busy_since and not self._is_stuck() and self._leads():
+            with self._run.transaction():
+                pass
 
     def stop(self) -> None:
         """Make a turn that is under way end early."""
         self._stopping.set()
 
+    def _is_stuck(self) -> bool:
+        since = self._busy_since
+        return since is not None and monotonic() - since > _STUCK_S
+
     def _leads(self) -> bool:
-        return self._lease is None or self._lease.held()
+        return self._lease is None or self._lease.renew()
 
     def _turn(self) -> None:
-        if self._lease and not self._lease.held():
-            self._started = False
+        if self._lease and not self._lease.renew():
+            self._started, self._store.worker_failure = False, None
             if not self._lease.take():
                 self._warn("standing by, since another worker has this database")
                 return
@@ -119,6 +160,7 @@ class Cycle:
             self._work()
         if keep_days := self._run.config.database.keep_steps_days:
             prune_steps(self._run, keep_days)
+        self._store.worker_failure = None
         if trouble := self._inputs.feed.trouble():
             raise FeedError(trouble)
         reach = self._planner.reach
@@ -130,8 +172,11 @@ class Cycle:
         while job := self._planner.next_job():
             if self._stopping.is_set() or not self._leads():
                 raise _StoppedError
-            self._report("catching up" if self._planner.behind(job) else "up to date")
+            if not self._store.worker_failure:  # a short write that succeeds is no recovery
+                self._report("catching up" if self._planner.behind(job) else "up to date")
             self._process(job)
+            self._store.worker_failure = None
+            self._busy_since = monotonic()
             self._watch.refresh()
 
     def _process(self, job: Job) -> None:
@@ -139,19 +184,18 @@ class Cycle:
             if commit(self._run, job, None):
                 log.warning("%s: no waveforms", job.span)
             return
-        detector, tally = self._inputs.detector, Tally()
+        setup = self._setups.earlier(*job.made_with) if job.made_with else self._setups.today
+        detector, run, tally = setup.detector, setup.run, Tally()
         needed = detector.needs(job.span)
         segments = self._until_stopped(tally.passing(self._inputs.feed.read(needed)))
         first = next(segments, None)
         detection = detector.detect(chain([first], segments), job.span) if first else None
-        receipt, before = (
-            self._counter.receipt(tally.holdings(), needed),
-            receipt_of(self._run, job),
-        )
+        receipt = self._setups.counter(run.network_id).receipt(tally.holdings(), needed)
+        _, before = receipts(run, job.span).get(job.span, (None, None))
         if before and has_lost(before, receipt, job.span):
             log.warning("%s: not processed again, since its earlier waveforms are gone", job.span)
-            keep_as_it_is(self._run, job.span, most_of(before, receipt))
-        elif commit(self._run, job, detection, receipt):
+            keep_as_it_is(run, job.span, most_of(before, receipt))
+        elif commit(run, job, detection, receipt):
             self._log(job.span, detection)
 
     def _until_stopped(self, segments: Iterable[Segment]) -> Iterator[Segment]:

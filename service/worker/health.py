@@ -10,14 +10,18 @@ from pydantic import Field
 from sqlalchemy import Connection, Row, select
 
 from detector.common.times import iso
+from detector.detectability.maps import summarise
 from service.config.alerts import Check
+from service.config.areas import cells_of
 from service.config.sections import Config
-from service.formats.records import Record, Tenths
-from service.store.spans import latest_span
+from service.formats.records import Hundredths, Index, Record, Tenths
+from service.store.detectability import span_sums
+from service.store.spans import latest_telling_span, span_of
 from service.store.tables import catalogs
 from service.store.verdicts import COVERAGE
 
-_SILENT_S = 1800
+UNWRITABLE = "the database cannot be written"
+"""How a worker's error begins when the store refused its results."""
 
 
 class Failure(Record):
@@ -27,27 +31,96 @@ class Failure(Record):
     detail: str
 
 
+class RegionHealth(Record):
+    """What could be seen of a region in the latest span."""
+
+    region: str | None = Field(description="Null for all that the network can reach.")
+    in_reach: Index = Field(description="The share of it that is seen with all stations live.")
+    watched: Index = Field(description="The share of it in which a source could have been found.")
+    smallest_magnitude: Hundredths | None = Field(
+        description="The Mw that is found there one time in two; null if none would be."
+    )
+
+
 class Health(Record):
-    """The checks of the data's age, the live arrays, the catalogues and the worker."""
+    """The checks of the data's age, the arrays, the regions, the catalogues, worker and store."""
 
     ok: bool
     data_age_s: Tenths | None = Field(description="How far processing is behind the clock.")
     max_data_age_s: float = Field(description="The age at which data are stale.")
     problems: list[Failure]
+    regions: list[RegionHealth] = Field(description="Empty until this release has stored a span.")
 
 
-def examine(connection: Connection, run: Row[Any], config: Config, now: datetime) -> Health:
+def examine(
+    connection: Connection,
+    run: Row[Any],
+    config: Config,
+    now: datetime,
+    store_failure: str | None = None,
+) -> Health:
+    """`store_failure` is why this process cannot write, which the store cannot be asked."""
     age_s = (now - run.processed_until).total_seconds() if run.processed_until else None
+    span = latest_telling_span(connection, run.id)
+    regions = _regions(span, config) if span else []
     details: dict[Check, str | None] = {
         "data": _data(run, age_s, config.max_data_age_s),
-        "arrays": _arrays(latest_span(connection, run.id), config.detector.location.min_arrays),
+        "arrays": _arrays(span, config.detector.location.min_arrays),
+        "detectability": span and "; ".join(_unwatched(regions, span, config)),
         "catalog": "; ".join(_catalogs(connection, run.id, config, now)),
         "worker": _worker(run, config, now),
+        "store": store_failure or refused_write(run),
     }
     problems = [Failure(check=check, detail=text) for check, text in details.items() if text]
     return Health(
-        ok=not problems, data_age_s=age_s, max_data_age_s=config.max_data_age_s, problems=problems
+        ok=not problems,
+        data_age_s=age_s,
+        max_data_age_s=config.max_data_age_s,
+        problems=problems,
+        regions=regions,
     )
+
+
+def refused_write(run: Row[Any]) -> str | None:
+    """A nearly full store may take a worker's short report, and refuse its results."""
+    refused = run.state == "failing" and (run.error or "").startswith(UNWRITABLE)
+    return run.error if refused else None
+
+
+def blindness(span: Row[Any], config: Config) -> str | None:
+    """Why no source at all could have been found in a span, if none could."""
+    sums = span_sums(span)
+    nowhere = sums is not None and not sums[1].any()
+    too_few = _arrays(span, config.detector.location.min_arrays)
+    return too_few or ("its live arrays could locate no source anywhere" if nowhere else None)
+
+
+def _regions(span: Row[Any], config: Config) -> list[RegionHealth]:
+    if (sums := span_sums(span)) is None:
+        return []
+    return [
+        RegionHealth(
+            region=region and region.name,
+            in_reach=(seen := summarise(sums, cells_of(region) if region else None)).in_reach,
+            watched=min(round(seen.watched_s / span_of(span).duration_s, 3), 1),
+            smallest_magnitude=seen.smallest_magnitude,
+        )
+        for region in (None, *config.regions)
+    ]
+
+
+def _unwatched(regions: list[RegionHealth], span: Row[Any], config: Config) -> Iterator[str]:
+    """Moments in which the whole network was down are left to the check of the arrays."""
+    limits, network_up = config.health, span.watched_s / span_of(span).duration_s
+    for each in regions:
+        name, smallest = each.region or "the network's area", each.smallest_magnitude
+        if smallest is None and limits.min_watched:
+            unreached = span.components and not each.in_reach
+            yield f"{name} is {'beyond what the network can see' if unreached else 'not watched'}"
+        elif each.watched < round(limits.min_watched * each.in_reach * network_up, 3):
+            yield f"only {each.watched:.0%} of {name} is watched"
+        elif smallest and smallest > (limits.max_smallest_magnitude or smallest):
+            yield f"in {name}, nothing below Mw {smallest:.1f} can be found"
 
 
 def _data(run: Row[Any], age_s: float | None, limit_s: float) -> str | None:
@@ -77,7 +150,7 @@ def _catalogs(connection: Connection, run_id: int, config: Config, now: datetime
 
 def _worker(run: Row[Any], config: Config, now: datetime) -> str | None:
     silent_s = (now - run.active_at).total_seconds()
-    if silent_s > _SILENT_S + config.schedule.poll_s:
+    if silent_s > 2 * config.schedule.takeover_s + config.schedule.poll_s:
         return f"the worker last showed life {_ago(silent_s)}"
     return f"the worker is failing: {run.error}" if run.state == "failing" else None
 

@@ -50,7 +50,8 @@ def _moves(connection: Connection, run: Run, now: datetime) -> Iterator[_Move]:
     row = connection.execute(select(runs).where(runs.c.id == run.id)).one()
     failures = {p.check: p.detail for p in examine(connection, row, run.config, now).problems}
     for rule in rules:
-        for check in dict.fromkeys(rule.checks):
+        # The alarm for the store cannot go through the store: see `store_watch`.
+        for check in (each for each in dict.fromkeys(rule.checks) if each != "store"):
             raised, since = alarm_of(connection, run.id, rule.name, check)
             failure = failures.get(check)
             if raised == bool(failure):

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import logging
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
 from datetime import datetime, timedelta
 
 from detector.common.times import Span, floor_time, from_seconds
@@ -29,9 +29,14 @@ class LateDataWatch:
     """
 
     def __init__(
-        self, run: Run, feed: Feed, counter: ChannelCounter, settings: ScheduleSettings
+        self,
+        run: Run,
+        feed: Feed,
+        counter_of: Callable[[str], ChannelCounter],
+        settings: ScheduleSettings,
     ) -> None:
-        self._run, self._feed, self._counter = run, feed, counter
+        """`counter_of` takes a network's id, since each span is compared on its own stations."""
+        self._run, self._feed, self._counter_of = run, feed, counter_of
         self._late, self._share = timedelta(seconds=settings.late_s), settings.late_share
         self._slices: list[Span] = []
         self._grown: set[Span] = set()
@@ -43,8 +48,8 @@ class LateDataWatch:
         began, cursor = self._run.clock(), self._run.processed_until()
         if not (cursor and self._late) or began < self._round_at:
             return False
-        given = receipts(self._run, cursor - self._late)
-        self._slices = self._slices or _slices(given)
+        given = receipts(self._run, Span(cursor - self._late, cursor))
+        self._slices = self._slices or _slices([receipt for _, receipt in given.values()])
         while self._slices and self._run.clock() - began < _TURN:
             self._grown |= self._gainers(given, self._slices.pop())
         now = self._run.clock()
@@ -63,22 +68,26 @@ class LateDataWatch:
             reopen(self._run, grown)
         return bool(grown)
 
-    def _gainers(self, given: Mapping[Span, Receipt], part: Span) -> set[Span]:
+    def _gainers(self, given: Mapping[Span, tuple[str, Receipt]], part: Span) -> set[Span]:
         minutes = range(int(part.start.timestamp()) // 60, int(part.end.timestamp()) // 60)
         lacking = [
             (span, minute, seconds)
-            for span, receipt in given.items()
+            for span, (_, receipt) in given.items()
             for minute, seconds in receipt.by_minute().items()
             if minute in minutes and seconds <= (1 - self._share) * receipt.full_s
         ]
         if not lacking:
             return set()
         wanted = _minutes(min(m for _, m, _ in lacking), max(m for _, m, _ in lacking) + 1)
-        now = self._counter.receipt(self._feed.holdings(wanted), wanted).by_minute()
+        holdings = self._feed.holdings(wanted)
+        now = {
+            network: self._counter_of(network).receipt(holdings, wanted).by_minute()
+            for network in {given[span][0] for span, _, _ in lacking}
+        }
         return {
             span
             for span, minute, seconds in lacking
-            if now[minute] - seconds >= max(self._share * now[minute], 60)
+            if (held := now[given[span][0]][minute]) - seconds >= max(self._share * held, 60)
         }
 
 
@@ -98,11 +107,11 @@ def most_of(before: Receipt, after: Receipt) -> Receipt:
     return Receipt(after.first_minute, tuple(seconds), before.full_s)
 
 
-def _slices(given: Mapping[Span, Receipt]) -> list[Span]:
+def _slices(given: Sequence[Receipt]) -> list[Span]:
     if not given:
         return []
-    first = min(receipt.first_minute for receipt in given.values())
-    whole = _minutes(first, max(r.first_minute + len(r.seconds) for r in given.values()))
+    first = min(receipt.first_minute for receipt in given)
+    whole = _minutes(first, max(r.first_minute + len(r.seconds) for r in given))
     return list(Span(floor_time(whole.start, _SLICE_S), whole.end).split(_SLICE_S))
 
 

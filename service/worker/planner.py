@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import replace
 from datetime import datetime, timedelta
 
 from detector.common.times import Span, floor_time
@@ -40,7 +41,7 @@ class Planner:
         if start is None or reach is None:
             return None
         for job in cut_short(self._run, reach.until):
-            if ready := self._ready(job.span, reach, job.revision):
+            if ready := self._ready(job, reach):
                 return ready
         return self._outage(start, reach) or self._onward(start, reach)
 
@@ -78,12 +79,12 @@ class Planner:
         last = reach.until if reach.stalled else floor_time(reach.until, window_s)
         end = min(floor_time(start + self._longest, window_s), last)
         while end > start:
-            if ready := self._ready(Span(start, end), reach):
+            if ready := self._ready(Job(Span(start, end)), reach):
                 return ready
             end -= self._window
         return None
 
-    def _ready(self, span: Span, reach: Reach, revision: int = 0) -> Job | None:
-        if self._needs(span).end <= reach.until:
-            return Job(span, revision)
-        return Job(span, revision, short_at=reach.until) if reach.stalled else None
+    def _ready(self, job: Job, reach: Reach) -> Job | None:
+        if self._needs(job.span).end <= reach.until:
+            return job
+        return replace(job, short_at=reach.until) if reach.stalled else None

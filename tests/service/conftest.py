@@ -138,3 +138,17 @@ def closed_later(loopback_only):
     """Takes a server or a feed, and closes it after the test."""
     with ExitStack() as stack:
         yield lambda thing: stack.enter_context(closing(thing))
+
+
+@pytest.fixture(scope="session")
+def site_records(tmp_path_factory):
+    from tests.service.site import record
+
+    return record(tmp_path_factory.mktemp("site"))
+
+
+@pytest.fixture
+def site(tmp_path, site_records, sqlite_url):
+    from tests.service.site import Site
+
+    return Site(tmp_path, site_records, sqlite_url)

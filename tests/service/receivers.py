@@ -53,14 +53,23 @@ class _Hook(BaseHTTPRequestHandler):
 
 
 class Mailbox:
+    """Refuses the addresses in `refused`, and lists in `reached` whom each mail went to."""
+
     def __init__(self):
-        self.mails, port = [], free_port()
+        self.mails, self.reached, self.refused, port = [], [], set(), free_port()
         url = f"mailto://127.0.0.1:{port}?from=vlfe@example.org&to=duty@example.org"
         self.channel = {"url": url, "timeout_s": 1}
         self._server = Controller(self, "127.0.0.1", port, server_hostname="test", ready_timeout=30)
         self._server.start()
 
+    async def handle_RCPT(self, server, session, envelope, address, options):
+        if address in self.refused:
+            return "550 no such user"
+        envelope.rcpt_tos.append(address)
+        return "250 OK"
+
     async def handle_DATA(self, server, session, envelope):
+        self.reached += envelope.rcpt_tos
         self.mails.append(email.message_from_bytes(envelope.content, policy=email.policy.default))
         return "250 OK"
 

@@ -10,6 +10,7 @@ import signal
 import sys
 import threading
 import traceback
+from contextlib import nullcontext
 from pathlib import Path
 
 import psycopg
@@ -20,13 +21,14 @@ from detector.pipeline import Detector
 from detector.screening.catalog import Catalog, Earthquake
 from detector.simulation.recording import Recording
 from service import server
-from service.alerts import courier
+from service.alerts import channels
 from service.catalogs.update import Update
 from service.config.sections import Config
 from service.feeds.base import Feed
 from service.store.database import open_database
 from service.store.tables import runs
 from service.worker.cycle import Inputs
+from service.worker.store_watch import StoreWatch
 from tests.detector.worlds import CALM, at, between, lattice, source
 
 WINDOW_S, SPANS = 600, 12
@@ -78,9 +80,9 @@ class LaggingCatalog:
         return Update.mirroring(Catalog("list", tuple(rows), (known,)))
 
 
-def work(world, config, journal, fate=None, moment=None, number=0):
-    """Meet `fate`, "kill" or "cut", at the `number`th `moment`. Each span begun is journalled."""
-    seen, lock = [], threading.Lock()
+def work(world, config, journal, fate=None, moment=None, number=0, takeover_s=120):
+    """Meet `fate` (kill, freeze or cut) at the `number`th `moment`. Spans begun are journalled."""
+    seen, lock, probing = [], threading.Lock(), threading.Lock()
 
     def reach(now):
         with lock:
@@ -89,6 +91,10 @@ def work(world, config, journal, fate=None, moment=None, number=0):
                 return
         if fate == "kill":
             os.kill(os.getpid(), signal.SIGKILL)
+        if fate == "freeze":
+            with probing:  # on SQLite, nobody can relieve a process that froze amid a write
+                os.kill(os.getpid(), signal.SIGSTOP)
+            return
         with psycopg.connect(config["database"]["url"], autocommit=True) as own:
             own.execute(
                 "SELECT pg_terminate_backend(pid, 5000) FROM pg_stat_activity"
@@ -110,19 +116,23 @@ def work(world, config, journal, fate=None, moment=None, number=0):
         reach("detecting")
         return real(segments, span)
 
-    def send(channel, notice, real=courier.send):
+    def send(*arguments, real=channels.send):
         reach("sending")
-        real(channel, notice)
+        real(*arguments)
         reach("sent")
+
+    def probe(watch, real=StoreWatch.probe):
+        with probing if config["database"]["url"].startswith("sqlite") else nullcontext():
+            real(watch)
 
     with open_database(config["database"]["url"]) as engine, engine.connect() as connection:
         world.cursor = connection.scalar(select(runs.c.processed_until)) or at(0)
     event.listen(Engine, "after_cursor_execute", executed)
     event.listen(Engine, "commit", committing)
-    world.detector.detect, courier.send = detect, send
+    world.detector.detect, channels.send, StoreWatch.probe = detect, send, probe
     schedule = {"window_s": WINDOW_S, "catch_up_s": WINDOW_S, "poll_s": 0.05, "late_s": 0}
     inputs = Inputs(world.detector, world, [LaggingCatalog(world)], world.clock, start=at(0))
-    server.serve(Config(**config, schedule=schedule), inputs, None)
+    server.serve(Config(**config, schedule=schedule | {"takeover_s": takeover_s}), inputs, None)
 
 
 def main():

@@ -104,5 +104,7 @@ def test_jmas_rows_become_a_catalog_here_and_in_obspy(tmp_path):
 )
 def test_a_catalog_screens_as_its_file_does(shared, name):
     direct, converted = read_catalog(shared / name), vlfe.read_catalog(shared / name)
-    assert from_obspy_catalog(converted, None) == direct
+    back = from_obspy_catalog(converted, None)
+    assert (back.name, back.earthquakes) == (direct.name, direct.earthquakes)
+    assert (back.complete, back.scope.area) == (direct.complete, direct.scope.area)
     assert bool(from_obspy_catalog(converted[:], None).complete) == bool(direct.complete)

@@ -47,8 +47,8 @@ def make_inventory():
 
 
 def make_catalog():
-    """The second source, between two small earthquakes that make the list cover the first."""
-    quakes = [source(-9000, 0, 0, 1.0), SOURCES[1], source(9000, 0, 0, 1.0)]
+    """The second source, among enough small earthquakes to show that the list covers the first."""
+    quakes = [SOURCES[1], *(source(seconds, 0, 0, 1.0) for seconds in range(-9000, 9000, 600))]
     return obspy.Catalog(
         [
             quakeml.Event(

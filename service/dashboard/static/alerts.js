@@ -27,10 +27,10 @@ function summary({ id, event, title, message }) {
 function deliveries(alert) {
   if (!alert.deliveries.length)
     return h("span.soft", alert.state === "released" ? "No channel" : capital(alert.state));
-  return alert.deliveries.map(({ channel, state, attempts, error }) =>
+  return alert.deliveries.map(({ channel, recipient, state, attempts, error }) =>
     h(
       "p",
-      h(`span.pill.${TONES[state]}`, `${channel}: ${state}`),
+      h(`span.pill.${TONES[state]}`, `${channel}${recipient && ` ${recipient}`}: ${state}`),
       state !== "delivered" && error && ` ${error} (${counted(attempts, "attempt")})`,
     ),
   );

@@ -226,7 +226,9 @@ function reasons(event) {
   const size = match?.magnitude == null ? "" : `M${fixed(match.magnitude, 1)}, `;
   const depth = match?.depth_km == null ? "" : `, ${fixed(match.depth_km, 0)} km deep`;
   return [
-    h("p", h("b", labelled(event.classification)), h("br"), event.reason),
+    event.reviewed_classification &&
+      h("p", h("b", labelled(event.classification)), h("br"), "A reviewer set this. Screening says:"),
+    h("p", h("b", labelled(event.automatic_classification)), h("br"), event.reason),
     facts([
       [
         "Listed earthquake",

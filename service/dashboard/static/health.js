@@ -9,8 +9,10 @@ import { CLASSES, isSlow, mark } from "./marks.js";
 
 const SIGNS = { good: "✓", warn: "▲", bad: "✕", plain: "●" };
 const PROBLEMS = {
+  store: "Database fault",
   worker: "Worker fault",
   arrays: "Blind",
+  detectability: "Partly blind",
   data: "Stale data",
   catalog: "Catalogue stale",
 };
@@ -69,7 +71,7 @@ function networkTile() {
   const usable = `${number(live_stations ?? 0)} of ${counted(stations, "station")} live`;
   return tile(
     "Network",
-    fails("arrays") ? "bad" : null,
+    fails("arrays") || fails("detectability") ? "bad" : null,
     value,
     link(href({ view: "network" }), "stations", usable),
   );

@@ -19,7 +19,7 @@ export const CLASSES = {
     label: "Candidate",
     colour: BLUE,
     shape: "diamond",
-    meaning: "No complete catalogue covers its time yet",
+    meaning: "No catalogue is known to be complete at its time, place and size",
   },
   earthquake: {
     label: "Earthquake",

@@ -101,7 +101,7 @@ function catalogList() {
   if (!live.status.catalogs.length) return empty("None is set, so every event stays a candidate.");
   return h(
     "ul.history",
-    live.status.catalogs.map(({ name, earthquakes, complete, loaded_at: loaded, error }) =>
+    live.status.catalogs.map(({ name, earthquakes, complete, doubts, loaded_at: loaded, error }) =>
       h(
         "li",
         h("p", h("b", name), `: ${counted(earthquakes, "earthquake")}`),
@@ -112,6 +112,7 @@ function catalogList() {
             : "Not complete, so it proves no VLFE",
         ),
         h("p.soft", loaded ? `Read ${zoned(loaded, 16)}` : "Not read yet"),
+        doubts.map((doubt) => h("p.soft", `${capital(doubt)}.`)),
         error && h("p.error", error),
       ),
     ),

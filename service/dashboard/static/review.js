@@ -4,7 +4,7 @@ import { post } from "./api.js";
 import { fill, h } from "./dom.js";
 import { capital, place, zoned } from "./format.js";
 import { live } from "./live.js";
-import { labelled } from "./marks.js";
+import { CLASSES, labelled } from "./marks.js";
 import { askToken, token } from "./token.js";
 
 const REVIEWER = "vlfe-reviewer";
@@ -29,19 +29,28 @@ export function reviewForm(path, saved) {
     "aria-label": "Reviewer",
     value: localStorage.getItem(REVIEWER),
   });
+  const kind = h(
+    "select",
+    { "aria-label": "Classification" },
+    h("option", { value: "automatic" }, "Automatic classification"),
+    Object.entries(CLASSES).map(([name, { label }]) => h("option", { value: name }, label)),
+  );
+  let stored = null;
   const [buttons, outcome] = [h("div.row"), h("p", { role: "status" })];
   const off = h("p.soft", "Reviews are off until api.token is set in the service's config.");
-  const controls = h("div.stack.controls", note, reviewer, buttons, outcome);
+  const controls = h("div.stack.controls", note, reviewer, kind, buttons, outcome);
 
   async function submit(decision) {
     if (busy) return;
-    if (!decision && !note.value.trim())
+    const classification = kind.value === stored ? null : kind.value;
+    if (!decision && !classification && !note.value.trim())
       return fill(outcome, h("span.error", "Write a note first."));
     busy = true;
     try {
       fill(outcome, "Saving…");
       const event = await send(`${path}/reviews`, {
         decision,
+        classification,
         note: note.value.trim() || null,
         reviewer: reviewer.value.trim() || null,
       });
@@ -55,7 +64,11 @@ export function reviewForm(path, saved) {
     busy = false;
   }
 
-  function update({ review }) {
+  function update(event) {
+    const { review } = event;
+    const chosen = event.reviewed_classification ?? "automatic";
+    if (chosen !== stored) kind.value = stored = chosen;
+    kind.onchange = () => update(event);
     const button = (key, label, decision, style = "") =>
       h(
         `button${style}`,
@@ -71,7 +84,7 @@ export function reviewForm(path, saved) {
       buttons,
       button("confirm", "Confirm", "confirmed", ".primary"),
       button("reject", "Reject", "rejected"),
-      button("note", "Add note", null),
+      button("note", kind.value === stored ? "Add note" : "Reclassify", null),
       review !== "unreviewed" && button("undo", "Take back", "unreviewed"),
     );
     controls.hidden = !live.status.writable;
@@ -101,19 +114,26 @@ export function historyList({ history }) {
 function historyEntry(entry, before) {
   const when = h("span.soft", zoned(entry.time));
   if (entry.change !== "reviewed") {
-    const detail = { screened: entry.reason, withdrawn: "It was not found again with more data." }[
-      entry.change
-    ];
+    const withdrawn = entry.note ?? "It was not found again with more data.";
+    const detail = { screened: entry.reason, withdrawn }[entry.change];
     return h(
       "li",
       h("p.row", h("b", capital(entry.change)), labelled(entry.classification), when),
       h("p.soft", detail ?? `${zoned(entry.origin_time)}, ${place(entry)}`),
     );
   }
-  const title = entry.review === before?.review ? "Note" : DECISIONS[entry.review];
+  const reclassified = entry.reviewed_classification !== before?.reviewed_classification;
+  const otherwise = reclassified ? "Reclassified" : "Note";
+  const title = entry.review === before?.review ? otherwise : DECISIONS[entry.review];
   return h(
     "li",
-    h("p.row", h("b", title), entry.reviewer && h("span", `by ${entry.reviewer}`), when),
+    h(
+      "p.row",
+      h("b", title),
+      reclassified && labelled(entry.classification),
+      entry.reviewer && h("span", `by ${entry.reviewer}`),
+      when,
+    ),
     entry.note && h("p.note", entry.note),
   );
 }

@@ -9,9 +9,11 @@ from dataclasses import replace
 import pytest
 
 from detector.screening.catalog import Catalog
+from service.alerts.channels import recipients
 from service.alerts.courier import Courier, give_up_strays
 from service.alerts.rules import with_alerts
 from service.catalogs.update import Update
+from service.config.alerts import Channel
 from service.config.sections import Config
 from service.store import tables
 from service.store.catalogs import keep_catalogs, save_catalog
@@ -126,3 +128,30 @@ def test_alerts_test_tries_each_channel(vlfe, tmp_path, hook, box):
     assert (result.returncode, "hush" in result.stdout + result.stderr) == (1, False)
     assert (hook.taken[0]["kind"], box.mails[0]["Subject"]) == ("test", "Test of vlfe alerts")
     assert [path.name for path in tmp_path.iterdir()] == ["vlfe.toml"]
+
+
+def test_each_recipient_is_retried_alone_and_keeps_its_order(engine, api, box):
+    url = box.channel["url"] + ",gone@example.org&cc=boss@example.org"
+    run, box.refused = alerted(engine, {"mail": {"url": url}}), {"gone@example.org"}
+    store_catalog(run, [quake(100)])
+    for now_s in (0, 100, 1000):
+        deliver(run, "mail", now_s)
+    assert sorted(box.reached) == ["boss@example.org"] * 2 + ["duty@example.org"] * 2
+    alert, retraction = items(api, "/v1/alerts", order="oldest")
+    ways = [(way["recipient"], way["state"], way["attempts"]) for way in alert["deliveries"]]
+    assert ways == [
+        ("boss@example.org", "delivered", 1),
+        ("duty@example.org", "delivered", 1),
+        ("gone@example.org", "pending", 3),
+    ]
+    assert "gone@example.org" in alert["deliveries"][2]["error"]
+    assert retraction["deliveries"][2]["attempts"] == 0
+    box.refused = set()
+    deliver(run, "mail", 9000)
+    assert box.reached[4:] == ["gone@example.org"] * 2
+    assert [mail["Subject"][:9] for mail in box.mails[4:]] == ["VLFE cand", "Retracted"]
+
+
+def test_the_targets_of_other_services_are_apart_too_and_go_unnamed():
+    channel = Channel(url="tgram://123456789:hush_token/111222333/444555666")
+    assert recipients(channel) == ["target 1", "target 2"]

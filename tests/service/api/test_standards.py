@@ -57,7 +57,8 @@ def test_obspy_discovers_the_service_and_filters(api, served):
         ({"eventtype": "not existing"}, [4]),
         ({"eventid": items(api)[0]["id"], "includeallorigins": True}, [4]),
         ({"classification": "vlfe", "catalog": "live", "contributor": "vlfe"}, [1]),
-        ({"updatedafter": UTCDateTime(at(0))}, [3, 2, 1, 0]),
+        ({"updatedafter": UTCDateTime(at(0))}, [4, 3, 2, 1, 0]),
+        ({"updatedafter": UTCDateTime(at(0)), "eventtype": "earthquake"}, [3, 2, 1, 0]),
     ]
     latitudes = [place[0] for place in PLACES]
     for filters, expected in cases:

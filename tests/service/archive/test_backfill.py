@@ -51,7 +51,8 @@ def archive(tmp_path_factory):
 @pytest.fixture(scope="module")
 def scanned(archive, vlfe):
     listed = ("--stations", "stations.csv", "--catalog", "catalog.csv", "--format", "json")
-    events = json.loads(vlfe("scan", "waves", *listed, cwd=archive).stdout)
+    covers = "--covers", SOURCES[0].origin_time, SOURCES[7].origin_time
+    events = json.loads(vlfe("scan", "waves", *listed, *covers, cwd=archive).stdout)
     assert len(events) == len(SOURCES)
     assert {event["classification"] for event in events} == {"earthquake", "vlfe", "candidate"}
     return events
@@ -61,7 +62,8 @@ def configure(folder, archive, url, more=""):
     (folder / "vlfe.toml").write_text(
         f"[stations]\npaths = ['{archive}/stations.csv']\n"
         f"[waveforms]\npaths = ['{archive}/waves']\n"
-        f"[[catalogs]]\npath = '{archive}/catalog.csv'\n[database]\nurl = '{url}'\n{more}"
+        f"[[catalogs]]\npath = '{archive}/catalog.csv'\ncomplete = true\n"
+        f"[database]\nurl = '{url}'\n{more}"
     )
     return ("--config", folder / "vlfe.toml")
 

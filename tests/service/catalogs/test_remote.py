@@ -184,7 +184,7 @@ def test_a_file_that_is_kept_up_to_date_covers_the_time_until_it_was_written(sit
     path.write_text(f"{CSV}2020-05-01T10:00:00Z,35,135,10,1.0\n")
     for written_s, expected in ((650, "candidate"), (750, "vlfe")):
         os.utime(path, (0, at(written_s).timestamp()))
-        assert site.start(path=path, delay_s=600) == expected
+        assert site.start(path=path, delay_s=600, complete=True) == expected
 
 
 def test_a_slow_server_holds_nothing_up(site):

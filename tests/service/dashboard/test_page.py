@@ -254,3 +254,12 @@ def test_a_crowd_across_the_date_line_is_painted_and_can_be_clicked(page, world)
         page.mouse.up()
         expect(page.locator("h1")).to_contain_text("2020-05-01 22:00:00 UTC")
         page.close()
+
+
+def test_a_reviewer_reclassifies_an_event_and_screening_stays_in_view(page, address):
+    page.goto(f"{address}?event=20200501T221000-330N1360E#token={TOKEN}")
+    page.locator("select[aria-label=Classification]").select_option("earthquake")
+    page.get_by_role("button", name="Reclassify").click()
+    expect(page.locator("h1")).to_contain_text("Earthquake")
+    expect(page.get_by_text("A reviewer set this")).to_be_visible()
+    expect(page.locator("ol.history")).to_contain_text("Reclassified")

@@ -11,6 +11,7 @@ from collections import Counter
 from contextlib import closing, suppress
 from pathlib import Path
 
+import psutil
 import pytest
 
 from service.store import tables
@@ -165,9 +166,28 @@ def test_a_second_worker_stands_by_and_takes_over(nursery, undisturbed, postgres
         assert results(engine) == undisturbed
 
 
+@pytest.mark.parametrize(
+    ("store", "moment"),
+    [("sqlite", "detecting"), ("postgres", "detecting"), ("postgres", "storing")],
+)
+def test_a_standby_takes_over_from_a_frozen_worker(request, nursery, undisturbed, store, moment):
+    url = request.getfixturevalue(f"{store}_url")
+    with open_database(url) as engine:
+        first = nursery.start(url, fate="freeze", moment=moment, number=3, takeover_s=3600)
+        until(lambda: psutil.Process(first).status() == psutil.STATUS_STOPPED)
+        second = nursery.start(url, takeover_s=1)
+        until(lambda: len(nursery.begun(second)) > 2)
+        os.kill(first, signal.SIGCONT)
+        until(lambda: is_done(engine))
+        nursery.kill(first)
+        nursery.kill(second)
+        assert len(nursery.begun(first)) <= 3
+        assert results(engine) == undisturbed
+
+
 def test_one_lease_is_held_at_a_time(engine):
     with closing(Lease(engine)) as first, closing(Lease(engine)) as second:
-        assert (first.take(), second.take(), first.held(), second.held()) == (1, 0, 1, 0)
+        assert (first.take(), second.take(), first.renew(), second.renew()) == (1, 0, 1, 0)
         first.close()
         until(second.take)
-        assert not first.held()
+        assert not first.renew()

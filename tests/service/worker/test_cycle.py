@@ -206,7 +206,8 @@ def test_a_failure_is_shown_and_retried(engine, api, failure):
 def test_a_catalogue_that_arrives_breaks_and_is_revised(engine, api, tmp_path, watched):
     path = tmp_path / "lists" / "quakes.csv"
     path.parent.mkdir()
-    source = open_catalog(CatalogSettings(path=tmp_path / watched, start=at(0), end=at(600)), None)
+    declared = {"start": at(0), "end": at(600), "complete": True}
+    source = open_catalog(CatalogSettings(path=tmp_path / watched, **declared), None)
     cycle = World([span(0, 600)], [event(100)]).cycle(engine, [source])
     rows_at = "origin_time,latitude,longitude,depth_km,magnitude\n2020-05-01T{}Z,33,136,10,4.5\n"
     for text, classification, broken in (

@@ -1,0 +1,58 @@
+"""What could be seen where: kept with each span, and summed by day."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from datetime import date
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from sqlalchemy import Connection, Row, select
+
+from detector.common.times import Span
+from detector.detectability.maps import Sums, added, scaled, weighted
+from detector.results import Detection
+from service.store.availability import shares
+from service.store.database import upsert
+from service.store.runs import DAY_S
+from service.store.tables import detectability
+
+
+def as_column(detection: Detection | None) -> NDArray[np.int64] | None:
+    """Cells, seconds and magnitudes, as a span keeps them. Time without data has no cells."""
+    if detection is None:
+        return np.zeros((3, 0), np.int64)
+    if (seen := detection.detectability) is None:
+        return None
+    return np.array([seen.cells, seen.watched_s, seen.magnitudes], np.int64).reshape(3, -1)
+
+
+def span_sums(span: Row[Any]) -> Sums | None:
+    """None for a span that an earlier release stored."""
+    return None if span.detectability is None else weighted(span.detectability)
+
+
+def add_detectability(connection: Connection, span: Row[Any], sign: int) -> None:
+    """Add a stored span to its days, or take it out."""
+    if (own := span_sums(span)) is None or not own.size:
+        return
+    for start, share in shares(Span(span.start_time, span.end_time), DAY_S):
+        day = start.date()
+        before = [sums for _, sums in daily_sums(connection, span.run_id, day, day)]
+        total = {"sums": added([*before, scaled(own, sign * share)])}
+        insert = upsert(connection, detectability).values(run_id=span.run_id, day=day, **total)
+        connection.execute(
+            insert.on_conflict_do_update(
+                index_elements=["run_id", "day"], set_={"sums": insert.excluded.sums}
+            )
+        )
+
+
+def daily_sums(
+    connection: Connection, run_id: int, first: date, last: date
+) -> Iterator[tuple[date, Sums]]:
+    query = select(*detectability.c["day", "sums"]).where(
+        detectability.c.run_id == run_id, detectability.c.day.between(first, last)
+    )
+    yield from ((row.day, row.sums) for row in connection.execute(query))

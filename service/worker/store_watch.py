@@ -1,0 +1,122 @@
+"""Notice that the store takes no writes, and say so without it."""
+
+from __future__ import annotations
+
+import logging
+from dataclasses import dataclass, field, replace
+from datetime import datetime, timedelta
+from time import monotonic
+
+from sqlalchemy import Engine, select
+from sqlalchemy.exc import DBAPIError
+
+from service.alerts.channels import attempt, recipients
+from service.alerts.courier import retry_pause
+from service.alerts.notices import Notice, of_failure, of_recovery
+from service.config.alerts import HealthRule
+from service.config.sections import Config
+from service.store.database import cause_of, upsert
+from service.store.runs import LIVE, Clock
+from service.store.tables import runs, write_probes
+from service.worker.health import UNWRITABLE, refused_write
+
+log = logging.getLogger(__name__)
+
+_PATIENCE_S = 90
+
+
+class StoreWatch:
+    """Whether the database can be written, as far as this process knows."""
+
+    def __init__(self, engine: Engine, clock: Clock) -> None:
+        self._engine, self._clock = engine, clock
+        self._probe_failure: str | None = None
+        self._probing_since: float | None = None
+        self.worker_failure: str | None = None
+        self.simulated = False
+
+    @property
+    def failure(self) -> str | None:
+        if (began := self._probing_since) and monotonic() - began > _PATIENCE_S:
+            return f"{UNWRITABLE}: it does not answer"
+        return self.worker_failure or self._probe_failure
+
+    def probe(self) -> None:
+        """Write one row, and see whether a worker in another process had its results refused."""
+        self._probing_since = monotonic()
+        try:
+            with self._engine.begin() as connection:
+                if run := connection.execute(select(runs).where(runs.c.name == LIVE)).first():
+                    self.simulated = run.simulated
+                stamp = {"time": self._clock()}
+                insert = upsert(connection, write_probes).values(id=1, **stamp)
+                connection.execute(insert.on_conflict_do_update(index_elements=["id"], set_=stamp))
+            failure = refused_write(run) if run else None
+        except DBAPIError as error:
+            failure = f"{UNWRITABLE}: {cause_of(error)}"
+        finally:
+            self._probing_since = None
+        if failure and not self._probe_failure:
+            log.error("%s", failure)
+        self._probe_failure = failure
+
+
+@dataclass
+class _Errand:
+    """A notice on its way to one recipient."""
+
+    notice: Notice
+    due_at: datetime
+    attempts: int = 0
+
+
+@dataclass
+class StoreAlarm:
+    """A health rule's alarm for the store. It is kept in memory, and sent directly."""
+
+    watch: StoreWatch
+    clock: Clock
+    config: Config
+    rule: HealthRule
+    _raised: Notice | None = None
+    _since: datetime | None = None
+    _errands: dict[tuple[str, str], list[_Errand]] = field(default_factory=dict)
+
+    def update(self) -> None:
+        now, failure = self.clock(), self.watch.failure
+        self._since = None if bool(failure) == bool(self._raised) else self._since or now
+        if self._since and now - self._since >= timedelta(seconds=self.rule.after_s):
+            self._announce(failure, now)
+        for (channel, recipient), errands in self._errands.items():
+            while (
+                errands and errands[0].due_at <= now and self._run(channel, recipient, errands[0])
+            ):
+                del errands[0]
+
+    def _announce(self, failure: str | None, now: datetime) -> None:
+        draft = of_failure("store", failure) if failure else of_recovery("store")
+        if self._raised:
+            draft = replace(draft, refers_to=[self._raised.id])
+        notice = draft.notice(self.rule.name, now, simulated=self.watch.simulated)
+        self._raised, self._since = notice if failure else None, None
+        settings = self.config.alerts
+        for channel in settings.channels_of(self.rule):
+            for recipient in recipients(settings.channels[channel]):
+                self._errands.setdefault((channel, recipient), []).append(_Errand(notice, now))
+
+    def _run(self, channel: str, recipient: str, errand: _Errand) -> bool:
+        """Try once, and say whether the errand is over."""
+        settings, notice, now = self.config.alerts, errand.notice, self.clock()
+        if (error := attempt(settings.channels[channel], notice, recipient)) is None:
+            log.info("alert delivered to %s: %s", channel, notice.title)
+            return True
+        if not errand.attempts:
+            log.warning("alert to %s will be tried again (%s): %s", channel, error, notice.title)
+        errand.due_at = now + retry_pause(settings, errand.attempts)
+        errand.attempts += 1
+        return (now - notice.time).total_seconds() >= settings.give_up_s
+
+
+def wants_store_alarm(rule: HealthRule) -> bool:
+    """A worker that cannot store is not working, and its own alarm could not leave."""
+    return not {"store", "worker"}.isdisjoint(rule.checks)
