@@ -1,4 +1,4 @@
-"""Any catalogue file, zip or folder, recognised by content."""
+"""Any catalogue file, archive or folder, recognised by content."""
 
 from __future__ import annotations
 
@@ -19,7 +19,7 @@ from service.catalogs.listing import Ending, Listing
 from service.catalogs.pages import is_list_page, parse_list_page
 from service.catalogs.quakeml import parse_quakeml
 from service.catalogs.tables import parse_catalog_table
-from service.formats.sources import gunzip, is_zip, members
+from service.formats.sources import decompressed, is_archive, members
 from service.formats.spans import merged, without
 from service.formats.text import MAX_TEXT_BYTES, decode, printable, read_bytes, require_content
 from service.formats.xml import root_name
@@ -81,8 +81,8 @@ def _is_listed(file: Path, folder: Path) -> bool:
 
 
 def _parts(data: bytes, name: str) -> list[_Part]:
-    if not is_zip(data):
-        return _parse(gunzip(data, name), name)
+    if not is_archive(io.BytesIO(data)):
+        return _parse(data, name)
     found = members(io.BytesIO(data), name, MAX_TEXT_BYTES)
     return _collect(((f"{name}:{printable(member)}", body) for member, body in found), name)
 
@@ -106,6 +106,7 @@ def _collect(files: Iterator[tuple[str, Path | bytes]], name: str) -> list[_Part
 
 
 def _parse(data: bytes, name: str) -> list[_Part]:
+    data = decompressed(data, name)
     text = decode(data, name)
     if is_list_page(text):
         return [parse_list_page(text, name)]

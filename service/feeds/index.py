@@ -15,7 +15,13 @@ from service.formats.blocks import OFFSET, Scan, covered, to_microseconds
 from service.formats.channels import is_channel_table
 from service.formats.mseed_index import is_mseed, scan_mseed
 from service.formats.sac import SacHeader, is_sac, read_header
-from service.formats.sources import MAX_WAVEFORM_ZIP_BYTES, Source, is_zip, members
+from service.formats.sources import (
+    MAX_WAVEFORM_ZIP_BYTES,
+    Source,
+    decompressed,
+    is_archive,
+    members,
+)
 from service.formats.text import decode, is_web_page
 from service.formats.win import is_win, is_win32, scan_win
 
@@ -76,13 +82,14 @@ def examine(
         return before
     contents, source = Contents(stamp), Source(path)
     try:
+        with path.open("rb") as file:
+            if is_archive(file):
+                _examine_archive(file, path, contents, named)
+                return contents
+        known = before.waves[0] if before and before.waves else None
+        grown = known if before and before.stamp[0] < stamp[0] else None
         with source.open() as file:
-            if is_zip(file.read(4)):
-                _examine_zip(file, path, contents, named)
-            else:
-                known = before.waves[0] if before and before.waves else None
-                grown = known if before and before.stamp[0] < stamp[0] else None
-                _examine(file, source, contents, grown, named, live)
+            _examine(file, source, contents, grown, named, live)
     except InputError as error:
         if named or path.suffix.lower() not in (".xlsx", ".ods", ".docx"):
             contents.faults.append(str(error))
@@ -98,14 +105,16 @@ def is_table(source: Source) -> bool:
         return False
 
 
-def _examine_zip(file: BinaryIO, path: Path, contents: Contents, named: bool) -> None:
+def _examine_archive(file: BinaryIO, path: Path, contents: Contents, named: bool) -> None:
     for member, data in members(file, str(path), MAX_WAVEFORM_ZIP_BYTES):
         try:
-            _examine(io.BytesIO(data), Source(path, member), contents, None, False, False)
+            source = Source(path, member)
+            content = io.BytesIO(decompressed(data, str(source)))
+            _examine(content, source, contents, None, False, False)
         except InputError as error:
             contents.faults.append(str(error))
     if named and not (contents.waves or contents.tables or contents.faults):
-        raise InputError(f"{path}: the zip file holds no waveforms")
+        raise InputError(f"{path}: the archive holds no waveforms")
 
 
 def _examine(

@@ -1,15 +1,20 @@
-"""Files, and the members of zip archives, which are read in memory and never unpacked to disk."""
+"""Files, be they compressed or members of an archive. Nothing is ever unpacked to disk."""
 
 from __future__ import annotations
 
+import bz2
+import gzip
 import io
+import lzma
+import tarfile
 import zipfile
 import zlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import lru_cache
 from pathlib import Path, PurePosixPath
-from typing import BinaryIO
+from typing import Any, BinaryIO
 
 from detector.common.errors import InputError
 from service.formats.text import MAX_TEXT_BYTES, MIB, check_size, printable, unreadable
@@ -17,13 +22,27 @@ from service.formats.text import MAX_TEXT_BYTES, MIB, check_size, printable, unr
 MAX_MEMBERS = 50_000
 MAX_MEMBER_BYTES = 256 * MIB
 MAX_WAVEFORM_ZIP_BYTES = 4096 * MIB
+# A compressed tar file cannot be read from its middle, so it is held in memory whole.
+_MAX_COMPRESSED_TAR_BYTES = 1024 * MIB
 
 _DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, ValueError, NotImplementedError, OverflowError)
+_COMPRESSIONS: dict[bytes, tuple[str, Callable[[BinaryIO], Any]]] = {
+    b"\x1f\x8b\x08": ("gzip", gzip.open),
+    b"\xfd7zXZ\0": ("xz", lzma.open),
+    **{b"BZh%d1AY&SY" % level: ("bzip2", bz2.open) for level in range(1, 10)},
+}
+_UNREAD_PACKING = {
+    b"\x1f\x9d": "compress (.Z)",
+    b"\x28\xb5\x2f\xfd": "Zstandard",
+    b"7z\xbc\xaf\x27\x1c": "7-Zip",
+    b"Rar!\x1a\x07": "RAR",
+}
+_TAR_MARK = slice(257, 262)
 
 
 @dataclass(frozen=True, slots=True)
 class Source:
-    """A file, or a `member` of a zip file."""
+    """A file, or a `member` of a zip or tar file."""
 
     path: Path
     member: str = ""
@@ -33,59 +52,149 @@ class Source:
 
     @property
     def place(self) -> Path:
-        """Where it would lie if the zip file were a folder."""
+        """Where it would lie if the archive were a folder."""
         return self.path.absolute() / self.member.lstrip("/")
 
     @contextmanager
     def open(self) -> Iterator[BinaryIO]:
+        """Its content, decompressed if need be."""
         try:
-            if self.member:
-                with _archive(self.path, str(self.path)) as archive:
-                    data = _extract(archive, archive.getinfo(self.member), str(self.path))
-                yield io.BytesIO(data)
-            else:
-                with self.path.open("rb") as file:
+            with self.path.open("rb") as file:
+                if self.member:
+                    yield io.BytesIO(decompressed(self._read_member(file), str(self)))
+                elif _compression(file.read(10)):
+                    yield io.BytesIO(_decompress(file, str(self), MAX_MEMBER_BYTES))
+                else:
+                    file.seek(0)
                     yield file
         except OSError as error:
             raise unreadable(str(self), error) from error
 
+    def _read_member(self, file: BinaryIO) -> bytes:
+        if _is_zip(file.read(4)):
+            with _zip(file, str(self.path)) as archive:
+                return _extract(archive, archive.getinfo(self.member), str(self.path))
+        status = self.path.stat()
+        held, places = _tar_index(self.path, status.st_size, status.st_mtime_ns)
+        if self.member not in places:
+            raise InputError(f"{self}: it is no longer in the archive")
+        offset, size = places[self.member]
+        file.seek(offset)
+        return file.read(size) if held is None else held[offset : offset + size]
 
-def is_zip(head: bytes) -> bool:
-    return head.startswith((b"PK\x03\x04", b"PK\x05\x06"))
+
+def is_archive(file: BinaryIO) -> bool:
+    """Whether it is a zip or tar file. The tar file may be compressed."""
+    file.seek(0)
+    head = file.read(_TAR_MARK.stop)
+    if found := _compression(head):
+        file.seek(0)
+        try:
+            head = found[1](file).read(_TAR_MARK.stop)
+        except (OSError, lzma.LZMAError, *_DAMAGE):
+            return False
+        return head[_TAR_MARK] == b"ustar"
+    return _is_zip(head) or head[_TAR_MARK] == b"ustar"
 
 
-def members(file: Path | BinaryIO, name: str, limit: int) -> Iterator[tuple[str, bytes]]:
-    """Each member's name and bytes. The stated sizes are checked before anything is expanded."""
-    with _archive(file, name) as archive:
-        listed = [info for info in archive.infolist() if not _is_folder_or_hidden(info)]
+def members(file: BinaryIO, name: str, limit: int) -> Iterator[tuple[str, bytes]]:
+    """Each member's name and bytes. The stated sizes are checked before any is read."""
+    file.seek(0)
+    if not _is_zip(file.read(4)):
+        held, places = _index_tar(file, name, limit)
+        file = file if held is None else io.BytesIO(held)
+        for member, (offset, size) in places.items():
+            file.seek(offset)
+            yield member, file.read(size)
+        return
+    with _zip(file, name) as archive:
+        listed = [i for i in archive.infolist() if not (i.is_dir() or _is_hidden(i.filename))]
         if any(info.filename in ("[Content_Types].xml", "mimetype") for info in listed):
             raise InputError(f"{name}: a spreadsheet or document; save it as CSV")
-        if len(listed) > MAX_MEMBERS:
-            raise InputError(f"{name}: too many files, the limit is {MAX_MEMBERS:,}")
-        check_size(sum(info.file_size for info in listed), limit, f"{name}, unpacked")
+        _check_members([info.file_size for info in listed], limit, name)
         for info in listed:
             yield info.filename, _extract(archive, info, name)
 
 
-def gunzip(data: bytes, name: str) -> bytes:
-    """Expand gzip, up to the limit for text. Anything else is returned as it is."""
-    parts, size = list[bytes](), 0
-    while data.startswith(b"\x1f\x8b") and len(parts) < MAX_MEMBERS:
-        stream = zlib.decompressobj(wbits=31)
-        try:
-            parts.append(stream.decompress(data, MAX_TEXT_BYTES + 1 - size))
-        except zlib.error as error:
-            raise InputError(f"{name}: damaged gzip file ({error})") from None
-        size += len(parts[-1])
-        check_size(size, MAX_TEXT_BYTES, f"{name}, unpacked")
-        if not stream.eof:
-            raise InputError(f"{name}: truncated gzip file")
-        data = stream.unused_data
-    return b"".join([*parts, data])
+def decompressed(data: bytes, name: str) -> bytes:
+    """Expand gzip, bzip2 or xz, up to the limit for text. Anything else is returned as it is."""
+    if packing := unread_packing(data):
+        raise InputError(f"{name}: {packing}")
+    return _decompress(io.BytesIO(data), name, MAX_TEXT_BYTES) if _compression(data) else data
+
+
+def unread_packing(head: bytes) -> str | None:
+    """What to tell of a file that is packed in a way that vlfe knows and does not read."""
+    kind = next((kind for mark, kind in _UNREAD_PACKING.items() if head.startswith(mark)), None)
+    return kind and f"packed with {kind}, which vlfe does not read; unpack it first"
+
+
+def _compression(head: bytes) -> tuple[str, Callable[[BinaryIO], Any]] | None:
+    return next((found for mark, found in _COMPRESSIONS.items() if head.startswith(mark)), None)
+
+
+def _decompress(file: BinaryIO, name: str, limit: int) -> bytes:
+    file.seek(0)
+    found = _compression(file.read(10))
+    assert found
+    file.seek(0)
+    parts, stream = list[bytes](), found[1](file)
+    try:
+        while part := stream.read(MIB):
+            parts.append(part)
+            check_size((len(parts) - 1) * MIB + len(part), limit, f"{name}, unpacked")
+    except EOFError:
+        raise InputError(f"{name}: truncated {found[0]} file") from None
+    except (OSError, zlib.error, lzma.LZMAError) as error:
+        raise InputError(f"{name}: damaged {found[0]} file ({printable(str(error))})") from None
+    return b"".join(parts)
+
+
+_TarIndex = tuple[bytes | None, dict[str, tuple[int, int]]]
+
+
+@lru_cache(maxsize=2)
+def _tar_index(path: Path, _size: int, _changed_ns: int) -> _TarIndex:
+    with path.open("rb") as file:
+        return _index_tar(file, str(path), MAX_WAVEFORM_ZIP_BYTES)
+
+
+def _index_tar(file: BinaryIO, name: str, limit: int) -> _TarIndex:
+    """Its content if it was compressed, and the offset and size of each plain file in it."""
+    file.seek(0)
+    held = None
+    if _compression(file.read(10)):
+        held = _decompress(file, name, min(limit, _MAX_COMPRESSED_TAR_BYTES))
+        file = io.BytesIO(held)
+    file.seek(0)
+    places = {}
+    try:
+        with tarfile.open(fileobj=file, mode="r:") as archive:
+            for info in archive:
+                if info.isreg() and not (info.issparse() or _is_hidden(info.name)):
+                    places[info.name] = info.offset_data, info.size
+                if len(places) > MAX_MEMBERS:
+                    break
+    except (tarfile.TarError, *_DAMAGE) as error:
+        cause = printable(str(error))
+        raise InputError(f"{name}: damaged or truncated tar file ({cause})") from None
+    _check_members([size for _, size in places.values()], limit, name)
+    check_size(max((size for _, size in places.values()), default=0), MAX_MEMBER_BYTES, name)
+    return held, places
+
+
+def _check_members(sizes: list[int], limit: int, name: str) -> None:
+    if len(sizes) > MAX_MEMBERS:
+        raise InputError(f"{name}: too many files, the limit is {MAX_MEMBERS:,}")
+    check_size(sum(sizes), limit, f"{name}, unpacked")
+
+
+def _is_zip(head: bytes) -> bool:
+    return head.startswith((b"PK\x03\x04", b"PK\x05\x06"))
 
 
 @contextmanager
-def _archive(file: Path | BinaryIO, name: str) -> Iterator[zipfile.ZipFile]:
+def _zip(file: BinaryIO, name: str) -> Iterator[zipfile.ZipFile]:
     try:
         with zipfile.ZipFile(file) as archive:
             yield archive
@@ -96,9 +205,10 @@ def _archive(file: Path | BinaryIO, name: str) -> Iterator[zipfile.ZipFile]:
         raise unreadable(name, error) from error
 
 
-def _is_folder_or_hidden(info: zipfile.ZipInfo) -> bool:
-    hidden = PurePosixPath(info.filename).name.startswith(".")
-    return not info.filename or info.is_dir() or hidden or info.filename.startswith("__MACOSX/")
+def _is_hidden(member: str) -> bool:
+    return (
+        not member or PurePosixPath(member).name.startswith(".") or member.startswith("__MACOSX/")
+    )
 
 
 def _extract(archive: zipfile.ZipFile, info: zipfile.ZipInfo, name: str) -> bytes:

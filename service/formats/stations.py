@@ -14,7 +14,7 @@ from detector.common.stations import Channel, Response, Station
 from detector.conditioning.components import NOMINAL_AZIMUTHS
 from service.formats.channels import is_channel_table, parse_channel_table
 from service.formats.sensors import Entry, flat_response, station_id
-from service.formats.sources import gunzip
+from service.formats.sources import decompressed
 from service.formats.stationxml import parse_stationxml
 from service.formats.table import LATITUDE, LONGITUDE, Row, parse_table
 from service.formats.text import decode, quoted, read_bytes, require_content
@@ -104,7 +104,7 @@ def _usable(entries: list[Entry], known: Sequence[Station], name: str) -> tuple[
 
 
 def _entries(data: bytes, name: str) -> list[Entry]:
-    text = decode(gunzip(data, name), name)
+    text = decode(decompressed(data, name), name)
     require_content(text, name)
     if (root := root_name(text)) == "FDSNStationXML":
         return parse_stationxml(text, name)

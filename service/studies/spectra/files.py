@@ -14,7 +14,7 @@ from detector.common.times import Span
 from service.feeds.files import FileFeed
 from service.formats.knet import KnetRecord, is_knet, parse_knet
 from service.formats.sac import SacHeader
-from service.formats.sources import MAX_WAVEFORM_ZIP_BYTES, Source, is_zip, members
+from service.formats.sources import MAX_WAVEFORM_ZIP_BYTES, Source, is_archive, members
 from service.formats.text import read_bytes
 from service.studies.spectra.tables import Origin, Picks, phase_of
 
@@ -71,12 +71,12 @@ def _files(path: Path) -> list[Path]:
 
 
 def _knet_records(path: Path) -> Iterator[KnetRecord]:
-    with Source(path).open() as file:
+    with path.open("rb") as file:
         head = file.read(80)
-    if is_zip(head) and path.suffix.lower() == ".zip":
-        for member, data in members(path, str(path), MAX_WAVEFORM_ZIP_BYTES):
-            if is_knet(data):
-                yield parse_knet(data, str(Source(path, member)))
+        packed = is_archive(file) and path.suffix.lower() == ".zip"
+        found = list(members(file, str(path), MAX_WAVEFORM_ZIP_BYTES)) if packed else []
+    if packed:
+        yield from (parse_knet(data, str(Source(path, m))) for m, data in found if is_knet(data))
     elif is_knet(head) and not re.search(rb"Origin Time *[,;(]", head):  # not a table of events
         yield parse_knet(read_bytes(path), str(Source(path)))
 

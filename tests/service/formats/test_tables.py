@@ -157,7 +157,7 @@ def test_expansion_is_limited(monkeypatch):
         next(sources.members(file, "z", text.MIB))
     monkeypatch.setattr(sources, "MAX_TEXT_BYTES", text.MIB)
     with pytest.raises(InputError, match="g, unpacked: too large"):
-        sources.gunzip(gzip.compress(bytes(2 * text.MIB)), "g")
+        sources.decompressed(gzip.compress(bytes(2 * text.MIB)), "g")
 
 
 def test_a_zip_that_understates_its_size_is_damaged():
