@@ -23,8 +23,8 @@ class View:
     """By [place, array], for each place's nearest live arrays. Those out of reach weigh nothing.
 
     `plane_index` is the paper's, for a source at each place. `distant_share` is how much of its
-    score a wave from far away would reach. `array_width_km` is the standard deviation of the
-    stations' offsets along any one axis, as a mean over the arrays.
+    score a wave from far away would reach. `array_variances_km2` are those of an array's stations'
+    offsets along any one axis.
     """
 
     arrays: Indexes
@@ -32,7 +32,7 @@ class View:
     weights: Floats
     plane_index: Floats
     distant_share: Floats
-    array_width_km: Floats
+    array_variances_km2: Floats
     noise: ArrayNoise
 
 
@@ -86,7 +86,7 @@ class Geometry:
             weights,
             np.abs(mean[:, 0]).round(6),  # so that no processor's last digit decides a cell
             self._distant_share(arrays, weights, offsets_km, directions, mean).round(6),
-            np.sqrt((weights * self._variances_km2[arrays]).sum(axis=1)),
+            self._variances_km2[arrays],
             ArrayNoise.of(weights, shared, window_freedom(settings) * components),
         )
 

@@ -18,12 +18,14 @@ from detector.settings import DetectorSettings
 # The Mw whose waves, 100 km away, equal noise of 1 nm/s² in the band. These and the corrections
 # below were fitted to the thresholds that `vlfe sensitivity` measures on six layouts, so they hold
 # for its shallow thrusts.
-_UNIT_MAGNITUDE = {"migration": 3.56, "asano2008": 3.61}
+_UNIT_MAGNITUDE = {"migration": 3.525, "asano2008": 3.61}
 # Over this distance, attenuation and dispersion take a factor e off the amplitude.
 _DECAY_KM = 1500.0
 # Nearer than this, the wave train is too short and too curved for an array to gain more.
 _NEAREST_KM = 50.0
-# No source is more coherent than this.
+# A source's phase changes with azimuth, so an array that surrounds it loses this much coherence.
+_SURROUNDING_LOSS = 0.5
+# No source reaches more than this share of the coherence that is left.
 _HIGHEST_SCORE = 0.9
 # Where the arrays can barely tell a source from a distant one, its peak is broad and often put in
 # the wrong place. From the first distant share to the second, that costs this much magnitude.
@@ -66,7 +68,8 @@ def smallest_magnitudes(
         cost = _BROAD_PEAK_COST * np.interp(view.distant_share, _BROAD_PEAK_SHARES, (0, 1)) ** 2
     else:
         gain = _gain_for_counts(view, power, settings)
-        cost = np.interp(view.array_width_km, _WIDE_ARRAY_KM, (0, _WIDE_ARRAY_COST))
+        width_km = np.sqrt((view.weights * view.array_variances_km2).sum(axis=1))
+        cost = np.interp(width_km, _WIDE_ARRAY_KM, (0, _WIDE_ARRAY_COST))
     # Power goes as the moment squared, which is a thousandfold for each unit of magnitude.
     return np.asarray(_UNIT_MAGNITUDE[settings.method] + np.log10(gain) / 3 + cost)
 
@@ -82,14 +85,19 @@ def _gain_for_migration(
     distant, chance = view.distant_share, CHANCE_DISTANT_SHARE * threshold
     beside_distant = (threshold * (1 + chance) - chance) / (1 - distant * (1 - threshold))
     score = np.maximum(threshold, beside_distant)
-    passes = (score < _HIGHEST_SCORE) & (distant <= settings.migration.max_plane_share)
+    widths_km2 = 4 * view.array_variances_km2
+    weights = view.weights * (
+        1 - _SURROUNDING_LOSS * widths_km2 / (widths_km2 + view.distances_km**2)
+    )
+    highest = _HIGHEST_SCORE * weights.sum(axis=1)
+    passes = (score < highest) & (distant <= settings.migration.max_plane_share)
     mean_km = (view.weights * view.distances_km).sum(axis=1).round(3)
     passes &= (distant <= _HOPELESS_SHARE) | (mean_km <= _HOPELESS_KM)
-    score, gain = np.minimum(score, _HIGHEST_SCORE), np.zeros(len(score))
+    score, gain = np.minimum(score, highest), np.zeros(len(score))
     for _ in range(8):  # Newton's steps, which rise steadily since coherence is concave in the gain
         noise_share = 1 / (1 + gain[:, None] * power)
-        missing = score - 1 + (view.weights * noise_share).sum(axis=1)
-        gain += missing / (view.weights * power * noise_share**2).sum(axis=1)
+        missing = score - (weights * (1 - noise_share)).sum(axis=1)
+        gain += missing / (weights * power * noise_share**2).sum(axis=1)
     return np.where(passes, gain, np.nan)
 
 
