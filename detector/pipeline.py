@@ -102,6 +102,7 @@ class Detector:
             records.availability(self.stations, slice(first, last)),
             self._neighbourhoods.compare(scene, span),
             detectability,
+            frozenset(records.assumed),
         )
 
     def _survey(self, records: Records) -> Scene:

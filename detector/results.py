@@ -13,6 +13,18 @@ Method = Literal["asano2008", "migration"]
 Outage = Literal[
     "no data", "gap", "dead", "glitch", "missing component", "unknown azimuth", "low sampling rate"
 ]
+Assumption = Literal[
+    "other epoch",
+    "other location",
+    "other rate",
+    "not listed",
+    "impossible orientation",
+    "no network",
+    "orientation",
+    "quantity",
+    "gain",
+    "flat",
+]
 Measure = Literal["level", "gain", "unmatched", "direction", "turn", "mirror"]
 
 # The model of noise cannot be checked so far out, so this false-alarm rate stands for all below it.
@@ -152,7 +164,8 @@ class Detectability:
 class Detection:
     """All that belongs to `span`: events by origin time, steps by their centre.
 
-    An event's own `counts` may lie outside the span. `availability` lists every station.
+    An event's own `counts` may lie outside the span. `availability` lists every station. `assumed`
+    names the channels in use of which something was not read from their metadata.
     """
 
     span: Span
@@ -162,3 +175,4 @@ class Detection:
     availability: tuple[Availability, ...]
     comparisons: tuple[Comparison, ...] = ()
     detectability: Detectability | None = None
+    assumed: frozenset[tuple[Assumption, str]] = frozenset()

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import datetime, timedelta
 from typing import Any, Literal
 
-from numpy.typing import NDArray
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
 
 Unit = Literal["m", "m/s", "m/s2", "rad"]
 
@@ -18,19 +19,38 @@ class Response:
 
     A flat sensor has neither poles nor zeros. A `gain` of None says that the quantity is known and
     its scale is not. Tilt ("rad") is positive when the ground dips toward the sensor's azimuth.
+
+    `correction` holds what poles and zeros leave out, such as digital filters, as frequencies in Hz
+    with a factor and a phase in radians. `sensitivity` is the gain as its file states it, to show.
     """
 
     unit: Unit
     gain: float | None = 1.0
     poles: tuple[complex, ...] = ()
     zeros: tuple[complex, ...] = ()
+    correction: tuple[tuple[float, float, float], ...] = ()
+    sensitivity: float | None = field(default=None, compare=False)
+
+    def at(self, hz: ArrayLike) -> NDArray[np.complex128]:
+        """Counts per unit at these frequencies. An unknown gain is taken as 1."""
+        hz = np.asarray(hz, dtype=float)
+        s, transfer = 2j * np.pi * hz, np.full(hz.shape, self.gain or 1.0, complex)
+        for zero in self.zeros:
+            transfer *= s - zero
+        for pole in self.poles:
+            transfer /= s - pole
+        if self.correction:
+            listed_hz, factors, phases = np.array(self.correction).T
+            logs = np.log(factors) + 1j * phases
+            transfer *= np.exp(np.interp(hz, listed_hz, logs))
+        return transfer
 
 
 @dataclass(frozen=True)
 class Channel:
     """One sensor axis during one epoch. None means unknown, or an open end.
 
-    An unknown orientation is taken from the code: see `detector.conditioning.components`.
+    An unknown orientation is taken from the code: see `detector.conditioning.metadata`.
     """
 
     code: str

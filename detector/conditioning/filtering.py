@@ -32,13 +32,8 @@ def ringing_s(settings: ConditioningSettings) -> int:
 def counts_per_acceleration(response: Response, hz: ArrayLike) -> NDArray[np.complex128]:
     """The sensor's transfer function from m/s². Tilt toward an axis reads as -g times it."""
     s = 2j * np.pi * np.asarray(hz, dtype=float)
-    gain = (response.gain or 1.0) * (-1 / GRAVITY_M_S2 if response.unit == "rad" else 1.0)
-    transfer = gain / s ** _INTEGRATIONS[response.unit]
-    for zero in response.zeros:
-        transfer = transfer * (s - zero)
-    for pole in response.poles:
-        transfer = transfer / (s - pole)
-    return np.asarray(transfer)
+    tilt = -1 / GRAVITY_M_S2 if response.unit == "rad" else 1.0
+    return np.asarray(response.at(hz) * tilt / s ** _INTEGRATIONS[response.unit])
 
 
 def pass_band(hz: ArrayLike, settings: ConditioningSettings) -> NDArray[np.float64]:

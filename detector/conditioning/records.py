@@ -4,7 +4,8 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from functools import cache
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,7 +15,8 @@ from detector.common.kernels import LANES, in_threads, kernel
 from detector.common.stations import Segment, Station
 from detector.common.times import Span
 from detector.conditioning import masking
-from detector.conditioning.components import Sensor, components_of, sensors
+from detector.conditioning.codes import carries_motion, components_of, seed_sensor
+from detector.conditioning.components import Sensor, is_unusually_oriented, offered, sensors
 from detector.conditioning.equalising import equalise
 from detector.conditioning.filtering import (
     Singles,
@@ -24,8 +26,9 @@ from detector.conditioning.filtering import (
     ringing_s,
 )
 from detector.conditioning.masking import GOOD, Flags
+from detector.conditioning.metadata import StationNames
 from detector.conditioning.resampling import HIGH_BAND_HZ, Track, average, track_sums
-from detector.results import Availability, Components, Outage
+from detector.results import Assumption, Availability, Components, Outage
 from detector.settings import ConditioningSettings, DetectorSettings
 
 # Indexed by flag. The first four are masking's.
@@ -48,6 +51,7 @@ class Records:
     `data` is [station, component, second], north before east, divided by each station's running
     `level`. Times the level it is acceleration, in m/s² where `physical`. `high` holds, for the
     stations that reach it, the mean square of acceleration near 3 Hz on the same scale.
+    `assumed` names the channels in use of which something was not read from their metadata.
     """
 
     start_s: int
@@ -57,6 +61,7 @@ class Records:
     flags: Flags
     physical: NDArray[np.bool_]
     high: dict[int, Singles]
+    assumed: set[tuple[Assumption, str]] = field(default_factory=set)
 
     @property
     def length(self) -> int:
@@ -122,8 +127,8 @@ def condition(
     settings: DetectorSettings,
 ) -> Records:
     """Condition `length` seconds from `start_s`, both multiples of `equalising.BLOCK_S`."""
-    tracks = _gather(segments, stations, start_s, length, settings)
-    components = _choose_components(tracks, settings)
+    tracks, waveform_ids = _gather(segments, stations, start_s, length, settings)
+    components = _choose_components(tracks, stations, length, settings)
     records = Records(
         start_s,
         components,
@@ -133,9 +138,15 @@ def condition(
         physical=np.ones(len(stations), bool),
         high={},
     )
-    in_threads(
-        lambda i: _fill(records, i, stations[i], tracks.pop(i), settings.conditioning), list(tracks)
-    )
+
+    def fill(row: int) -> None:
+        station, name = stations[row], waveform_ids[row]
+        for sensor in _fill(records, row, station, tracks.pop(row), settings.conditioning):
+            records.assumed.update((what, f"{name}.{key}") for what, key in sensor.assumed)
+            if name != station.id and name.startswith("."):
+                records.assumed.add(("no network", name))
+
+    in_threads(fill, list(tracks))
     return records
 
 
@@ -145,33 +156,46 @@ def _gather(
     start_s: int,
     length: int,
     settings: DetectorSettings,
-) -> dict[int, dict[str, Track]]:
-    """Each listed station's channels at 1 Hz, by LOCATION.CHANNEL."""
-    index = {station.id: i for i, station in enumerate(stations)}
+) -> tuple[dict[int, dict[str, Track]], dict[int, str]]:
+    """Each listed station's channels at 1 Hz, by LOCATION.CHANNEL, and its id in the waveforms."""
+    rows = {station.id: row for row, station in enumerate(stations)}
+    names, sums = StationNames(rows), track_sums(length)
     tracks: dict[int, dict[str, Track]] = defaultdict(dict)
-    sums = track_sums(length)
+    waveform_ids, unusual = {}, cache(lambda row: is_unusually_oriented(stations[row]))
     for segment in segments:
         name, location, code = segment.id.rsplit(".", 2)
-        station = index.get(name, index.get("." + name.partition(".")[2]))
-        serves = components_of(code)
-        if station is None or serves is None or not segment.rate_hz > 0:
+        if (listed := names.find(name)) is None or not segment.rate_hz > 0:
             continue
-        own, key = tracks[station], f"{location}.{code}"
-        if settings.components in ("auto", serves):
+        row, key = rows[listed], f"{location}.{code}"
+        if not (carries_motion(code) or _is_listed_with_a_direction(stations[row], code)):
+            continue
+        own, waveform_ids[row] = tracks[row], name
+        if settings.components in ("auto", components_of(code)) or unusual(row):
             if key not in own:
                 own[key] = Track(start_s, next(sums), segment)
             own[key].add(segment)
-    return tracks
+    return tracks, waveform_ids
+
+
+def _is_listed_with_a_direction(station: Station, code: str) -> bool:
+    """A code of no known scheme is ground motion if its metadata say so."""
+    return not seed_sensor(code) and any(
+        c.code == code and c.dip_deg is not None and (c.response or station.response)
+        for c in station.channels
+    )
 
 
 def _choose_components(
-    tracks: dict[int, dict[str, Track]], settings: DetectorSettings
+    tracks: dict[int, dict[str, Track]],
+    stations: Sequence[Station],
+    length: int,
+    settings: DetectorSettings,
 ) -> Components:
     """Horizontals, unless fewer than half as many stations have them as have a vertical."""
     if settings.components != "auto":
         return settings.components
-    offered = [{components_of(key.partition(".")[2]) for key in own} for own in tracks.values()]
-    return "Z" if 2 * sum("NE" in o for o in offered) < sum("Z" in o for o in offered) else "NE"
+    each = [offered(stations[row], own, length) for row, own in tracks.items()]
+    return "Z" if 2 * sum("NE" in own for own in each) < sum("Z" in own for own in each) else "NE"
 
 
 def _fill(
@@ -180,9 +204,12 @@ def _fill(
     station: Station,
     tracks: dict[str, Track],
     settings: ConditioningSettings,
-) -> None:
-    """Fill a station's row from its best sensor, and what that lacks from the next."""
-    flags, why = records.flags[row], None
+) -> list[Sensor]:
+    """Fill a station's row from its best sensor, and what that lacks from the next.
+
+    It returns the sensors that gave anything.
+    """
+    flags, why, used = records.flags[row], None, []
     blank = True
     for sensor in sensors(station, tracks, records.components, records.length):
         if isinstance(sensor, str):
@@ -190,15 +217,17 @@ def _fill(
         elif min(track.rate_hz for track in sensor.tracks) < 2.5 * settings.high_hz:
             why = why or "low sampling rate"
         elif blank or flags[sensor.first : sensor.last].any():
-            _take(records, row, sensor, settings, blank)
+            used += [sensor] * _take(records, row, sensor, settings, blank)
             blank = False
     if blank:
         flags[:] = _OUTAGES.index(why or "missing component")
+    return used
 
 
 def _take(
     records: Records, row: int, sensor: Sensor, settings: ConditioningSettings, blank: bool
-) -> None:
+) -> bool:
+    """Whether the sensor gave any second that the station lacked."""
     taps = [
         design(r, t.knot_s, settings) for t, r in zip(sensor.tracks, sensor.responses, strict=True)
     ]
@@ -207,17 +236,22 @@ def _take(
     filtered, faults = np.empty((channels, width), np.float32), np.empty(length, np.uint8)
     taken = np.empty(length, bool)
     gained = _filter_sensor(
-        (sensor.tracks[0].sums, sensor.tracks[-1].sums), np.array(taps), sensor.first, sensor.last,
+        tuple(track.sums for track in (sensor.tracks * 3)[:3]), np.array(taps),
+        sensor.first, sensor.last,
         settings.dead_s, settings.glitch_ratio, blank,
         np.empty((channels + 1, width)), np.empty(width, np.float32), np.empty(length, np.uint8),
         filtered, faults, records.flags[row], taken,
     )  # fmt: skip
     data, level = records.data[row], records.level[row]
-    equalise(filtered, sensor.rotation, faults, settings.level_s, taken, data, level)
+    rotation = sensor.rotation
+    if channels == 3:  # inclined axes, which must be turned before their level is taken
+        filtered, rotation = rotation.astype(np.float32) @ filtered[:, :length], np.eye(len(data))
+    equalise(filtered, rotation, faults, settings.level_s, taken, data, level)
     if gained:
         records.physical[row] &= all(response.gain is not None for response in sensor.responses)
     if (high := _high_energy(sensor)) is not None:
         records.high[row] = high if blank else np.where(taken, high, records.high.get(row, 0))
+    return gained
 
 
 def _high_energy(sensor: Sensor) -> Singles | None:
@@ -226,12 +260,12 @@ def _high_energy(sensor: Sensor) -> Singles | None:
         if (energy := track.high_energy()) is None:
             return None
         parts.append(energy * float(abs(counts_per_acceleration(response, HIGH_BAND_HZ))) ** -2)
-    return np.asarray(np.sum(parts, axis=0), np.float32)
+    return np.asarray(np.sum(parts, axis=0) * len(sensor.rotation) / len(parts), np.float32)
 
 
 @kernel
 def _filter_sensor(
-    sums: tuple[Floats, Floats],
+    sums: tuple[Floats, ...],
     taps: Singles,
     first: int,
     last: int,

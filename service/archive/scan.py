@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import logging
 from collections import Counter, defaultdict
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from datetime import date
 from itertools import chain, groupby
@@ -14,10 +14,11 @@ from typing import TYPE_CHECKING
 from detector.common.errors import InputError
 from detector.common.stations import Station, is_simulated
 from detector.common.times import Span
+from detector.conditioning.metadata import StationNames
 from detector.detectability.maps import added, sums_of
 from detector.neighbours.disagreement import JUDGED_DAYS, find_disagreements, summed
 from detector.pipeline import Detector
-from detector.results import Comparison, Detection, Event, Outage
+from detector.results import Assumption, Comparison, Detection, Event, Outage
 from detector.screening.calibration import Calibration, Match
 from detector.screening.catalog import Catalog
 from detector.screening.verdicts import screen_detected
@@ -25,6 +26,7 @@ from detector.settings import DetectorSettings
 from service.archive.batch import Batch, origin_spans
 from service.config.sections import Science
 from service.feeds.files import FileFeed
+from service.formats.assumptions import log_assumptions, some_of
 from service.formats.records import EventRecord
 from service.formats.stations import StationList, read_stations
 from service.formats.text import printable
@@ -34,7 +36,6 @@ if TYPE_CHECKING:
 
 log = logging.getLogger(__name__)
 
-_NAMED = 10
 _UNSEEN_SHARE = 0.2
 
 
@@ -63,7 +64,7 @@ class Archive:
     ) -> Archive:
         stations, source = feed.stations(), ", ".join(map(str, station_files)) or name
         if station_files:
-            stations = read_stations(*station_files, known=stations)
+            stations = read_stations(*station_files, known=stations, beside=feed.responses())
         elif not stations:
             raise InputError(
                 f"{name}: the waveforms hold no coordinates, so give --stations FILE, "
@@ -95,13 +96,13 @@ def _recorded(
 
     That is all of them, as in the service, unless the list is for a much larger network.
     """
-    known = {station.id for station in stations}
-    matched = {name: name if name in known else "." + name.partition(".")[2] for name in ids}
-    unlisted = [name for name, listed in matched.items() if listed not in known]
+    names = StationNames(station.id for station in stations)
+    matched = {name: names.find(name) for name in ids}
+    unlisted = [name for name, listed in matched.items() if listed is None]
     if len(unlisted) == len(ids):
-        raise InputError(f"{source}: lists none of the waveforms' stations ({_some(unlisted)})")
+        raise InputError(f"{source}: lists none of the waveforms' stations ({some_of(unlisted)})")
     if unlisted:
-        log.warning("%s: no coordinates, so left out: %s", source, _some(unlisted))
+        log.warning("%s: no coordinates, so left out: %s", source, some_of(unlisted))
     present = set(matched.values())
     recorded = [station for station in stations if station.id in present]
     return tuple(stations if keep_all or len(recorded) >= 0.8 * len(stations) else recorded)
@@ -158,6 +159,7 @@ class _Health:
         self._comparisons: dict[date, list[Comparison]] = {}
         self._steps = self._most_arrays = 0
         self._seen = added([])
+        self._assumed: set[tuple[Assumption, str]] = set()
 
     def add(self, detection: Detection) -> None:
         for station in detection.availability:
@@ -170,6 +172,7 @@ class _Health:
             [self._most_arrays, *(step.live_arrays for step in detection.steps)]
         )
         self._components.add(detection.components)
+        self._assumed |= detection.assumed
         if detection.detectability:
             self._seen = added([self._seen, sums_of(detection.detectability)])
         for day, new in groupby(detection.comparisons, lambda each: each.day):
@@ -178,11 +181,12 @@ class _Health:
             del self._comparisons[day]
 
     def report(self, name: str) -> None:
+        log_assumptions(self._assumed)
         unusable = defaultdict(list)
         for station, outage in self._outages.items():
             if not self._live_s[station]:
                 unusable[outage].append(station)
-        causes = [f"{_CAUSES[why or 'gap']}: {_some(ids)}" for why, ids in unusable.items()]
+        causes = [f"{_CAUSES[why or 'gap']}: {some_of(ids)}" for why, ids in unusable.items()]
         if not self._steps:
             needed = self._detector.settings.location.min_arrays
             raise InputError(
@@ -214,11 +218,6 @@ _CAUSES: dict[Outage, str] = {
     "dead": "constant samples",
     "glitch": "steps or spikes throughout",
     "missing component": "a component is missing",
-    "unknown azimuth": "the azimuth of channels 1 and 2 is not listed",
+    "unknown azimuth": "the direction of its channels is not listed",
     "low sampling rate": "too low a sampling rate for the band",
 }
-
-
-def _some(names: Collection[str]) -> str:
-    shown = ", ".join(name.lstrip(".") for name in sorted(names)[:_NAMED])
-    return shown + (f" and {len(names) - _NAMED} more" if len(names) > _NAMED else "")

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 from collections.abc import Sequence
+from dataclasses import asdict
 from datetime import datetime
 from pathlib import Path
 from typing import Annotated, Any
@@ -21,22 +22,31 @@ def inspect(
     paths: WaveformPaths,
     stations: Annotated[
         list[Path] | None,
-        typer.Option(metavar="FILE", help="A station list or channel table. May be repeated."),
+        typer.Option(
+            metavar="FILE", help="Stations, a channel table or responses. May be repeated."
+        ),
     ] = None,
     output: FormatOption = Format.table,
 ) -> None:
-    """List the channels in waveform files, with their times, units and gaps."""
+    """List the channels in waveform files, with their times, gaps and metadata."""
     from detector.common.errors import InputError
     from service.feeds.files import FileFeed
     from service.feeds.summary import summarise
+    from service.formats.assumptions import log_assumptions
     from service.formats.stations import read_stations
 
     feed = FileFeed(paths, tables=stations or ())
-    known = feed.stations()
-    channels = summarise(feed, read_stations(*stations, known=known) if stations else known)
+    known, beside = feed.stations(), feed.responses()
+    channels = summarise(
+        feed, read_stations(*stations or (), known=known, beside=beside, placed=False)
+    )
     if not channels:
         raise InputError(f"{', '.join(map(str, paths))}: no samples could be decoded")
-    _print([vars(channel) for channel in channels], output)
+    rows = [asdict(channel) | {"gaps": channel.gaps} for channel in channels]
+    if output is Format.table:
+        rows = [{name: row[name] for name in row if name != "assumed"} for row in rows]
+    _print(rows, output)
+    log_assumptions((what, channel.id) for channel in channels for what in channel.assumed)
 
 
 @app.command()

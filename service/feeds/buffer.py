@@ -12,7 +12,7 @@ import numpy as np
 
 from detector.common.stations import Response, Segment
 from detector.common.times import EPOCH, Span, floor_time
-from detector.conditioning.components import components_of
+from detector.conditioning.codes import carries_motion
 from service.feeds.base import FeedError, Holdings
 from service.formats.blocks import from_microseconds, to_microseconds, trimmed
 from service.formats.spans import merged
@@ -21,15 +21,19 @@ from service.formats.text import MIB
 STEP_S = 600
 """Old samples are dropped in whole steps of this length."""
 
+_JOIN_WITHIN_S = 0.02
+
 
 class Buffer:
     """Stores each sample once, in a temporary file that SQLite removes even after a kill.
 
-    Samples before `floor` may be added, but last only until the next `trim`.
+    Samples before `floor` may be added, but last only until the next `trim`. Joining what
+    was added moves no sample more than `join_within_s` from its own time stamp.
     """
 
-    def __init__(self, limit_mb: float) -> None:
+    def __init__(self, limit_mb: float, join_within_s: float = _JOIN_WITHIN_S) -> None:
         self.floor = EPOCH
+        self._join_within_s = join_within_s
         self._limit_bytes = limit_mb * MIB
         self._lock = threading.RLock()
         self._held: Holdings = {}
@@ -41,7 +45,7 @@ class Buffer:
 
     def add(self, segment: Segment) -> bool:
         """Keep those samples of ground motion that are new, and say whether there were any."""
-        if components_of(segment.id.rpartition(".")[2]) is None:
+        if not carries_motion(segment.id.rpartition(".")[2]):
             return False
         half_s = 0.5 / segment.rate_hz
         with self._lock:
@@ -65,7 +69,8 @@ class Buffer:
                 Segment(channel, from_microseconds(at), hz, np.frombuffer(raw, kind), responses[i])
                 for at, hz, i, kind, raw in rows
             ]
-            yield from filter(None, (trimmed(segment, span) for segment in _joined(runs)))
+            joined = _joined(runs, self._join_within_s)
+            yield from filter(None, (trimmed(segment, span) for segment in joined))
 
     def channels(self) -> list[str]:
         """The ids of all channels that have ever been added."""
@@ -135,17 +140,22 @@ class Buffer:
             raise FeedError(f"the waveform buffer, a temporary file, failed: {error}") from None
 
 
-def _joined(runs: Sequence[Segment]) -> Iterator[Segment]:
-    """One segment for each unbroken run of records, as a file would give."""
+def _joined(runs: Sequence[Segment], within_s: float = _JOIN_WITHIN_S) -> Iterator[Segment]:
+    """One segment for each unbroken run of records, as a file would give.
+
+    Each record is compared with the time that the nominal rate gives it from the start of the
+    run, so a drifting clock starts a new segment before its error adds up beyond `within_s`.
+    """
     first, count = 0, 0
     for index, run in enumerate(runs):
         count += len(run.samples)
-        if index + 1 == len(runs) or not _continues(runs[first], count, runs[index + 1]):
+        if index + 1 == len(runs) or not _continues(runs[first], count, runs[index + 1], within_s):
             samples = np.concatenate([part.samples for part in runs[first : index + 1]])
             yield replace(runs[first], samples=samples)
             first, count = index + 1, 0
 
 
-def _continues(first: Segment, count: int, after: Segment) -> bool:
+def _continues(first: Segment, count: int, after: Segment, within_s: float) -> bool:
     alike = (first.rate_hz, first.response) == (after.rate_hz, after.response)
-    return alike and abs((after.start - first.start).total_seconds() * first.rate_hz - count) < 0.5
+    error_s = abs((after.start - first.start).total_seconds() - count / first.rate_hz)
+    return alike and error_s <= within_s and error_s * first.rate_hz < 0.5

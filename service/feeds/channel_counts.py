@@ -11,7 +11,8 @@ import numpy as np
 
 from detector.common.stations import Station
 from detector.common.times import Span
-from detector.conditioning.components import components_of
+from detector.conditioning.codes import carries_motion, components_of
+from detector.conditioning.metadata import StationNames
 from service.feeds.base import Holdings
 
 
@@ -35,6 +36,7 @@ class ChannelCounter:
 
     def __init__(self, stations: Sequence[Station], min_stations: int) -> None:
         self._ids = {station.id for station in stations}
+        self._names = StationNames(self._ids)
         self._quorum = min(min_stations, len(stations) // 2 + 1)
 
     def newest_reached(self, holdings: Holdings, limit: datetime) -> datetime | None:
@@ -61,20 +63,21 @@ class ChannelCounter:
         for held in (held for spans in ours.values() for held in spans):
             elapsed_s += np.clip(edges_s - held.start.timestamp(), 0, held.duration_s)
         usual = len(ours) / max(len(set(map(_station, ours))), 1)
-        least = 3 if any(_components(channel) == "Z" for channel in ours) else 2
+        least = 3 if any(components_of(_code(channel)) == "Z" for channel in ours) else 2
         full_s = round(60 * len(self._ids) * max(usual, least))
         return Receipt(first, tuple(round(s) for s in np.diff(elapsed_s).tolist()), full_s)
 
     def is_listed(self, station_id: str) -> bool:
-        return station_id in self._ids or "." + station_id.partition(".")[2] in self._ids
+        return self._names.find(station_id) is not None
 
     def _ours(self, holdings: Holdings) -> Holdings:
-        return {c: s for c, s in holdings.items() if _components(c) and self.is_listed(_station(c))}
+        moving = (channel for channel in holdings if carries_motion(_code(channel)))
+        return {c: holdings[c] for c in moving if self.is_listed(_station(c))}
 
 
 def _station(channel: str) -> str:
     return channel.rsplit(".", 2)[0]
 
 
-def _components(channel: str) -> str | None:
-    return components_of(channel.rpartition(".")[2])
+def _code(channel: str) -> str:
+    return channel.rpartition(".")[2]

@@ -20,6 +20,7 @@ from service.formats.channels import WinChannel
 from service.formats.mseed import decode_mseed
 from service.formats.sac import read_samples
 from service.formats.text import MIB
+from service.formats.text_waveforms import parse_text_waveforms
 from service.formats.win import decode_win
 
 log = logging.getLogger(__name__)
@@ -42,6 +43,8 @@ def jobs(waves: Sequence[WaveFile], span: Span, tables: ChannelTables) -> Iterat
             part = Span(max(span.start, wave.spans[0].start), min(span.end, wave.spans[0].end))
             for piece in part.split(_SAC_BATCH_SAMPLES / wave.header.rate_hz):
                 yield partial(_sac, wave, piece)
+        elif wave.text_kind:
+            yield partial(_text, wave, span)
     win = sorted((w for w in waves if w.kind in ("WIN32", "WIN")), key=lambda w: w.spans[0].start)
     for (_, choice), alike in groupby(
         win, key=lambda wave: (wave.kind, tables.choose(wave.source, wave.spans[0].start))
@@ -118,3 +121,13 @@ def _sac(wave: WaveFile, span: Span) -> list[Segment]:
         log.warning("%s", error)
         return []
     return [segment] if len(segment.samples) else []
+
+
+def _text(wave: WaveFile, span: Span) -> list[Segment]:
+    try:
+        with wave.source.open() as file:
+            segments, _ = parse_text_waveforms(file.read(), str(wave.source), wave.text_kind)
+    except InputError as error:
+        log.warning("%s", error)
+        return []
+    return _within(segments, span)

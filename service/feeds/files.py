@@ -1,4 +1,4 @@
-"""Waveforms from files, folders, zip files and SDS archives."""
+"""Waveforms from files, folders, zip and tar files, and SDS archives."""
 
 from __future__ import annotations
 
@@ -6,22 +6,25 @@ import logging
 import os
 import re
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from pathlib import Path
 
 from detector.common.errors import InputError
 from detector.common.kernels import in_threads
 from detector.common.stations import Segment, Station
 from detector.common.times import Span
+from detector.conditioning.metadata import StationNames
 from service.feeds import decoding
 from service.feeds.base import Feed, FeedError
 from service.feeds.channel_tables import ChannelTables, Choice
 from service.feeds.index import Contents, WaveFile, examine, is_table, stamp_of
 from service.feeds.sds import SdsFolder, sds_extent, sds_spans
 from service.formats.sac import SacHeader
+from service.formats.sensors import Entry
 from service.formats.sources import Source
 from service.formats.spans import merged
-from service.formats.stations import merge
-from service.formats.text import unreadable
+from service.formats.stations import merge, station_entries
+from service.formats.text import MAX_TEXT_BYTES, unreadable
 from service.formats.win import channel_name
 
 log = logging.getLogger(__name__)
@@ -48,6 +51,7 @@ class FileFeed(Feed):
         self._day_files: dict[Path, Contents] = {}
         self._table_stamps: object = None
         self._tables = ChannelTables((), ())
+        self._responses: dict[Source, list[Entry]] = {}
         self._warned: set[str] = set()
         faults = self._survey()
         if not (self._waves() or self._sds or (live and self._may_fill())):
@@ -82,12 +86,32 @@ class FileFeed(Feed):
         return repr(sorted((str(p.absolute()), stamp_of(p)) for p in paths if p.exists()))
 
     def stations(self) -> tuple[Station, ...]:
-        """Those whose coordinates are in SAC headers, or in channel tables among the files."""
+        """Those whose coordinates are in the waveforms' headers, or in other files among them."""
         headers = [wave.header.entry(str(wave.source)) for wave in self._waves() if wave.header]
-        return merge(headers + self._tables.entries())
+        headers += [site for wave in self._waves() for site in wave.sites]
+        recorded = StationNames(self.station_ids()) if self.responses() else None
+        responses = [entry for entry in self.responses() if recorded and recorded.find(entry.id)]
+        return merge(headers + self._tables.entries() + responses)
+
+    def responses(self) -> list[Entry]:
+        """What the RESP, dataless SEED and poles-and-zeros files among the waveforms say."""
+        sources = [source for contents in self._files.values() for source in contents.responses]
+        for source in sources:
+            if source not in self._responses:
+                self._responses[source] = []
+                try:
+                    with source.open() as file:
+                        found = station_entries(file.read(MAX_TEXT_BYTES + 1), str(source))
+                    self._responses[source] = [replace(entry, lookup=True) for entry in found]
+                except InputError as error:
+                    self._warn([str(error)])
+        return [entry for source in sources for entry in self._responses[source]]
 
     def sac_headers(self) -> list[SacHeader]:
         return [wave.header for wave in self._waves() if wave.header]
+
+    def text_files(self, kind: str) -> list[Source]:
+        return [wave.source for wave in self._waves() if wave.text_kind == kind]
 
     def station_ids(self) -> set[str]:
         """The stations that have samples."""

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import io
+import re
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import BinaryIO, Literal
@@ -15,17 +16,21 @@ from service.formats.blocks import OFFSET, Scan, covered, to_microseconds
 from service.formats.channels import is_channel_table
 from service.formats.mseed_index import is_mseed, scan_mseed
 from service.formats.sac import SacHeader, is_sac, read_header
+from service.formats.sensors import Entry
 from service.formats.sources import (
     MAX_WAVEFORM_ZIP_BYTES,
     Source,
     decompressed,
     is_archive,
     members,
+    unread_packing,
 )
-from service.formats.text import decode, is_web_page
+from service.formats.stations import is_response_file
+from service.formats.text import MAX_TEXT_BYTES, decode, is_web_page
+from service.formats.text_waveforms import parse_text_waveforms, text_format
 from service.formats.win import is_win, is_win32, scan_win
 
-Kind = Literal["miniSEED", "SAC", "WIN32", "WIN"]
+Kind = Literal["miniSEED", "SAC", "WIN32", "WIN", "text"]
 Stamp = tuple[int, int]
 """A file's size and its time of last change."""
 
@@ -34,6 +39,18 @@ _TABLE_HEAD_BYTES = 65536
 _MARK_BYTES = 64
 _WAVEFORM_SUFFIXES = {".mseed", ".miniseed", ".ms", ".msd", ".mseed3", ".seed", ".sac", ".cnt"}
 _WAVEFORM_SUFFIXES |= {".evt", ".win"}
+_UNREAD = {
+    name: re.compile(mark, re.S)
+    for name, mark in {
+        "HDF5, such as ASDF or PH5": rb"\x89HDF",
+        "SEG-Y": rb"\xc3[\x40\xf0]\xf1|C[ 0]1 .{75}C[ 0]2 ",
+        "SEG-2": rb"\x55\x3a\x01\x00",
+        "SEISAN": rb"(P\0\0\0|\0\0\0P|KP)(\0{4})?[ -~]{60}",
+        "Kinemetrics EVT": rb"KMI",
+        "REF TEK 130": rb"(EH|DT|SH)[\0-\x99]{10}\x10\x24",
+        "an archive within an archive": rb"PK\x03\x04|.{257}ustar",
+    }.items()
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,7 +58,8 @@ class WaveFile:
     """An indexed waveform file.
 
     `mark` holds the first bytes of its last block. If they are unchanged when the file has grown,
-    it was only appended to, and the earlier index still holds.
+    it was only appended to, and the earlier index still holds. A file of text is parsed whole, by
+    its `text_kind`, and `sites` are the stations that it describes.
     """
 
     source: Source
@@ -50,6 +68,8 @@ class WaveFile:
     spans: list[Span]
     header: SacHeader | None = None
     mark: bytes = b""
+    text_kind: str = ""
+    sites: tuple[Entry, ...] = ()
 
     def overlaps(self, span: Span) -> bool:
         return self.spans[0].start < span.end and span.start < self.spans[-1].end
@@ -62,6 +82,7 @@ class Contents:
     stamp: Stamp
     waves: list[WaveFile] = field(default_factory=list)
     tables: list[Source] = field(default_factory=list)
+    responses: list[Source] = field(default_factory=list)
     faults: list[str] = field(default_factory=list)
 
 
@@ -113,7 +134,7 @@ def _examine_archive(file: BinaryIO, path: Path, contents: Contents, named: bool
             _examine(content, source, contents, None, False, False)
         except InputError as error:
             contents.faults.append(str(error))
-    if named and not (contents.waves or contents.tables or contents.faults):
+    if named and not (contents.waves or contents.tables or contents.responses or contents.faults):
         raise InputError(f"{path}: the archive holds no waveforms")
 
 
@@ -125,9 +146,18 @@ def _examine(
     expected = named or source.place.suffix.lower() in _WAVEFORM_SUFFIXES
     half_written = live and len(head) < _HEAD_BYTES
     kind = _kind(head[:_HEAD_BYTES])
-    if kind is None and is_channel_table(_text(head)):
+    text = _text(head) if kind is None else ""
+    if is_channel_table(text):
         found.tables.append(source)
         return
+    if is_response_file(head, text) and not (kind and len(scan_mseed(file).blocks)):
+        found.responses.append(source)
+        return
+    if text and (text_kind := text_format(head, text)):
+        found.waves.append(_index_text(file, source, text_kind))
+        return
+    if unread := kind is None and _recognised(head):
+        raise InputError(f"{source}: {unread}")
     # A damaged first record hides the rest of a file from the test above.
     if kind is None and expected and len(scan_mseed(io.BytesIO(head)).blocks):
         kind = "miniSEED"
@@ -160,16 +190,30 @@ def _text(head: bytes) -> str:
         return ""
 
 
+def _recognised(head: bytes) -> str | None:
+    """What to tell of a file that may well hold waveforms, in a form that is not read."""
+    name = next((name for name, mark in _UNREAD.items() if mark.match(head)), None)
+    return unread_packing(head) or (name and f"{name}, which vlfe does not read; convert it first")
+
+
 def _why_not(head: bytes) -> str:
     if not head:
         return "the file is empty"
-    if head.startswith(b"\x1f\x8b"):
-        return "compressed with gzip; unpack it first"
     if is_web_page(_text(head)):
         return "a web or error page, not waveforms"
     if len(head) < 320 and not _text(head).strip():
         return f"truncated or not a waveform file: only {len(head)} bytes"
-    return "not a waveform file (miniSEED, SAC, WIN32 or WIN)"
+    return "not a waveform file (miniSEED, SAC, WIN32, WIN, K-NET or GSE2)"
+
+
+def _index_text(file: BinaryIO, source: Source, kind: str) -> WaveFile:
+    file.seek(0)
+    segments, sites = parse_text_waveforms(file.read(MAX_TEXT_BYTES + 1), str(source), kind)
+    if not segments:
+        raise InputError(f"{source}: {kind}, but no samples")
+    blocks = np.array([[0, 0, to_microseconds(s.start), to_microseconds(s.end)] for s in segments])
+    scan = Scan(blocks, frozenset(segment.station_id for segment in segments))
+    return WaveFile(source, "text", scan, covered(blocks), text_kind=kind, sites=tuple(sites))
 
 
 def _index(file: BinaryIO, source: Source, kind: Kind, grown: WaveFile | None) -> WaveFile:

@@ -24,7 +24,7 @@ from service.formats.mseed_index import scan_mseed
 from service.formats.sources import Source
 
 _FOLDER = re.compile(r"(?:^|/)([12]\d{3})/[^/]*/[^/]+/[^/.]+\.[A-Z]$")
-_FILE = re.compile(r"([^.]*\.[^.]+\.[^.]*\.[^.]+\.[A-Z]\.\d{4}\.)(\d{3})")
+_FILE = re.compile(r"([^.]*\.[^.]+\.[^.]*\.[^.]+\.[A-Z]\.\d{4}\.)(\d{3})(|\.gz|\.bz2|\.xz)")
 _PEEK_BYTES = 32768
 # A record is filed under one day but may reach into the next, and farther at low sampling rates.
 _SPILL_S = 3 * 3600.0
@@ -40,7 +40,7 @@ class SdsFolder:
     year: int
     station: str
     _changed_ns: int | None = None
-    _stems: tuple[str, ...] = ()
+    _stems: tuple[tuple[str, str], ...] = ()
     _days: array[int] = field(default_factory=lambda: array("H"))
 
     @staticmethod
@@ -50,7 +50,7 @@ class SdsFolder:
             with os.scandir(path) as entries:
                 for entry in islice(entries, 8):
                     if _FILE.fullmatch(entry.name) and f".{found[1]}." in entry.name:
-                        return SdsFolder(path, int(found[1]), entry.name.rsplit(".", 5)[0])
+                        return SdsFolder(path, int(found[1]), ".".join(entry.name.split(".")[:2]))
         return None
 
     def days(self) -> array[int]:
@@ -59,7 +59,7 @@ class SdsFolder:
             changed_ns = self.path.stat().st_mtime_ns
             if changed_ns != self._changed_ns:
                 names = list(filter(None, map(_FILE.fullmatch, os.listdir(self.path))))  # noqa: PTH208
-                self._stems = tuple(sorted({name[1] for name in names}))
+                self._stems = tuple(sorted({(name[1], name[3]) for name in names}))
                 self._days = array("H", sorted({int(name[2]) for name in names}))
                 settled = time.time_ns() - changed_ns > _CLOCK_TICK_NS
                 self._changed_ns = changed_ns if settled else None
@@ -68,11 +68,11 @@ class SdsFolder:
         return self._days
 
     def files(self, day: date) -> list[Path]:
-        """Where a day's files are, one for each location code, if they exist."""
+        """Where a day's files are, one for each location code and compression, if they exist."""
         number = day.timetuple().tm_yday
         if day.year != self.year or number not in self.days():
             return []
-        return [self.path / f"{stem}{number:03}" for stem in self._stems]
+        return [self.path / f"{stem}{number:03}{suffix}" for stem, suffix in self._stems]
 
     def files_near(self, span: Span) -> Iterator[Path]:
         spill_s = 86400.0 if self.path.name[0] in _SLOW_BANDS else _SPILL_S

@@ -12,6 +12,7 @@ from detector.common.times import Span
 from service.feeds.base import Feed
 from service.formats.blocks import trimmed
 from service.formats.obspy_streams import segments_of, stations_of
+from service.formats.sensors import Entry
 from service.formats.spans import merged
 
 
@@ -38,6 +39,10 @@ class StreamFeed(Feed):
     def stations(self) -> tuple[Station, ...]:
         """The stations whose coordinates are in the traces' headers."""
         return stations_of(self._traces)
+
+    def responses(self) -> list[Entry]:
+        """None lie beside a stream."""
+        return []
 
     def station_ids(self) -> set[str]:
         return {segment.station_id for segment in self._segments}

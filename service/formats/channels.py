@@ -14,6 +14,7 @@ from service.formats.text import Faults, printable
 from service.formats.values import parse_number, position
 
 _ROW = re.compile(r"^[ \t]*[0-9a-f]{1,8}[ \t]+\d[ \t]+-?\d+([ \t]+\S+){10}", re.I | re.M)
+_GLUED = re.compile(r"(?<=\d)(?=-\d)")
 _FIELDS_TO_GAIN = 13
 
 
@@ -33,7 +34,17 @@ class WinChannel:
 
 def is_channel_table(text: str) -> bool:
     rows = [line for line in text[:65536].split("\n") if line.strip()[:1] not in ("", "#")]
-    return any(_ROW.match(row) and row.split()[4][-1].isalpha() for row in rows[:20])
+    rows = [" ".join(_fields(row[:500])) for row in rows[:20]]
+    return any(
+        _ROW.match(row) and not row.split()[4].lstrip("-").replace(".", "").isdigit()
+        for row in rows
+    )
+
+
+def _fields(row: str) -> list[str]:
+    """In NIED's fixed columns, a negative number can touch the one before it, as in 0.70-10."""
+    fields = printable(row).split()
+    return fields[:5] + [part for field in fields[5:] for part in _GLUED.split(field)]
 
 
 def parse_channel_table(text: str, name: str) -> dict[int, WinChannel]:
@@ -42,7 +53,7 @@ def parse_channel_table(text: str, name: str) -> dict[int, WinChannel]:
     for line, row in enumerate(text.split("\n"), 1):
         if row.strip()[:1] not in ("", "#"):
             with faults.at(line):
-                rows.append(_row(printable(row).split(), f"{name}, line {line}"))
+                rows.append(_row(_fields(row), f"{name}, line {line}"))
     faults.report(len(rows))
     table: dict[int, WinChannel] = {}
     for found in sorted(rows, key=lambda found: not found.recorded):

@@ -4,8 +4,14 @@ from __future__ import annotations
 
 import io
 import logging
+import struct
+from collections import defaultdict
+from contextlib import suppress
+from datetime import UTC, datetime, timedelta
+from functools import cache, partial
+from itertools import pairwise
 
-from pymseed import MS3TraceList, PymseedError, get_error_messages
+from pymseed import MS3Record, MS3TraceList, PymseedError, get_error_messages
 
 from detector.common.errors import InputError
 from detector.common.stations import Segment
@@ -14,6 +20,8 @@ from service.formats.mseed_index import channel_id, scan_mseed
 from service.formats.text import printable
 
 log = logging.getLogger(__name__)
+
+_MOST_DRIFT_NS = 20_000_000
 
 
 def parse_mseed(data: bytes, name: str, *, strict: bool = False) -> list[Segment]:
@@ -38,20 +46,36 @@ def decode_mseed(records: bytes, name: str) -> list[Segment]:
     """Decode whole records. One that is damaged inside costs only its own samples."""
     with MS3TraceList() as traces:
         if _add(traces, records) is None:
-            return _segments(traces)
+            return _segments(traces, records)
     with MS3TraceList() as traces:
         places = scan_mseed(io.BytesIO(records), block_bytes=0).blocks[:, :START].tolist()
-        faults = []
+        faults, sound = [], []
         for at, length in places:
+            record = _with_whole_second_carried(records[at : at + length])
             with MS3TraceList() as trial:
-                fault = _add(trial, records[at : at + length])
+                fault = _add(trial, record)
             if fault is None:
-                _add(traces, records[at : at + length])
+                _add(traces, record)
+                sound.append(record)
             else:
                 faults.append(fault)
         if faults:
             log.warning("%s: %d damaged records skipped: %s", name, len(faults), faults[0])
-        return _segments(traces)
+        return _segments(traces, b"".join(sound))
+
+
+def _with_whole_second_carried(record: bytes) -> bytes:
+    """Some digitisers round a fraction up to 10000 ten-thousandths, which libmseed refuses."""
+    for order in "" if record.startswith(b"MS") else "><":
+        year, day, hour, minute, second, fraction = struct.unpack_from(
+            f"{order}HHBBBxH", record, 20
+        )
+        if 1900 <= year <= 2100 and 1 <= day <= 366 and fraction == 10000:
+            since = timedelta(days=day - 1, hours=hour, minutes=minute, seconds=second + 1)
+            time = (datetime(year, 1, 1, tzinfo=UTC) + since).timetuple()
+            stamp = struct.pack(f"{order}HHBBBxH", time.tm_year, time.tm_yday, *time[3:6], 0)
+            return record[:20] + stamp + record[30:]
+    return record
 
 
 def _add(traces: MS3TraceList, records: bytes) -> str | None:
@@ -66,9 +90,9 @@ def _add(traces: MS3TraceList, records: bytes) -> str | None:
     return next((printable(m) for m in get_error_messages() if "integrity" in m), None)
 
 
-def _segments(traces: MS3TraceList) -> list[Segment]:
+def _segments(traces: MS3TraceList, records: bytes) -> list[Segment]:
     """Convert the traces to segments, leaving out log channels, which hold text."""
-    segments = []
+    segments, stamps = [], cache(partial(_stamps, records))
     for trace in traces:
         try:
             name = channel_id(trace.sourceid)
@@ -76,6 +100,37 @@ def _segments(traces: MS3TraceList) -> list[Segment]:
             name = channel_id(error.object.decode("utf-8", "replace"))
         for run in trace:
             if run.samprate > 0 and run.numsamples and run.sampletype != "t":
-                start = from_microseconds((run.starttime + 500) // 1000)
-                segments.append(Segment(name, start, run.samprate, run.take_np_datasamples()))
+                start_ns, end_ns, rate_hz = run.starttime, run.endtime, run.samprate
+                samples, cuts = run.take_np_datasamples(), [(0, start_ns)]
+                if abs(end_ns - start_ns - (len(samples) - 1) / rate_hz * 1e9) > _MOST_DRIFT_NS:
+                    own = [stamp for stamp in stamps()[name] if start_ns <= stamp[0] <= end_ns]
+                    cuts = _cuts(own, rate_hz) if sum(n for _, n in own) == len(samples) else cuts
+                for (first, at_ns), (last, _) in pairwise([*cuts, (len(samples), 0)]):
+                    start = from_microseconds((at_ns + 500) // 1000)
+                    segments.append(Segment(name, start, rate_hz, samples[first:last]))
     return segments
+
+
+def _stamps(records: bytes) -> dict[str, list[tuple[int, int]]]:
+    """Each channel's records, as their start in nanoseconds and their number of samples."""
+    found = defaultdict(list)
+    with suppress(PymseedError, UnicodeError):
+        for record in MS3Record.from_buffer(records, unpack_data=False):
+            found[channel_id(record.sourceid)].append((record.starttime, record.samplecnt))
+    return found
+
+
+def _cuts(stamps: list[tuple[int, int]], rate_hz: float) -> list[tuple[int, int]]:
+    """Where to start afresh, as a sample and its time, so that no record is far from its stamp.
+
+    libmseed joins records that are off by under half a sample, and such errors can add up.
+    """
+    cuts, sample = list[tuple[int, int]](), 0
+    for start_ns, count in sorted(stamps):
+        if (
+            not cuts
+            or abs(start_ns - cuts[-1][1] - (sample - cuts[-1][0]) / rate_hz * 1e9) > _MOST_DRIFT_NS
+        ):
+            cuts.append((sample, start_ns))
+        sample += count
+    return cuts

@@ -14,10 +14,11 @@ import obspy
 from obspy.core import inventory
 
 from detector.common.stations import Response, Segment, Station, Unit
-from service.formats.sac import QUANTITIES, SacHeader, sac_entry
-from service.formats.sensors import Entry, station_id
+from service.formats.sac import QUANTITIES, SacHeader
+from service.formats.sensors import Entry
 from service.formats.stations import StationText, merge
 from service.formats.stationxml import parse_stationxml
+from service.formats.text_waveforms import SAC_STATION_FIELDS, entry_of_sac_trace, trace_id
 from service.formats.values import position
 
 log = logging.getLogger(__name__)
@@ -27,7 +28,6 @@ _REMOVED_TO: dict[str, Unit] = {"DISP": "m", "VEL": "m/s", "ACC": "m/s2"}
 _RESCALING = re.compile(
     r": (remove_sensitivity|remove_response|simulate|integrate|differentiate|normalize)\("
 )
-_STATION_FIELDS = ("stla", "stlo", "cmpaz", "cmpinc")
 _SAC_CODES = {unit: code for code, unit in QUANTITIES.items()}
 _REFERENCE_HZ = 1.0
 
@@ -51,7 +51,7 @@ def segments_of(traces: Sequence[obspy.Trace]) -> list[Segment]:
             rescaled.append(trace.id)
         segments += [
             Segment(
-                _channel_id(trace),
+                trace_id(trace),
                 (trace.stats.starttime + part.start * trace.stats.delta).datetime.replace(
                     tzinfo=UTC
                 ),
@@ -73,12 +73,10 @@ def segments_of(traces: Sequence[obspy.Trace]) -> list[Segment]:
 
 def stations_of(traces: Sequence[obspy.Trace]) -> tuple[Station, ...]:
     """The stations described by `stats.sac`, or by the `stats.coordinates` of ObsPy's arrays."""
-    entries = []
+    entries: list[Entry] = []
     for trace in traces:
-        name, sac = _channel_id(trace), trace.stats.get("sac", {})
-        if sac:
-            numbers = {field: float(sac[field]) for field in _STATION_FIELDS if field in sac}
-            entries.append(sac_entry(name, numbers, QUANTITIES.get(sac.get("idep")), trace.id))
+        name = trace_id(trace)
+        entries += filter(None, [entry_of_sac_trace(trace, trace.id)])
         place = trace.stats.get("coordinates", {})
         if "latitude" in place and "longitude" in place:
             try:
@@ -107,17 +105,11 @@ def to_stream(
         if segment.response and segment.response.gain:
             trace.stats.response = _obspy_response(segment.response, segment.response.gain)
         if own := sac.get(segment.id):
-            trace.stats.sac = {f: own.numbers[f] for f in _STATION_FIELDS if f in own.numbers}
+            trace.stats.sac = {f: own.numbers[f] for f in SAC_STATION_FIELDS if f in own.numbers}
             if own.unit:
                 trace.stats.sac.idep = _SAC_CODES[own.unit]
         stream.append(trace)
     return stream.merge(-1).sort()
-
-
-def _channel_id(trace: obspy.Trace) -> str:
-    stats = trace.stats
-    location, code = (part.strip("-").replace(".", "_") for part in (stats.location, stats.channel))
-    return f"{station_id(stats.network, stats.station)}.{location}.{code}"
 
 
 def _ground_motion(rescaling_steps: Sequence[str]) -> Response | None:
@@ -132,7 +124,17 @@ def _ground_motion(rescaling_steps: Sequence[str]) -> Response | None:
 def _attached_responses(traces: Sequence[obspy.Trace]) -> list[Response | None]:
     """Each `stats.response`, read as it would be from StationXML."""
     sites = [
-        inventory.Station(str(k), 0, 0, 0, [inventory.Channel("", "", 0, 0, 0, 0, response=own)])
+        inventory.Station(
+            str(k),
+            0,
+            0,
+            0,
+            [
+                inventory.Channel(
+                    "", "", 0, 0, 0, 0, sample_rate=trace.stats.sampling_rate, response=own
+                )
+            ],
+        )
         for k, trace in enumerate(traces)
         if isinstance(own := trace.stats.get("response"), inventory.Response)
     ]

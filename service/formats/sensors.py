@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from dataclasses import dataclass
+from datetime import datetime
 
 from detector.common.stations import Channel, Response, Unit
 from service.formats.values import plain
@@ -31,7 +32,8 @@ _UNITS = {
 class Entry:
     """What one row or element says of a station. `origin` is its file and line.
 
-    A `lookup` entry, from a table of azimuths, only adds to a station that is listed elsewhere.
+    A `lookup` entry, from a table of azimuths or a response file, only adds to a station that is
+    listed elsewhere. `start` is when the station's epoch began.
     """
 
     id: str
@@ -42,6 +44,7 @@ class Entry:
     channels: tuple[Channel, ...] = ()
     lookup: bool = False
     simulated: bool = False
+    start: datetime | None = None
 
 
 def station_id(network: str, station: str) -> str:

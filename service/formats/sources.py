@@ -93,7 +93,7 @@ def is_archive(file: BinaryIO) -> bool:
             head = found[1](file).read(_TAR_MARK.stop)
         except (OSError, lzma.LZMAError, *_DAMAGE):
             return False
-        return head[_TAR_MARK] == b"ustar"
+        return bool(head[_TAR_MARK] == b"ustar")
     return _is_zip(head) or head[_TAR_MARK] == b"ustar"
 
 

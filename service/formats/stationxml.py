@@ -1,44 +1,53 @@
-"""FDSN StationXML: coordinates, and each channel's epochs, orientation and analogue response."""
+"""FDSN StationXML: coordinates, and each channel's epochs, orientation and response."""
 
 from __future__ import annotations
 
-from dataclasses import replace
+import logging
+from collections import defaultdict
 from datetime import datetime
-from math import copysign, inf, pi, prod
 
-from detector.common.stations import Channel, Response
-from detector.common.times import EPOCH
-from service.formats.sensors import Entry, flat_response, station_id
+from detector.common.stations import Channel
+from service.formats.assumptions import some_of
+from service.formats.responses import UnusableResponseError, parse_response
+from service.formats.sensors import Entry, station_id
 from service.formats.text import Faults, printable
 from service.formats.values import parse_time, position
-from service.formats.xml import Element, children, elements, number_at, text_at
+from service.formats.xml import Element, children, elements, number_at
+
+log = logging.getLogger(__name__)
+
+# The channels whose response cannot be evaluated, by the cause.
+_Unusable = dict[str, set[str]]
 
 
 def parse_stationxml(text: str, name: str) -> list[Entry]:
-    """One entry for each epoch of a station, the newest first."""
-    faults, epochs = Faults(name), []
+    """One entry for each epoch of a station."""
+    faults, entries = Faults(name), []
+    unusable: _Unusable = defaultdict(set)
     for station in elements(text, name, "Station"):
         with faults.at(station.sourceline):
-            epochs.append((_time(station, "startDate") or EPOCH, _entry(station, faults)))
-    faults.report(len(epochs))
-    latest = {entry.id: start for start, entry in sorted(epochs, key=lambda epoch: epoch[0])}
-    return [entry for start, entry in sorted(epochs, key=lambda e: e[0] != latest[e[1].id])]
+            entries.append(_entry(station, faults, unusable))
+    faults.report(len(entries))
+    for cause, channels in unusable.items():
+        log.warning("%s: the gain of %s is unknown, since %s", name, some_of(channels), cause)
+    return entries
 
 
-def _entry(station: Element, faults: Faults) -> Entry:
+def _entry(station: Element, faults: Faults, unusable: _Unusable) -> Entry:
     network = station.getparent()
     if network is None or not _code(station):
         raise ValueError("a station without a network or a code")
     latitude, longitude = number_at(station, "Latitude"), number_at(station, "Longitude")
-    channels = []
+    name, channels = station_id(_code(network), _code(station)), []
     for channel in children(station, "Channel"):
         with faults.at(channel.sourceline):
-            channels.append(_channel(channel))
+            channels.append(_channel(channel, name, unusable))
     return Entry(
-        station_id(_code(network), _code(station)),
+        name,
         f"{faults.name}, line {station.sourceline}",
         None if latitude is None or longitude is None else position(latitude, longitude),
         channels=tuple(channels),
+        start=_time(station, "startDate"),
     )
 
 
@@ -50,49 +59,20 @@ def _time(element: Element, attribute: str) -> datetime | None:
     return parse_time(element.get(attribute)) if element.get(attribute) else None
 
 
-def _channel(channel: Element) -> Channel:
+def _channel(channel: Element, station: str, unusable: _Unusable) -> Channel:
+    code, location, response = _code(channel), _code(channel, "locationCode").strip("-"), None
+    for element in children(channel, "Response")[:1]:
+        try:
+            response = parse_response(element, number_at(channel, "SampleRate"))
+        except UnusableResponseError as error:
+            response = error.response
+            unusable[str(error)].add(f"{station}.{location}.{code}")
     return Channel(
-        _code(channel),
-        _code(channel, "locationCode").strip("-"),
+        code,
+        location,
         number_at(channel, "Azimuth"),
         number_at(channel, "Dip"),
-        next(map(_response, children(channel, "Response")), None),
+        response,
         _time(channel, "startDate"),
         _time(channel, "endDate"),
-    )
-
-
-def _response(element: Element) -> Response | None:
-    """The analogue poles and zeros, scaled to the overall sensitivity at its frequency.
-
-    Digital stages are flat at the periods that matter here.
-    """
-    stages = [
-        stage
-        for stage in children(element, "Stage/PolesZeros")
-        if text_at(stage, "PzTransferFunctionType").startswith("LAPLACE")
-    ]
-    response = flat_response(
-        text_at(element, "InstrumentSensitivity/InputUnits/Name")
-        or text_at(element, "Stage/PolesZeros/InputUnits/Name"),
-        number_at(element, "InstrumentSensitivity/Value"),
-    )
-    if response is None:
-        return None
-    poles, zeros = _roots(stages, "Pole"), _roots(stages, "Zero")
-    s = 2j * pi * (number_at(element, "InstrumentSensitivity/Frequency") or 0)
-    below = abs(prod(s - pole for pole in poles))
-    shape = abs(prod(s - zero for zero in zeros)) / below if below else inf
-    sign = prod(copysign(1, number_at(stage, "NormalizationFactor") or 1) for stage in stages)
-    gain = sign * response.gain / shape if response.gain and 0 < shape < inf else None
-    return replace(response, gain=gain, poles=poles, zeros=zeros)
-
-
-def _roots(stages: list[Element], tag: str) -> tuple[complex, ...]:
-    """The poles or the zeros of the stages, in rad/s."""
-    return tuple(
-        complex(number_at(root, "Real") or 0, number_at(root, "Imaginary") or 0)
-        * (2 * pi if "HERTZ" in text_at(stage, "PzTransferFunctionType") else 1)
-        for stage in stages
-        for root in children(stage, tag)
     )

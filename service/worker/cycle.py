@@ -24,10 +24,11 @@ from detector.common.errors import InputError
 from detector.common.stations import Segment
 from detector.common.times import Span, iso
 from detector.pipeline import Detector
-from detector.results import Detection
+from detector.results import Assumption, Detection
 from service.alerts.rules import with_alerts
 from service.config.sections import Config
 from service.feeds.base import Feed, FeedError, Tally
+from service.formats.assumptions import log_assumptions
 from service.store.database import cause_of
 from service.store.lease import Lease
 from service.store.runs import Clock, State, register_run
@@ -101,6 +102,7 @@ class Cycle:
         self._started = False
         self._busy_since: float | None = None
         self._warning: str | None = None
+        self._assumed: set[tuple[Assumption, str]] = set()
 
     def turn(self) -> None:
         """Never raises: a failure is logged and shown in the status, and the next turn retries."""
@@ -209,6 +211,8 @@ class Cycle:
             log.warning("%s: no waveforms", span)
             return
         self._warning = None
+        log_assumptions(detection.assumed - self._assumed)
+        self._assumed |= detection.assumed
         arrays = max((step.live_arrays for step in detection.steps), default=0)
         needed = self._run.science.detector.location.min_arrays
         if detection.steps and arrays < needed:

@@ -212,7 +212,10 @@ def test_a_plain_script_works_beside_a_users_own_modules(vlfe, folder, tmp_path)
         (tmp_path / name).write_text("raise SystemExit('this belongs to the user')")
     (tmp_path / "script.py").write_text(SCRIPT)
     run = {"cwd": tmp_path, "capture_output": True, "text": True}
-    files = folder / "waves.mseed", folder / "stations.xml"
+    # With responses to evaluate, ObsPy itself would load pyplot.
+    rows = [f"{station.id},{station.latitude},{station.longitude}" for station in STATIONS]
+    (tmp_path / "stations.csv").write_text("\n".join(["station,lat,lon", *rows]))
+    files = folder / "waves.mseed", tmp_path / "stations.csv"
     result = subprocess.run([sys.executable, "script.py", *files], **run)
     assert (result.stdout, result.stderr) == ("2\n", "")
     command = "from service.cli.main import main; import vlfe_studies.sensitivity; main()"

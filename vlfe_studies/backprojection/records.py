@@ -15,8 +15,9 @@ from detector.common import geo
 from detector.common.geo import Floats
 from detector.common.stations import Channel, Response, Segment, Station
 from detector.common.times import Span
-from detector.conditioning.components import components_of
+from detector.conditioning.codes import components_of
 from detector.conditioning.filtering import Singles, counts_per_acceleration
+from detector.conditioning.metadata import StationNames, listed_channel, without_network
 from vlfe_studies.backprojection.rays import Rays
 from vlfe_studies.backprojection.settings import Hypocenter
 
@@ -136,9 +137,9 @@ class Selector:
         for segment in segments:
             channels[segment.id].append(segment)
         known = {station.id: station for station in stations}
-        records = []
+        records, names = [], StationNames(known)
         for name, parts in sorted(channels.items()):
-            station = known.get(parts[0].station_id) or known.get(_code(parts[0].station_id))
+            station = known.get(names.find(parts[0].station_id) or "")
             outcome = self._record(name, parts, station) if station else "no coordinates"
             if isinstance(outcome, str):
                 self.notes.leave_out(outcome, name)
@@ -171,7 +172,7 @@ class Selector:
         response = parts[0].response or channel.response or station.response
         upward = -samples if (channel.dip_deg or 0) > 0 else samples
         spectrum = self._spectrum(upward, start_s, rate_hz, response or _nominal(channel))
-        keys = (name, parts[0].station_id, _code(parts[0].station_id))
+        keys = (name, parts[0].station_id, without_network(parts[0].station_id))
         pick = next((self.picks[key] for key in keys if key in self.picks), None)
         pick_s = (pick - arrival).total_seconds() if pick else None
         azimuth_deg = float(geo.azimuth_deg(*path))
@@ -206,10 +207,6 @@ class Selector:
         return sorted(kept, key=lambda record: record.id)
 
 
-def _code(station_id: str) -> str:
-    return "." + station_id.partition(".")[2]
-
-
 def _preference(record: Record) -> tuple[bool, bool, int]:
     """A sort key that prefers picked records, then broadband ones, then longer ones."""
     broadband = record.id.rpartition(".")[2][:2] in ("BH", "HH")
@@ -218,11 +215,7 @@ def _preference(record: Record) -> tuple[bool, bool, int]:
 
 def _channel(station: Station, name: str, time: datetime) -> Channel:
     _, location, code = name.rsplit(".", 2)
-    for channel in station.channels:
-        current = (channel.start or time) <= time <= (channel.end or time)
-        if current and (channel.location, channel.code) == (location, code):
-            return channel
-    return Channel(code, location)
+    return listed_channel(station, location, code, time)[0]
 
 
 def _is_vertical(channel: Channel) -> bool:
@@ -230,7 +223,7 @@ def _is_vertical(channel: Channel) -> bool:
 
     The dip is used only if the code leaves the orientation in doubt.
     """
-    if channel.code[-1:] in ("", "3") or channel.code.upper() in ("UD", "V"):
+    if channel.code[-1:] in ("", "3"):
         return channel.dip_deg is None or abs(channel.dip_deg) > 80
     return components_of(channel.code.upper()) == "Z"
 

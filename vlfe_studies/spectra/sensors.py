@@ -88,9 +88,7 @@ def _gain(response: Response | None) -> float:
     """The gain at 1 Hz. The shape of the response is ignored, since it cancels in the ratio."""
     if response is None or not response.gain:
         return 1.0
-    s = 2j * np.pi
-    shape = np.prod(s - np.array(response.zeros)) / np.prod(s - np.array(response.poles))
-    return float(response.gain * abs(shape))
+    return float(np.sign(response.gain) * abs(response.at(1.0)))
 
 
 def _check_units(large: Trace, small: Trace) -> None:

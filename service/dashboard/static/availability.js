@@ -17,7 +17,7 @@ export const OUTAGES = {
   dead: "The samples are constant.",
   glitch: "Steps or spikes were masked.",
   "missing component": "One of the horizontals is missing.",
-  "unknown azimuth": "The azimuth of channels 1 and 2 is not listed.",
+  "unknown azimuth": "The direction of its channels is not listed.",
   "low sampling rate": "The sampling rate is too low for the band.",
 };
 

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING
 from detector.common.errors import InputError
 from detector.common.stations import Segment, Station
 from detector.common.times import iso
+from detector.conditioning.metadata import without_network
 from service.feeds.files import FileFeed
 from service.formats.stations import read_stations
 from service.formats.table import Row, read_table
@@ -125,7 +126,7 @@ def _hypocenter(request: Request, event: EventRecord | None, notes: Notes) -> Hy
 
 def _listed_picks(path: Path, segments: Iterable[Segment]) -> dict[str, datetime]:
     picks = read_picks(path)
-    names = {n for s in segments for n in (s.station_id, "." + s.station_id.partition(".")[2])}
+    names = {n for s in segments for n in (s.station_id, without_network(s.station_id))}
     if not names & picks.keys():
         raise InputError(f"{path}: holds no P time of any station in the waveforms")
     return picks

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
@@ -12,10 +11,8 @@ from detector.common.errors import InputError
 from detector.common.stations import Channel, Segment, Station
 from detector.common.times import Span
 from service.feeds.files import FileFeed
-from service.formats.knet import KnetRecord, is_knet, parse_knet
+from service.formats.knet import KnetRecord, parse_knet
 from service.formats.sac import SacHeader
-from service.formats.sources import MAX_WAVEFORM_ZIP_BYTES, Source, is_archive, members
-from service.formats.text import read_bytes
 from service.studies.spectra.tables import Origin, Picks, phase_of
 
 _LONGEST_UNTIMED_S = 6 * 3600
@@ -37,16 +34,9 @@ def read_waveforms(path: Path, span: Span | None, tables: Sequence[Path]) -> Wav
     if not path.exists():
         raise InputError(f"{path}: no such file or folder")
     found = Waveforms()
-    for record in (record for file in _files(path) for record in _knet_records(file)):
-        found.segments.append(record.segment)
-        found.stations.append(record.station)
+    feed = FileFeed([path], tables=tables)
+    for record in _knet_records(feed):
         found.origin = Origin(None, record.epicentre, record.depth_km)
-    try:
-        feed = FileFeed([path], tables=tables)
-    except InputError:
-        if found.segments:
-            return found
-        raise
     found.stations += feed.stations()
     for header in feed.sac_headers():
         _take_header(found, header)
@@ -64,21 +54,11 @@ def _span_of(found: Waveforms, extent: Span | None, path: Path) -> Span | None:
     return extent
 
 
-def _files(path: Path) -> list[Path]:
-    """The files at most three levels down, which leaves out the day files of an SDS archive."""
-    below = (file for pattern in ("*", "*/*", "*/*/*") for file in sorted(path.glob(pattern)))
-    return [path] if path.is_file() else [f for f in below if f.is_file() and f.name[0] != "."]
-
-
-def _knet_records(path: Path) -> Iterator[KnetRecord]:
-    with path.open("rb") as file:
-        head = file.read(80)
-        packed = is_archive(file) and path.suffix.lower() == ".zip"
-        found = list(members(file, str(path), MAX_WAVEFORM_ZIP_BYTES)) if packed else []
-    if packed:
-        yield from (parse_knet(data, str(Source(path, m))) for m, data in found if is_knet(data))
-    elif is_knet(head) and not re.search(rb"Origin Time *[,;(]", head):  # not a table of events
-        yield parse_knet(read_bytes(path), str(Source(path)))
+def _knet_records(feed: FileFeed) -> Iterator[KnetRecord]:
+    """They are read again for their headers' epicentres."""
+    for source in feed.text_files("K-NET"):
+        with source.open() as file:
+            yield parse_knet(file.read(), str(source))
 
 
 def _take_header(found: Waveforms, header: SacHeader) -> None:

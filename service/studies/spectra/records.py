@@ -10,7 +10,8 @@ from typing import Any
 from detector.common.geo import KM_PER_DEGREE, azimuth_deg, distance_km
 from detector.common.stations import Channel, Response, Segment, Station
 from detector.common.times import Span
-from detector.conditioning.components import NOMINAL_AZIMUTHS, SEED_UNITS, components_of
+from detector.conditioning.codes import carries_motion, components_of, split_code, unit_of
+from detector.conditioning.metadata import StationNames, listed_channel, nominal_azimuth
 from service.studies.spectra.files import Waveforms
 from service.studies.spectra.tables import Origin, Picks
 from vlfe_studies.spectra.onset import find_onset
@@ -32,9 +33,9 @@ def build_records(
         if _is_motion(segment.id.rpartition(".")[2]):
             by_station.setdefault(segment.station_id, {}).setdefault(segment.id, []).append(segment)
     picks = {"table": listed, "header": waveforms.picks}
-    records = {}
+    records, names = {}, StationNames(stations)
     for station_id, channels in by_station.items():
-        station = stations.get(station_id) or stations.get("." + station_id.partition(".")[2])
+        station = stations.get(names.find(station_id) or "")
         traces = tuple(
             _trace(join(segments), waveforms.channels.get(name), station, list(channels))
             for name, segments in channels.items()
@@ -44,7 +45,7 @@ def build_records(
 
 
 def _is_motion(code: str) -> bool:
-    return not code or components_of(code[:-1] + "Z") is not None
+    return not code or carries_motion(code) or components_of(code[:-1] + "Z") is not None
 
 
 def _trace(
@@ -52,29 +53,17 @@ def _trace(
 ) -> Trace:
     _, location, code = runs[0].id.rsplit(".", 2)
     header = header or Channel(code)
-    listed = _listed_channel(station, location, code, runs[0].start)
+    listed = listed_channel(station, location, code, runs[0].start)[0] if station else Channel(code)
     turned_deg = station.azimuth_deg if station else None
     azimuth = listed.azimuth_deg if listed.azimuth_deg is not None else header.azimuth_deg
-    if (
-        azimuth is None
-        and code[-1:] in NOMINAL_AZIMUTHS
-        and (code[-1].isalpha() or turned_deg is not None)
-    ):
-        azimuth = NOMINAL_AZIMUTHS[code[-1]] + (turned_deg or 0)
+    if azimuth is None:
+        azimuth = nominal_azimuth(code, turned_deg)
     dip = listed.dip_deg if listed.dip_deg is not None else header.dip_deg
     vertical = abs(dip) > 45 if dip is not None else _is_vertical(runs[0].id, ids)
-    unit = SEED_UNITS.get(code[1]) if len(code) == 3 else None
+    unit = unit_of(code)
     response = runs[0].response or header.response or listed.response
     response = response or (station and station.response) or (unit and Response(unit, gain=None))
     return Trace(f"{location}.{code}", runs, response or None, azimuth, vertical)
-
-
-def _listed_channel(station: Station | None, location: str, code: str, time: datetime) -> Channel:
-    for channel in station.channels if station else ():
-        in_force = (channel.start or time) <= time and (not channel.end or time < channel.end)
-        if in_force and (channel.location, channel.code) == (location, code):
-            return channel
-    return Channel(code)
 
 
 def _is_vertical(channel_id: str, ids: Sequence[str]) -> bool | None:
@@ -82,9 +71,10 @@ def _is_vertical(channel_id: str, ids: Sequence[str]) -> bool | None:
 
     Networks differ on which of the axes 1, 2 and 3 is the vertical.
     """
-    if channel_id[-1] in "ZU":
+    axis = split_code(channel_id.rpartition(".")[2])[1]
+    if axis in ("Z", "U"):
         return True
-    return False if channel_id[-1] in "NEXYRT" or channel_id[:-1] + "Z" in ids else None
+    return False if (axis and axis in "NEXYRT") or channel_id[:-1] + "Z" in ids else None
 
 
 def _record(

@@ -46,9 +46,14 @@ def test_inspect_counts_overlaps_once_and_lists_gaps(tmp_path):
             "unit": "m/s",
             "gain": 5e8,
             "gaps": [{"start": "2006-08-20T14:59:15Z", "end": "2006-08-20T14:59:30Z"}],
+            "latitude": 1,
+            "longitude": 2,
+            "azimuth_deg": 90,
+            "dip_deg": 0,
+            "assumed": ["flat", "orientation"],
         }
     ]
-    assert run("inspect", tmp_path / "w").stdout.endswith("1 (15 s)\n")
+    assert " 1 (15 s) " in run("inspect", tmp_path / "w").stdout
 
 
 def test_catalog_prints_text_as_text(tmp_path):

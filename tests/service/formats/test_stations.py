@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 
 from detector.common.errors import InputError
 from detector.common.stations import Channel, Response, Station
+from detector.conditioning.metadata import describe
 from service.formats.stations import parse_stations, read_stations
 from tests.service.waveform_files import spoiled, table_row
 
@@ -97,8 +98,8 @@ def test_an_unusable_file_names_its_cause(data, cause):
 def test_fdsn_text_keeps_epochs():
     (station,) = parse_stations(FDSN_TEXT.encode(), "s")
     start = datetime(2005, 1, 1, tzinfo=UTC)
-    assert station.channels[0].end == start
-    assert station.channels[1] == Channel("BH1", "00", 31, 0, Response("m/s", 6e8), start)
+    assert station.channels[1].end == start
+    assert station.channels[0] == Channel("BH1", "00", 31, 0, Response("m/s", 6e8), start)
 
 
 def test_stationxml_agrees_with_obspy():
@@ -167,3 +168,26 @@ def test_truncated_or_damaged_files_load_or_are_refused(whole, data):
         assert str(error).startswith("s")
     else:
         assert all(abs(s.latitude) <= 90 and abs(s.longitude) <= 180 for s in stations)
+
+
+def test_of_overlapping_epochs_the_one_that_began_last_holds(caplog):
+    rows = "A,35,135,BHN,10,2000-01-01\nA,35.2,135.3,BHN,40,2010-01-01\n"
+    (station,) = parse_stations(f"station,lat,lon,channel,azimuth,start\n{rows}".encode(), "s")
+    times = (datetime(year, 1, 1, tzinfo=UTC) for year in (2005, 2024))
+    assert [describe(station, "", "BHN", time).azimuth_deg for time in times] == [10, 40]
+    assert (station.latitude, "epochs of A..BHN overlap" in caplog.text) == (35.2, True)
+
+
+@pytest.mark.parametrize(
+    ("headings", "azimuth_deg"),
+    [("az,elev", 20), ("az,baz", None), ("azimuth,Distance (km)", None), ("orientation,dist", 20)],
+)
+def test_the_azimuth_of_a_path_is_not_the_sensors(headings, azimuth_deg, caplog):
+    (station,) = parse_stations(f"station,lat,lon,{headings}\nA,35,135,20,200\n".encode(), "s")
+    assert (station.azimuth_deg, "sensor_azimuth" in caplog.text) == (azimuth_deg, not azimuth_deg)
+
+
+def test_numbers_that_touch_in_a_channel_table_are_parted():
+    row = "2001 1 0 ZZ.B NS1 7 20 1.2e+03 m/s 120.00 0.70-20 1.0e-06 35.3000 135.4000-1050 0 0"
+    (station,) = parse_stations(row.encode(), "t.ch")
+    assert (station.longitude, station.channels[0].response.gain) == (135.4, pytest.approx(1.2e8))
