@@ -18,20 +18,24 @@ from typing import TypeVar
 
 from detector.common.errors import InputError
 from service.formats import values
+from service.formats.angle_columns import angle_columns, is_south_or_west, joined_angle
 from service.formats.text import Faults, printable, quoted, read_text, require_content
 
 Columns = Mapping[str, Sequence[str]]
 """Each column's name, and the other names that it goes by, best first."""
 
-LATITUDE = ("lat", "緯度", "北緯")
-LONGITUDE = ("lon", "long", "lng", "経度", "東経")
+LATITUDE = ("lat", "緯度", "北緯", "南緯", "위도")
+LONGITUDE = ("lon", "long", "lng", "経度", "東経", "西経", "경도")
 
 _Value = TypeVar("_Value")
 _DELIMITERS = (",", ";", "\t", "|", " ")
+_AXES = ("latitude", "longitude")
+_ANGLE_PARTS = ("minutes", "seconds", "hemisphere")
 _TITLE_LINES = 200
 _CELL_LINES = 10
 _LONGEST_LINE = 50_000
-_UNIT = re.compile(r"\s*[(\[/].*|[ _-](deg|degrees?|dd|km|m|s|utc|ut|jst|n|e)$")
+_UNIT = re.compile(r"\s*[(\[/].*|[ _-](deg|degrees?|dd|km|m|s|utc|ut|jst|n|e|w)$")
+_AXIS_WORD = re.compile("lat|lon|lng|[緯経]|[위경]도")
 _YEAR_LAST = re.compile(r"(\d\d?)[-/.](\d\d?)[-/.]\d{4}")
 
 
@@ -94,6 +98,16 @@ class Table:
         return max(counts, key=counts.__getitem__)
 
     @cached_property
+    def split_angles(self) -> set[str]:
+        """The axes that have their minutes or their hemisphere in another column."""
+        return {axis for axis in _AXES if any(f"{axis} {p}" in self for p in _ANGLE_PARTS)}
+
+    @cached_property
+    def negative_angles(self) -> set[str]:
+        """The axes whose heading says south or west."""
+        return {axis for axis in _AXES if is_south_or_west(self.heading(axis))}
+
+    @cached_property
     def day_first(self) -> bool | None:
         """The order of day and month before a year, if some row settles it."""
         dates = [d for row in self.rows() for cell in row.cells if (d := _YEAR_LAST.match(cell))]
@@ -136,7 +150,15 @@ class Row:
         return self.parse(column, lambda text: values.parse_number(text, self.table.decimal))
 
     def degrees(self, column: str) -> float | None:
-        return self.parse(column, values.parse_degrees)
+        """An angle, together with any columns for its minutes, seconds and hemisphere."""
+        if column in self.table.split_angles:
+            parts = [self.text(f"{column} {part}") for part in _ANGLE_PARTS]
+            angle = self.parse(column, lambda text: joined_angle(column, text, *parts))
+        else:
+            angle = self.parse(column, values.parse_degrees)
+        if angle and column in self.table.negative_angles and not self.text(column)[-1].isalpha():
+            return -abs(angle)
+        return angle
 
     def time(self, column: str, zone: tzinfo = UTC) -> datetime | None:
         return self.parse(column, lambda text: self.parse_time(text, zone))
@@ -211,8 +233,12 @@ def _index(header: Sequence[str], names: Mapping[str, Sequence[str]]) -> dict[st
     for spellings in (headings, [_UNIT.sub("", heading) for heading in headings]):
         for place, heading in enumerate(spellings):
             places.setdefault(_key(heading), place)
-    return {
+    index = {
         column: found[0]
         for column, keys in names.items()
         if (found := [places[key] for key in keys if key in places])
     }
+    if _AXIS_WORD.search(" ".join(headings)):
+        for axis in (axis for axis in _AXES if axis in names):
+            index |= angle_columns(header, axis, index.get(axis))
+    return index

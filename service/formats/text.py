@@ -10,6 +10,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from detector.common.errors import InputError
+from service.formats.code_pages import guess_code_page
 
 log = logging.getLogger(__name__)
 
@@ -24,7 +25,6 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
     codecs.BOM_UTF8: "utf-8",
 }
-_JAPANESE = re.compile("[\u3040-\u30ff\u4e00-\u9fff]{2}|[0-9][°′]|[０-９Ａ-Ｚ]")
 _CONTROL = re.compile("[\0-\x08\x0e-\x1a]")
 _DECLARED = re.compile(
     rb"<\?xml[^>]*encoding=.(gb\w+|big5|euc-kr|cp\d+|iso-8859-\d+|windows-125\d)", re.I
@@ -65,7 +65,8 @@ def check_size(size: int, limit: int, name: str) -> None:
 def decode(data: bytes, name: str) -> str:
     """Text without a byte-order mark, its lines ended by a plain newline."""
     check_size(len(data), MAX_TEXT_BYTES, name)
-    text = data.decode(_encoding(data), "replace").lstrip("\ufeff").rstrip("\0\x1a")
+    encoding, doubt = _encoding(data)
+    text = data.decode(encoding, "replace").lstrip("\ufeff").rstrip("\0\x1a")
     if len(_CONTROL.findall(text, 0, 512)) > 4:
         workbook = data.startswith(b"\xd0\xcf\x11\xe0") or b"xl/workbook" in data
         cause = "a spreadsheet; save it as CSV" if workbook else "binary data, not text"
@@ -73,33 +74,27 @@ def decode(data: bytes, name: str) -> str:
     text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     if text.count("\n") > MAX_LINES:
         raise InputError(f"{name}: too long, the limit is {MAX_LINES:,} lines")
+    if doubt:
+        log.warning("%s: %s; save it as UTF-8 to be sure", name, doubt)
     return text
 
 
-def _encoding(data: bytes) -> str:
+def _encoding(data: bytes) -> tuple[str, str | None]:
+    """The encoding, and what to tell the user if it is a doubtful guess."""
     for mark, encoding in _MARKS.items():
         if data.startswith(mark):
-            return encoding
+            return encoding, None
     head = data[:4096]
     even, odd = head[::2].count(0), head[1::2].count(0)
     if max(even, odd) > max(len(head) // 8, 8 * min(even, odd)):
-        return "utf-16-be" if even > odd else "utf-16-le"
+        return "utf-16-be" if even > odd else "utf-16-le", None
     if declared := _DECLARED.match(head):
         with suppress(LookupError):
-            return codecs.lookup(declared[1].decode()).name
+            return codecs.lookup(declared[1].decode()).name, None
     found = None if data.isascii() else _NOT_ASCII.search(data)
-    return _code_page(data[found.start() - bool(found.start()) :][:MIB]) if found else "utf-8"
-
-
-def _code_page(sample: bytes) -> str:
-    """The encoding that leaves the fewest faults, so that one bad byte does not decide."""
-    texts = {name: sample.decode(name, "replace") for name in ("utf-8", "euc_jp", "cp932")}
-    faults = {name: text.count("\ufffd") for name, text in texts.items()}
-    sound = {name: len(re.findall("[^\0-\x7f\ufffd]", text)) for name, text in texts.items()}
-    if faults["utf-8"] < sound["utf-8"]:
-        return "utf-8"
-    best = min(faults, key=faults.__getitem__)
-    return best if _JAPANESE.search(texts[best]) and 3 * faults[best] < sound[best] else "cp1252"
+    if not found:
+        return "utf-8", None
+    return guess_code_page(data[found.start() - bool(found.start()) :][:MIB])
 
 
 def require_content(text: str, name: str) -> None:
@@ -170,4 +165,4 @@ class Faults:
         for message in self._first:
             log.warning("%s", message)
         if self.count > _SHOWN_FAULTS:
-            log.warning("%s: %d more damaged rows", self.name, self.count - _SHOWN_FAULTS)
+            log.warning("%s: %d more damaged rows or cells", self.name, self.count - _SHOWN_FAULTS)

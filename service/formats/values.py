@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
+import calendar
 import math
 import re
 import unicodedata
-from datetime import UTC, datetime, timedelta, timezone, tzinfo
+from datetime import UTC, datetime, timedelta, tzinfo
 
 from service.formats.text import quoted
-
-JST = timezone(timedelta(hours=9), "JST")
+from service.formats.zones import JST as JST
+from service.formats.zones import parse_zone
 
 _UNKNOWN = {"", "-", "--", "?", "nan", "na", "n/a", "#n/a", "null", "none", "unknown", "不明"}
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?", re.I)
@@ -20,10 +21,15 @@ _ANGLE = re.compile(
     r"(?:(?<![\d.])(?P<seconds>[\d.]+) ?(?:[\"”秒]|′′|'')? ?)?(?P<after>[NSEW]?)"
 )
 _TIME = re.compile(
-    r"(?P<date>\d{1,4}[-/.年] ?\d{1,2}[-/.月] ?\d{1,4}|\d{8})日?[T ,_]*"
-    r"(?:(?P<hour>\d\d?)[:時]?(?P<minute>\d\d)(?:[:分]?(?P<second>\d\d?(?:[.,]\d+)?)秒?)?分?)?"
-    r" ?(?P<half>[AP]M)? ?(?P<zone>Z|UTC?|GMT|JST|KST)?(?P<offset>[+-]\d\d?(?::?\d\d)?)?"
+    r"(?P<date>\d{1,4}[-/.年] ?\d{1,2}[-/.月] ?\d{1,4}|\d{8})日?(?:[T ,_]*|-(?=\d\d:\d\d:))"
+    r"(?:(?P<hour>\d\d?)[:時]?(?P<minute>\d\d|(?<=[:時])\d)"
+    r"(?:[:分]?(?P<second>\d\d?(?:[.,]\d+)?)秒?)?分?)?"
+    r" ?(?P<half>[AP]M)? ?\(?(?P<zone>[A-Z]{1,4})? ?(?P<offset>[+-]\d\d?(?::?\d\d)?)?\)?"
 )
+# After a date: hhmmss that lost its leading zeros. Up to four digits alone are hhmm.
+_SHORT_CLOCK = re.compile(r"(?<=\d[T _])(\d{5}(?=$|[.,Z ])|\d{3,4}(?=[.,]\d+Z?$))")
+_DOTTED_CLOCK = re.compile(r"(?<=\d[T _])(\d\d?)\.(\d\d)\.(\d\d)(?!\d)")
+_DAY_OF_YEAR = re.compile(r"([12]\d{3})[-/,.: ]?(\d{3})(?=$|[T ,_:])[T ,_:]*")
 _MONTHS = ("JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC")
 _NAMED_MONTH = re.compile(r"(?:(\d\d?)[ -]([A-Z]{3,9})|([A-Z]{3,9})\.? (\d\d?)),?[ -](\d{4})(.*)")
 
@@ -90,8 +96,7 @@ def parse_time(text: str, zone: tzinfo = UTC, day_first: bool | None = None) -> 
     `zone` applies if the text states no zone. If the year comes last, `day_first` says whether the
     day comes before the month.
     """
-    written = _numbered_month(" ".join(plain(text).upper().split()))
-    found = _TIME.fullmatch(written)
+    found = _TIME.fullmatch(_usual_spelling(" ".join(plain(text).upper().split())))
     if not found:
         raise ValueError(f"{quoted(text)} is not a time such as 2024-06-11T23:26:49Z")
     try:
@@ -112,6 +117,24 @@ def clock_time(
         raise ValueError("second must be in 0..60")
     time = datetime(year, month, day, hour, minute, tzinfo=zone) + timedelta(seconds=second)
     return time.astimezone(UTC)
+
+
+def day_of_year(year: int, day: int) -> tuple[int, int, int]:
+    """The year, month and day of the month. 1 January is day 1."""
+    if not 1 <= day <= 365 + calendar.isleap(year):
+        raise ValueError(f"the year {year} has no day {day}")
+    date = datetime(year, 1, 1, tzinfo=UTC) + timedelta(days=day - 1)
+    return year, date.month, date.day
+
+
+def _usual_spelling(text: str) -> str:
+    """Rewrite named months, days of the year and unusual clocks in the form that `_TIME` reads."""
+    text = _numbered_month(text)
+    if found := _DAY_OF_YEAR.match(text):
+        year, month, day = day_of_year(int(found[1]), int(found[2]))
+        text = f"{year}-{month}-{day} {text[found.end() :]}".strip()
+    text = _DOTTED_CLOCK.sub(r"\1:\2:\3", text)
+    return _SHORT_CLOCK.sub(lambda clock: clock[0].zfill(6), text)
 
 
 def _numbered_month(text: str) -> str:
@@ -136,10 +159,5 @@ def _date(text: str, day_first: bool | None) -> tuple[int, int, int]:
 
 
 def _zone(found: re.Match[str], default: tzinfo) -> tzinfo:
-    if offset := found["offset"]:
-        digits = offset[1:].replace(":", "")
-        hours, minutes = (digits, "0") if len(digits) <= 2 else (digits[:-2], digits[-2:])
-        return timezone(int(offset[0] + "1") * timedelta(hours=int(hours), minutes=int(minutes)))
-    if found["zone"]:
-        return JST if found["zone"] in ("JST", "KST") else UTC
-    return default
+    stated = found["offset"] or found["zone"]
+    return parse_zone(stated) if stated else default

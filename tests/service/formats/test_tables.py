@@ -34,6 +34,52 @@ def test_western_text_is_not_taken_for_japanese():
         assert text.decode(content.encode("cp1252"), "f") == content
 
 
+@pytest.mark.parametrize(
+    ("encoding", "content"),
+    [
+        ("cp949", "경북 경주시 남남서쪽 8km 지역"),
+        ("cp949", "제주 서귀포시"),
+        ("cp949", "포항"),
+        ("gbk", "四川阿坝州汶川县"),
+        ("big5", "花蓮縣政府南方 25 公里"),
+    ],
+)
+def test_korean_and_chinese_are_decoded_and_the_guess_is_said(encoding, content, caplog):
+    assert text.decode(f"1,{content}\n".encode(encoding), "f") == f"1,{content}\n"
+    assert "was read as" in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("encoding", "content"),
+    [
+        ("cp1251", "Камчатка"),
+        ("koi8_r", "Курильские острова"),
+        ("cp1253", "Κρήτη"),
+        ("cp1254", "Elazığ Kahramanmaraş"),
+        ("cp1250", "Głogów"),
+        ("cp874", "เชียงราย"),
+        ("cp949", "튀르키예"),
+        ("gbk", "斐济群"),
+    ],
+)
+def test_other_code_pages_get_a_warning(encoding, content, caplog):
+    text.decode(f"1,{content}\n".encode(encoding), "f")
+    assert "save it as UTF-8" in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("encoding", "content"),
+    [
+        *(("euc_jp", name) for name in ("紀伊水道", "日向灘", "トカラ列島近海", "京都府南部")),
+        *(("cp932", name) for name in ("紀伊水道", "択捉島南東沖", "浦河沖")),
+        *(("cp1252", name) for name in ("Mýrdalsjökull Bárðarbunga", "São João 35°N ±2 km³")),
+    ],
+)
+def test_japanese_and_western_text_get_no_warning(encoding, content, caplog):
+    assert text.decode(f"1,{content}\n".encode(encoding), "f") == f"1,{content}\n"
+    assert not caplog.text
+
+
 def test_xml_may_declare_another_encoding():
     content = '<?xml version="1.0" encoding="EUC-KR"?><a>부안</a>'
     assert text.decode(content.encode("euc_kr"), "f") == content
