@@ -12,13 +12,15 @@ from detector.common.errors import InputError
 from detector.common.times import Span
 from detector.screening.catalog import Catalog, Earthquake
 from detector.screening.completeness import Scope
+from service.catalogs.agency_formats import find_format, unread_format
 from service.catalogs.bulletins import Bulletin, combine, parse_bulletin, parse_bulletin_list
 from service.catalogs.coverage import Declared, scope_and_holes
+from service.catalogs.geojson import is_geojson, parse_geojson
 from service.catalogs.jma import is_jma, parse_jma
 from service.catalogs.listing import Ending, Listing
 from service.catalogs.pages import is_list_page, parse_list_page
 from service.catalogs.quakeml import parse_quakeml
-from service.catalogs.tables import parse_catalog_table
+from service.catalogs.tables import is_isc_table, parse_catalog_table
 from service.formats.sources import decompressed, is_archive, members
 from service.formats.spans import merged, without
 from service.formats.text import MAX_TEXT_BYTES, decode, printable, read_bytes, require_content
@@ -27,6 +29,7 @@ from service.formats.xml import root_name
 log = logging.getLogger(__name__)
 
 _Part = Listing | Bulletin
+_NOT_READ = "which vlfe does not read; export the catalogue as CSV or QuakeML"
 
 
 @dataclass(frozen=True)
@@ -110,19 +113,40 @@ def _parse(data: bytes, name: str) -> list[_Part]:
     text = decode(data, name)
     if is_list_page(text):
         return [parse_list_page(text, name)]
+    if is_isc_table(text):
+        return [parse_catalog_table(text, name)]
+    if form := find_format(text):
+        from service.catalogs.through_obspy import parse_agency_file
+
+        return [parse_agency_file(form, text, name)]
     require_content(text, name)
-    root = root_name(text)
-    if root == "quakeml":
-        return [parse_quakeml(text, name)]
-    if root == "Report":
-        return [parse_bulletin(data, name)]
-    if root == "feed":
-        raise InputError(f"{name}: an Atom feed, which only links to bulletins")
-    if root:
-        raise InputError(f"{name}: <{root}> XML, not QuakeML or a JMA bulletin")
+    if root := root_name(text):
+        return [_parse_xml(root, data, text, name)]
+    if is_geojson(text):
+        return [parse_geojson(text, name)]
     if text.lstrip()[0] in "[{":
         return [*parse_bulletin_list(text, name)] or [Listing([], selective=True)]
-    return [parse_jma(text, name) if is_jma(text) else parse_catalog_table(text, name)]
+    if is_jma(text):
+        return [parse_jma(text, name)]
+    if unread := unread_format(text):
+        raise InputError(f"{name}: {unread}, {_NOT_READ}")
+    return [parse_catalog_table(text, name)]
+
+
+def _parse_xml(root: str, data: bytes, text: str, name: str) -> _Part:
+    if root == "quakeml":
+        return parse_quakeml(text, name)
+    if root == "Report":
+        return parse_bulletin(data, name)
+    if root == "seiscomp":
+        from service.catalogs.through_obspy import parse_seiscomp
+
+        return parse_seiscomp(text, name)
+    if root == "feed":
+        raise InputError(f"{name}: an Atom feed, which only links to bulletins")
+    if root == "kml":
+        raise InputError(f"{name}: KML, {_NOT_READ}")
+    raise InputError(f"{name}: <{root}> XML, not QuakeML, SeisComP XML or a JMA bulletin")
 
 
 def assemble(
