@@ -17,7 +17,7 @@ _MAGNITUDE = re.compile(
 # A letter or a star after a depth says how it was fixed.
 _DEPTH = re.compile(r"(?P<number>.*\d\.?) ?(?:(?P<unit>km|m)|[a-z*])?", re.I)
 _PLACEHOLDER = re.compile(r"-?9+(\.9*0*)?|-10+(\.0*)?|-12345(\.0*)?")
-_KM_PER_MILE = 1.609344
+_KM_PER_MILE, _FEET_PER_MILE = 1.609344, 5280
 _DEPTHS_KM = (-12.0, 1000.0)
 
 
@@ -39,6 +39,8 @@ def units_per_km(heading: str) -> float:
     """The unit of a depth column, from its heading in lower case."""
     if re.search(r"[^a-z](mi|miles)\b", heading):
         return 1 / _KM_PER_MILE
+    if re.search(r"[^a-z](ft|feet)\b", heading):
+        return _FEET_PER_MILE / _KM_PER_MILE
     return 1000 if re.search(r"[^a-z](m|met(er|re)s)\b|^depthm$", heading) else 1
 
 

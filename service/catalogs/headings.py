@@ -6,6 +6,7 @@ import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import UTC, tzinfo
+from itertools import islice
 
 from service.formats.table import LATITUDE, LONGITUDE, Table
 from service.formats.values import plain
@@ -35,7 +36,8 @@ COLUMNS = {
 # Each pattern is matched against a heading without its zone, its brackets and its punctuation.
 _ORIGIN = "(?:origin|event|ev|o)?"
 _TIME_PARTS = {
-    "timezone": "timezone|tz|utcoffset|offset|時差",
+    "timezone": "timezone|tz|utcoffset|時差",
+    "half day": "ampm",
     "time": f"{_ORIGIN}(?:date)?(?:and)?time(?:stamp)?|origin|ot|epoch|unixtime|h+mms+|hhmm|hms"
     "|(?:地震の)?発生(?:時刻|日時)|震源時|日時|時刻|(?:발생|진원)(?:시각?|일시)|发震时刻",
     "date": f"{_ORIGIN}date|yyyymmdd|ymd|(?:地震の)?発生日|日付|年月日|발생일|날짜",
@@ -45,7 +47,7 @@ _TIME_PARTS = {
     "day": f"{_ORIGIN}days?|dy|dd|da|dayofmonth|日|일",
     "hour": f"{_ORIGIN}(?:hours?|hrs?)|hh|ho|時|시",
     "minute": f"{_ORIGIN}(?:minutes?|mins?)|mi|mn|分|분",
-    "second": f"{_ORIGIN}(?:seconds?|secs?)|ss+|sc|se|秒|초",
+    "second": f"{_ORIGIN}(?:seconds?|secs?)|sek|seg|ss+|sc|se|秒|초",
     "millisecond": "milliseconds?|msecs?|millis",
     "microsecond": "microseconds?|usecs?",
 }
@@ -77,7 +79,7 @@ _DEPTHS = (
     "(?:mt|centroid)depth(?:km)?|[zh]km",
 )
 _LOOKS_NEEDED = re.compile(
-    r"time|date|year|month|hour|minute|second|zone|latit|longit|depth|magn|hemis|[時秒緯経深]|規模"
+    r"time|date|year|month|hour|minute|second|zone|offset|latit|longit|depth|magn|hemis|[時秒緯経深]|規模"
     r"|(?<![a-z])(days?|hrs?|mins?|m?secs?|lat|long?|lng|dep|mag|deg|z|ns|ew|m[wlsbjdv][a-z]?)(?![a-z])"
     r"|^(lat|lon|mag)|(lat|lon|mag)$"
 )
@@ -103,6 +105,7 @@ class Layout:
     depths: Sequence[str]
     zones: Mapping[str, tzinfo]
     unused: Sequence[str]
+    has_several_times: bool
 
 
 def find_layout(table: Table) -> Layout:
@@ -112,7 +115,7 @@ def find_layout(table: Table) -> Layout:
         for place, heading in enumerate(table.header[:500])
         if place not in index.values()
     }
-    candidates = _time_columns(free)
+    candidates = _time_columns(free, table)
     zones = {}
     for part, places in candidates.items():
         index[part] = min(places, key=lambda place: _preference(free[place]))
@@ -123,19 +126,22 @@ def find_layout(table: Table) -> Layout:
     magnitudes = _numbered("magnitude", _matching(others, _MAGNITUDES))
     depths = _numbered("depth", _matching(others, _DEPTHS))
     index |= magnitudes | depths
+    if "minute" in index and "second" not in index:
+        timed.add(index["minute"] + 1)  # It may be the seconds, under a name that is not known.
+    several = len(candidates.get("time", ())) > 1
     unused = [
         heading
         for place, heading in free.items()
         if place not in index.values() and (place in timed or _looks_needed(heading))
     ]
-    return Layout(replace(table, index=index), [*magnitudes], [*depths], zones, unused)
+    return Layout(replace(table, index=index), [*magnitudes], [*depths], zones, unused, several)
 
 
 def _key(heading: str) -> str:
     return "".join(filter(str.isalnum, heading.lower()))
 
 
-def _time_columns(headings: Mapping[int, str]) -> dict[str, list[int]]:
+def _time_columns(headings: Mapping[int, str], table: Table) -> dict[str, list[int]]:
     """The columns that could hold each part of the time."""
     parts: dict[int, str] = {}
     for place, heading in headings.items():
@@ -145,7 +151,7 @@ def _time_columns(headings: Mapping[int, str]) -> dict[str, list[int]]:
             keys.insert(0, _key(rest.partition("(")[2]))  # Time (min), Time (sec)
         named = (p for key in keys for p, names in _TIME_PARTS.items() if re.fullmatch(names, key))
         follower, short = _FOLLOWING.get(parts.get(place - 1, ""), ("", "(?!)"))
-        if re.fullmatch(short, keys[2]):
+        if re.fullmatch(short, keys[2]) and not (short == "ms" and _has_decimals(table, place)):
             parts[place] = follower
         elif _DESCRIBES.search(heading.lower()):
             continue
@@ -157,6 +163,12 @@ def _time_columns(headings: Mapping[int, str]) -> dict[str, list[int]]:
     for place, part in parts.items():
         found.setdefault(part, []).append(place)
     return found
+
+
+def _has_decimals(table: Table, place: int) -> bool:
+    """This tells the magnitude Ms from milliseconds."""
+    cells = (row.cells[place] for row in islice(table.rows(), 200) if place < len(row.cells))
+    return any("." in cell or "," in cell for cell in cells)
 
 
 def _by_shape(key: str, zone: tzinfo | None) -> str | None:

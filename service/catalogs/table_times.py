@@ -23,7 +23,7 @@ _DATED = re.compile(
 _DIGITS = re.compile(r"(\d{1,6})([.,]\d+)?")
 _CLOCK = re.compile(r"\d[:時]\d\d?(?P<seconds>[:分]\d)?")
 _COMPACT_CLOCK = re.compile(r"\d[T _](\d{5}|\d{3,4}[.,]\d|\d\d?\.\d\d\.\d)|\d{14}")
-_COMPACT_MINUTE = re.compile(r"\d[T _]\d{3,4}Z?$|^\d{12}$")
+_COMPACT_MINUTE = re.compile(r"\d[T _]\d{3,4}(?![\d.,:])|^\d{12}$")
 _MIDNIGHT = re.compile(r"[T ]0?0:00(:00(\.0+)?)?$")
 _STATES_ZONE = re.compile(r"[:T].*([+-]\d[\d:]*|(?<![AP])[A-Z](?<![AP]M))\)?$|\dZ$", re.I)
 _FRACTIONS = {"millisecond": 1e-3, "microsecond": 1e-6}
@@ -43,9 +43,11 @@ class TimeColumns:
             raise InputError(
                 f"{table.name}, line {table.header_line}: no column for time in {header}"
             )
-        self._zones = layout.zones
+        self._zones, self._has_several_times = layout.zones, layout.has_several_times
         self._zone, self._zone_guess = self._zone_of_headings()
-        self._is_simple = not any(p in table for p in ("timezone", "second", *_FRACTIONS))
+        self._is_simple = not any(
+            p in table for p in ("timezone", "half day", "second", *_FRACTIONS)
+        )
 
     def read(self, row: Row, note: Callable[[str], None]) -> tuple[datetime, float]:
         """The origin time, and 60 if it is known to the minute only. `note` takes a lost cell."""
@@ -64,6 +66,7 @@ class TimeColumns:
         elif not _has_clock(text) and "hour" in row.table:
             text = f"{text} {_clock_of_parts(row)}"
         zone = UTC if _STATES_ZONE.search(text) else row.parse("timezone", parse_zone)
+        text = f"{text} {row.text('half day')}".strip()
         time = row.parse_time(text, zone or self._default_zone())
         if not _has_clock(text):
             raise ValueError(f"{quoted(text)} has no time of day")
@@ -96,7 +99,7 @@ class TimeColumns:
         if (titled := split_zone(title)[0]) is UTC:
             return UTC, None
         named = titled and not isinstance(titled, UnknownZone)
-        although = f", although the title mentions {titled}" if named else ""
+        although = f", although the title suggests {titled}" if named else ""
         return UTC, f"its times state no zone, and were read as UTC{although}; {fix}"
 
     def _default_zone(self) -> tzinfo:
@@ -116,6 +119,9 @@ class TimeColumns:
             isinstance(zone, UnknownZone) for zone in self._zones.values()
         ):
             raise ValueError("the date and the time of day are in different zones")
+        if self._has_several_times and "date" not in self._zones:
+            heading = quoted(self._table.heading("time"))
+            self.assumed.add(f"its dates state no zone, and were taken to go with {heading}")
         return f"{_MIDNIGHT.sub('', date)} {clock}"
 
     def _spelled_out(self, digits: str, fraction: str) -> str:

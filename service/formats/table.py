@@ -109,7 +109,9 @@ class Table:
 
     @cached_property
     def day_first(self) -> bool | None:
-        """The order of day and month before a year, if some row settles it."""
+        """The order of day and month before a year, if a heading or some row settles it."""
+        if stated := re.search(r"(dd\W?mm|mm\W?dd)\W?yyyy", " ".join(self.header).lower()):
+            return stated[1].startswith("dd")
         dates = [d for row in self.rows() for cell in row.cells if (d := _YEAR_LAST.match(cell))]
         first, second = (any(int(date[part]) > 12 for date in dates) for part in (1, 2))
         return first if first != second else None

@@ -25,8 +25,8 @@ _NAMES_BY_HOURS = {
     5: "PKT",
     5.75: "NPT",
     7: "WIB ICT",
-    8: "HKT PHT SGT MYT WITA AWST BJT 北京时间",
-    9: "JST KST WIT 日本時間 日本標準時 한국시간 한국표준시",
+    8: "HKT PHT SGT MYT WITA AWST BJT BEIJING TAIWAN 北京时间",
+    9: "JST KST WIT JAPAN KOREA KOREAN 日本時間 日本標準時 한국시간 한국표준시",
     9.5: "ACST",
     10: "AEST",
     10.5: "ACDT",
@@ -87,6 +87,7 @@ def split_zone(text: str) -> tuple[tzinfo | None, str]:
         except (KeyError, ValueError, OSError):
             zone = UnknownZone(region[0])
     text = re.sub("(?<=[a-z])(?=[A-Z])", " ", text).upper()
+    text = re.sub("(?<=[A-Z])(?=TIME)|(?<=TIME)(?=[A-Z])", " ", text)
     if offset := _OFFSET.search(text):
         text = text.replace(offset[0], " ")
         hours = int(offset[2]) + int(offset[3] or 0) / 60 + float(offset[4] or 0)

@@ -28,6 +28,9 @@ def only(header, row):
         ("Origin time [GMT-3]", "2021-02-02 21:07:08.5"),
         ("time +05:30", "2021-02-03 05:37:08.5"),
         ("time_kst", "2021-02-03 09:07:08.5"),
+        ("timejst", "2021-02-03 09:07:08.5"),
+        ("Time (Japan Standard Time)", "2021-02-03 09:07:08.5"),
+        ("date (dd/mm/yyyy),time,AM/PM", "03/02/2021,12:07:08.5,AM"),
         ("TimeJST", "2021-02-03 09:07:08.5"),
         ("Local time (NZDT)", "2021-02-03 13:07:08.5"),
         ("time (Asia/Tokyo)", "2021-02-03 09:07:08.5"),
@@ -90,7 +93,7 @@ def test_the_whole_column_decides_between_hhmm_and_hhmmss():
 
 def test_an_assumed_zone_is_said(caplog):
     listing("All times in JST", "time,lat,lon", "2021-02-03 09:07:08,35,135")
-    assert "read as UTC, although the title mentions" in caplog.text
+    assert "read as UTC, although the title suggests" in caplog.text
 
 
 @pytest.mark.parametrize(
@@ -122,6 +125,12 @@ def test_each_row_takes_the_first_scale_that_it_has(cells, caplog):
 def test_a_column_that_is_not_understood_is_named(caplog):
     only("time,lat,lon,mag,time_shifted_by,second lat,my_mag,rms", f"{ISO},35,135,2,1,1,1,1")
     assert caplog.messages[0].endswith("magnitude: 'second lat', 'my_mag'")
+
+
+def test_what_follows_the_minute_or_the_second_is_not_mistaken(caplog):
+    assert only("date,hour,min,sec,Ms,lat,lon", "2021-02-03,0,7,8.5,4.2,35,135").magnitude == 4.2
+    only("date,hour,min,detik,lat,lon", "2021-02-03,0,7,8.5,35,135")
+    assert "'detik'" in caplog.text
 
 
 def test_a_bad_cell_costs_only_itself(caplog):
