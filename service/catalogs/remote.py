@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from datetime import datetime, timedelta
@@ -23,6 +24,7 @@ from service.config.sources import CatalogSettings
 from service.feeds.base import FeedError
 from service.feeds.fdsn import fdsn_time, query_url
 from service.feeds.web import (
+    BadRequestError,
     NotFoundError,
     Reply,
     TooLargeError,
@@ -42,6 +44,8 @@ _DAY_S = 86400
 _QUERY_S = 16 * _DAY_S
 _DISTANT_MAGNITUDE = "4.5"
 _HEAD_BYTES = 262144
+# USGS says this, with status 400 rather than 413, of a query for over 20,000 events.
+_TOO_MANY_EVENTS = re.compile(r"matching events exceeds? (the )?search limit", re.I)
 _OURS = ("start", "starttime", "end", "endtime", "nodata", "limit", "offset", "updatedafter")
 
 
@@ -188,11 +192,17 @@ class CatalogUrl:
 
         try:
             return list(self._web.fetch(url, parse))
-        except TooLargeError:
-            if span.duration_s < 3600:
+        except (TooLargeError, BadRequestError) as error:
+            if span.duration_s < 3600 or not _asks_for_less(error):
                 raise
             halves = span.split(span.duration_s // 2 + 1)
             return [quake for half in halves for quake in self._query(half)]
+
+
+def _asks_for_less(error: FeedError) -> bool:
+    if isinstance(error, BadRequestError):
+        return bool(_TOO_MANY_EVENTS.search(error.explanation))
+    return isinstance(error, TooLargeError)
 
 
 def _joint_scope(scopes: Sequence[Scope]) -> Scope | None:

@@ -6,6 +6,7 @@ import re
 from collections.abc import Sequence
 from contextlib import suppress
 from datetime import datetime
+from fnmatch import fnmatchcase
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 from urllib.parse import parse_qsl, urlsplit
@@ -32,6 +33,9 @@ SETTLE_S = 600
 _HINET = "https://hinetwww11.bosai.go.jp/auth/"
 _DATE_FIELDS = {"{YYYY}", "{MM}", "{DD}"}
 _EVERY_S = {"list": 60, "fdsn": 600, "pages": 3600}
+# SEED's instrument codes for high- and low-gain seismometers, accelerometers, gravimeters,
+# geophones, tiltmeters and derived channels.
+_GROUND_MOTION_INSTRUMENTS = "HLNGPAX"
 
 
 def beside_config(path: Path, info: ValidationInfo) -> Path:
@@ -84,11 +88,32 @@ def matching(pattern: str, example: str) -> AfterValidator:
     return AfterValidator(check)
 
 
+def of_ground_motion(channels: Sequence[str]) -> tuple[str, ...]:
+    """Spell out a `?` in the place of the instrument code, as the instruments of ground motion.
+
+    To a server, `L??` would also mean the log and the clock's channels: LOG, LCE and LCQ.
+    """
+    spelled: list[str] = []
+    for channel in channels:
+        if re.fullmatch(r"(..\.)?.\?.", channel):
+            spelled += [channel[:-2] + code + channel[-1] for code in _GROUND_MOTION_INSTRUMENTS]
+        else:
+            spelled.append(channel)
+    return tuple(dict.fromkeys(spelled))
+
+
 ConfigPath = Annotated[Path, AfterValidator(beside_config)]
 ConfigPaths = Annotated[tuple[ConfigPath, ...], Field(min_length=1), BeforeValidator(listed)]
 WebUrl = Annotated[str, AfterValidator(checked_url)]
 _Channel = Annotated[str, matching(r"([\w?-]{2}\.)?[\w?]{3}", "LHZ, BH? or 00.BH?")]
 _Station = Annotated[str, matching(r"[\w?*]+\.[\w?*-]+", "BO.ABU or BO.*")]
+_Channels = Annotated[
+    tuple[_Channel, ...],
+    Field(min_length=1),
+    BeforeValidator(listed),
+    AfterValidator(of_ground_motion),
+]
+_Excluded = Annotated[str, matching(r"([\w?*-]*\.)?[\w?*-]+", "BO.ABU, BO.A* or ABU")]
 
 
 class StationSettings(Section):
@@ -106,6 +131,18 @@ class StationSettings(Section):
     select: Annotated[tuple[_Station, ...], BeforeValidator(listed)] = Field(
         (), description="Which of its stations, as NETWORK.STATION.", examples=[["BO.*"]]
     )
+    exclude: Annotated[tuple[_Excluded, ...], BeforeValidator(listed)] = Field(
+        (),
+        description="Stations to leave out, wherever they are listed, as NETWORK.STATION or "
+        "STATION.",
+        examples=[["BO.ABU"]],
+    )
+    include_restricted: bool | None = Field(
+        None,
+        description="Whether to take the service's restricted stations. If unset, they are left "
+        "out when the waveforms come from FDSN without an account.",
+        examples=[True],
+    )
     copy_path: ConfigPath = Field(
         Path("vlfe-stations.json"),
         validate_default=True,
@@ -117,6 +154,10 @@ class StationSettings(Section):
         if self.url and not self.select:
             raise ValueError('url needs select, such as ["BO.*"]')
         return self
+
+    def excludes(self, station_id: str) -> bool:
+        patterns = (pattern if "." in pattern else f"*.{pattern}" for pattern in self.exclude)
+        return any(fnmatchcase(station_id.upper(), pattern.upper()) for pattern in patterns)
 
 
 class WaveformSettings(Section):
@@ -138,8 +179,8 @@ class WaveformSettings(Section):
         "with TLS. For hinet, NIED's own unless set.",
         examples=["https://fdsn.example.org"],
     )
-    channels: Annotated[tuple[_Channel, ...], Field(min_length=1), BeforeValidator(listed)] = Field(
-        ("L??",),
+    channels: _Channels = Field(
+        of_ground_motion(["L??"]),
         description="What to ask FDSN or SeedLink for, as CHANNEL or LOCATION.CHANNEL.",
     )
     network: str = Field("0103", description="For hinet: HinetPy's network code. 0103 is F-net.")
@@ -186,6 +227,10 @@ class WaveformSettings(Section):
     @property
     def address(self) -> str:
         return self.url or (_HINET if self.kind == "hinet" else "")
+
+    @property
+    def has_account(self) -> bool:
+        return bool(self.login or urlsplit(self.address).username)
 
     @property
     def login(self) -> tuple[str, str] | None:

@@ -11,14 +11,13 @@ from typing import TypeVar
 from detector.common.stations import Segment, Station
 from detector.common.times import Span
 from service.config.sources import WaveformSettings
+from service.feeds.fdsn_refusals import StationRefusals, Want
 from service.feeds.polled import Pace, PolledFeed
 from service.feeds.web import Reply, TooLargeError, Web, shown
 from service.formats.mseed import parse_mseed
 from service.formats.spans import merged
 
 T = TypeVar("T")
-Want = tuple[str, Span]
-"""A station's id, and a time to ask for."""
 
 _PACE = Pace(lag_s=0, every_s=60, retry_s=60, longest_retry_s=3600)
 _REQUEST_S = 3600
@@ -69,17 +68,19 @@ class FdsnFeed(PolledFeed):
         self._url = query_url(url, "dataselect", "queryauth" if login else "query")
         self._web = Web(url, settings.timeout_s, settings.deadline_s, login)
         self._stations, self._channels = askable(stations), settings.channels
+        groups = list(batched(self._stations, _REQUEST_STATIONS))
+        self._refusals = StationRefusals(groups, self._offers, clock)
 
     def has_data(self, span: Span) -> bool:
-        """Whether the server has data in the span, judged by the HTTP status without the body."""
-        for wants in batched([(name, span) for name in self._stations], _REQUEST_STATIONS):
-            post = bulk_lines(wants, self._channels)
-            try:
-                if self._web.fetch(self._url, _not_empty, post=post, with_body=False):
-                    return True
-            except TooLargeError:
-                return True
-        return False
+        groups = batched([(name, span) for name in self._stations], _REQUEST_STATIONS)
+        return any(any(self._refusals.send(wants, self._offers)) for wants in groups)
+
+    def refusals(self) -> dict[str, str]:
+        """The stations that the server is known to refuse, each with the reason."""
+        return dict(self._refusals.reasons)
+
+    def trouble(self) -> str | None:
+        return self._refusals.trouble()
 
     def close(self) -> None:
         self._web.close()
@@ -89,7 +90,7 @@ class FdsnFeed(PolledFeed):
         """Request the gaps in all `steps`, even those not yet due, since that costs little."""
         for part in Span(steps[0].start, steps[-1].end).split(_REQUEST_S):
             for wants in batched(self._missing(part), _REQUEST_STATIONS):
-                self._request(wants)
+                self._download_unrefused(wants)
             for step in filter(part.overlaps, steps):
                 self._note(step)
 
@@ -111,6 +112,14 @@ class FdsnFeed(PolledFeed):
             wants += [(name, gap.padded(0, 1)) for gap in lacking]
         return wants
 
+    def _offers(self, wants: Sequence[Want]) -> bool:
+        """Whether the server has any of these data, judged by the HTTP status without the body."""
+        post = bulk_lines(wants, self._channels)
+        try:
+            return self._web.fetch(self._url, _not_empty, post=post, with_body=False)
+        except TooLargeError:
+            return True
+
     def _request(self, wants: Sequence[Want]) -> None:
         try:
             post = bulk_lines(wants, self._channels)
@@ -122,10 +131,14 @@ class FdsnFeed(PolledFeed):
                     raise
                 wants = [(name, half) for half in span.split(span.duration_s // 2 + 1)]
             for half in batched(wants, (len(wants) + 1) // 2):
-                self._request(half)
+                self._download_unrefused(half)
         else:
             for segment in segments:
                 self._buffer.add(segment)
+                self._refusals.note_data(segment.station_id)
+
+    def _download_unrefused(self, wants: Sequence[Want]) -> None:
+        list(self._refusals.send(wants, self._request))
 
     def _parse(self, reply: Reply) -> list[Segment]:
         return parse_mseed(reply.body, shown(self._url), strict=True) if _not_empty(reply) else []

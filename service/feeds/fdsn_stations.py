@@ -13,10 +13,11 @@ from tempfile import NamedTemporaryFile
 from detector.common.errors import InputError
 from detector.common.stations import Station
 from detector.common.times import Span
-from service.config.sources import StationSettings
+from service.config.sources import StationSettings, of_ground_motion
 from service.feeds.base import FeedError
-from service.feeds.fdsn import Want, askable, batched, bulk_lines, query_url
-from service.feeds.web import Reply, TooLargeError, Web, shown
+from service.feeds.fdsn import askable, batched, bulk_lines, query_url
+from service.feeds.fdsn_refusals import Want
+from service.feeds.web import BadRequestError, Reply, TooLargeError, Web, shown
 from service.formats.stations import parse_stations
 from service.formats.text import decode
 
@@ -32,7 +33,15 @@ _DEADLINE_WITH_COPY_S = 30
 class StationService:
     """The stations that have had the wanted `channels` at any time after `since`."""
 
-    def __init__(self, settings: StationSettings, channels: Sequence[str], since: datetime) -> None:
+    def __init__(
+        self,
+        settings: StationSettings,
+        channels: Sequence[str],
+        since: datetime,
+        *,
+        include_restricted: bool = True,
+    ) -> None:
+        self._include_restricted = include_restricted
         self._address, self._select, self._copy = (
             settings.url or "",
             settings.select,
@@ -73,13 +82,22 @@ class StationService:
             raise FeedError(
                 f"{shown(self._url)} has no station {', '.join(self._select)} "
                 f"with channels {', '.join(self._channels)}"
+                + ("" if self._include_restricted else " that is open without an account")
             )
         return documents
 
     def _ask(self, web: Web, level: str, wants: Sequence[Want]) -> list[str]:
-        post = f"level={level}\n{bulk_lines(wants, self._channels)}"
+        options = "" if self._include_restricted else "includerestricted=false\n"
+        post = f"level={level}\n{options}{bulk_lines(wants, self._channels)}"
         try:
             return web.fetch(self._url, self._checked, post=post)
+        except BadRequestError:
+            if self._include_restricted:
+                raise
+            self._include_restricted = True  # not every service has that parameter
+            documents = self._ask(web, level, wants)
+            log.warning("stations.url: the service cannot leave out restricted stations")
+            return documents
         except TooLargeError:
             if len(wants) == 1:
                 raise
@@ -99,7 +117,9 @@ class StationService:
         """The saved stations, or none if the copy is absent, damaged, or from another query."""
         try:
             saved = json.loads(self._copy.read_bytes())
-            return self._parse(saved["documents"]) if saved["query"] == self._query else ()
+            # Earlier releases saved `L??` as it was written in the config.
+            same = of_ground_motion(saved["query"]) == of_ground_motion(self._query)
+            return self._parse(saved["documents"]) if same else ()
         except (OSError, ValueError, KeyError, TypeError, InputError):
             return ()
 

@@ -3,12 +3,10 @@
 from __future__ import annotations
 
 import logging
-import time
 from collections.abc import Callable, Sequence
 from datetime import datetime
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import Any
 
 from detector.common.errors import InputError
 from detector.common.stations import Station
@@ -16,11 +14,13 @@ from detector.common.times import Span
 from service.config.sources import WaveformSettings
 from service.feeds.base import FeedError
 from service.feeds.files import FileFeed
+from service.feeds.hinet_account import HinetAccount, hinetpy
 from service.feeds.polled import Pace, PolledFeed
 from service.feeds.web import hidden, shown
-from service.formats.sources import MAX_WAVEFORM_ZIP_BYTES
-from service.formats.text import MIB, check_size
+from service.formats.spans import without
 from service.formats.values import JST
+
+log = logging.getLogger(__name__)
 
 # NIED's data end two hours before now. A retry downloads every channel again, so retries are rare.
 _PACE = Pace(lag_s=7500, every_s=600, retry_s=3600, longest_retry_s=86400)
@@ -28,22 +28,17 @@ _MISSING_SHARE_TO_RETRY = 0.05
 _CHANNEL_MINUTES = 12000
 # F-net also has a cap of 55 MB, at HinetPy's estimate of 8.87 kB for a channel's minute.
 _FNET_CHANNEL_MINUTES = 6200
-_STATUS_POLL_S = 5
+_ORDERS_PER_SPAN = 3
 _PAUSE_AFTER_FAILURE_S = 300
 
 
 class HinetFeed(PolledFeed):
-    """Sends one request at a time, for the whole network and within the service's size limits.
-
-    HinetPy's own download needs catwin32 and unpacks into the working directory, so HinetPy is used
-    only to log in and place the request. That relies on its private methods, which is why its
-    version is pinned.
-    """
+    """Sends one request at a time, for the whole network and within the service's size limits."""
 
     def __init__(
         self, settings: WaveformSettings, stations: Sequence[Station], clock: Callable[[], datetime]
     ) -> None:
-        networks = _hinetpy().NETWORK
+        networks = hinetpy().NETWORK
         if settings.network not in networks:
             raise InputError("waveforms.network: should be one of HinetPy's codes, such as 0103")
         super().__init__(settings.buffer_mb, clock, _PACE)
@@ -53,7 +48,7 @@ class HinetFeed(PolledFeed):
         self._oldest = network.starttime.replace(tzinfo=JST)
         most = _FNET_CHANNEL_MINUTES if settings.network.startswith("0103") else _CHANNEL_MINUTES
         self._request_s = 60 * min(max(most // (network.channels or most), 1), 60)
-        self._client: Any = None
+        self._account: HinetAccount | None = None
         self._failure: tuple[datetime, str] | None = None
 
     def extent(self) -> Span:
@@ -84,60 +79,40 @@ class HinetFeed(PolledFeed):
         with TemporaryDirectory(prefix="vlfe-hinet-") as folder:
             path = Path(folder, "reply.zip")
             try:
-                self._save(span, path)
-                for segment in FileFeed([path]).read(span):
-                    if segment.station_id in self._stations:
-                        self._buffer.add(segment)
+                self._order_until_covered(span, path)
             except (OSError, InputError) as error:
-                password = self._login()[1]
+                password = (self._settings.login or ("", ""))[1]
                 cause = hidden(str(error).replace(str(path), "reply"), [password, password[:12]])
-                self._client, self._failure = None, (self._clock(), f"{self._name}: {cause}")
+                self._account, self._failure = None, (self._clock(), f"{self._name}: {cause}")
                 raise FeedError(self._failure[1]) from None
 
-    def _save(self, span: Span, path: Path) -> None:
-        settings = self._settings
-        client = self._client = self._client or self._log_in()
-        start, minutes = span.start.astimezone(JST), round(span.duration_s / 60)
-        if not (number := client._request_cont_waveform(settings.network, start, minutes)):
-            raise InputError("the service refused the request, or did not prepare it in time")
-        deadline = time.monotonic() + settings.deadline_s
-        options = {"data": {"id": number}, "stream": True, "timeout": settings.timeout_s}
-        with (
-            client.session.post(client._CONT_DOWNLOAD, **options) as reply,
-            path.open("wb") as file,
-        ):
-            reply.raise_for_status()
-            for chunk in reply.iter_content(MIB // 16):
-                file.write(chunk)
-                check_size(file.tell(), MAX_WAVEFORM_ZIP_BYTES, "reply")
-                if time.monotonic() > deadline:
-                    raise InputError("the reply did not end before the deadline")
+    def _order_until_covered(self, span: Span, path: Path) -> None:
+        """Order a span again if the download is of other time, as that of another request is.
 
-    def _log_in(self) -> Any:
-        settings = self._settings
-        client = _hinetpy().Client(
-            timeout=settings.timeout_s,
-            retries=1,
-            sleep_time_in_seconds=min(_STATUS_POLL_S, settings.deadline_s / 10),
-            max_sleep_count=max(10, int(settings.deadline_s / _STATUS_POLL_S)),
+        A download that lacks part of the span may be another request's too. The lack is taken for
+        a gap in NIED's data only once two different downloads have shown it.
+        """
+        account = self._account = self._account or HinetAccount(self._settings)
+        incomplete: set[str] = set()
+        for _ in range(_ORDERS_PER_SPAN):
+            number = account.order(span)
+            account.download(number, path)
+            files = FileFeed([path])
+            held = files.spans()
+            has_our_stations = False
+            for segment in files.read(span):
+                if segment.station_id in self._stations:
+                    has_our_stations = True
+                    self._buffer.add(segment)
+            if has_our_stations and not without([span], held):
+                return
+            if not without(held, [span]):
+                incomplete.add(number)
+            if len(incomplete) == 2:
+                lack = "part of that time" if has_our_stations else "every listed station"
+                log.warning("%s: the download for %s lacks %s", self._name, span, lack)
+                return
+        got = Span(held[0].start, held[-1].end) if held else "nothing"
+        raise InputError(
+            f"asked for {span}, but the download holds {got}; is another program using the account?"
         )
-        usual, base = client._AUTH, settings.address.rstrip("/") + "/"
-        for page in ("_AUTH", "_CONT_REQUEST", "_CONT_STATUS", "_CONT_DOWNLOAD"):
-            setattr(client, page, base + getattr(client, page).removeprefix(usual))
-        try:
-            client.login(*self._login())
-        except AttributeError:  # HinetPy found neither the log-in nor the log-out button
-            raise InputError("the reply is not the log-in page") from None
-        return client
-
-    def _login(self) -> tuple[str, str]:
-        return self._settings.login or ("", "")
-
-
-def _hinetpy() -> Any:
-    try:
-        import HinetPy
-    except ImportError:
-        raise InputError("waveforms.kind: hinet needs `pip install 'vlfe[hinet]'`") from None
-    logging.getLogger("HinetPy").setLevel(logging.CRITICAL)
-    return HinetPy

@@ -12,6 +12,10 @@ from detector.common.times import EPOCH, Span, floor_time
 from service.feeds.base import Feed, Holdings
 from service.feeds.buffer import STEP_S, Buffer
 
+# The records of each reply were joined when it was decoded. Joining replies must not add to that
+# error, so it allows only for the rounding of time stamps.
+_JOIN_WITHIN_S = 1e-4
+
 
 @dataclass(frozen=True)
 class Pace:
@@ -39,7 +43,7 @@ class PolledFeed(Feed):
 
     def __init__(self, buffer_mb: float, clock: Callable[[], datetime], pace: Pace) -> None:
         self.delay_s = pace.lag_s + pace.every_s
-        self._buffer, self._clock, self._pace = Buffer(buffer_mb), clock, pace
+        self._buffer, self._clock, self._pace = Buffer(buffer_mb, _JOIN_WITHIN_S), clock, pace
         self._asked: dict[datetime, _RequestHistory] = {}
 
     @abstractmethod

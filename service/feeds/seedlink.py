@@ -11,7 +11,7 @@ from datetime import datetime, timedelta
 from importlib.metadata import version
 from urllib.parse import urlsplit
 
-from seedlink_client import Protocol, SeedLink, SeedLinkError, SeedLinkPacket, SeedLinkTimeout
+from seedlink_client import Protocol, SeedLinkError, SeedLinkPacket, SeedLinkTimeout
 
 from detector.common.stations import Segment, Station
 from detector.common.times import Span
@@ -19,8 +19,14 @@ from service.config.sources import WaveformSettings
 from service.feeds.base import Feed, FeedError, Holdings
 from service.feeds.buffer import Buffer
 from service.feeds.fdsn import askable
+from service.feeds.seedlink_connection import Connection, networks_by_code
 from service.feeds.web import hidden, shown
 from service.formats.mseed import decode_mseed
+
+log = logging.getLogger(__name__)
+
+LONGEST_RECORD_S = 720
+"""A 512-byte record of quiet 1 Hz data takes up to this long to fill, and is sent only then."""
 
 _FIRST_PAUSE_S = 0.5
 _LONGEST_PAUSE_S = 60.0
@@ -30,6 +36,10 @@ _LULL_S = 2.0
 _BACKLOG_S = 60.0
 _CLOCK_ERROR = timedelta(hours=1)
 _SIZE_CHECK_PACKETS = 64
+_UNUSED_ACCOUNT = (
+    "waveforms.user and waveforms.password are not used, since the server speaks only SeedLink 3, "
+    "which has no accounts"
+)
 
 
 class SeedLinkFeed(Feed):
@@ -47,7 +57,10 @@ class SeedLinkFeed(Feed):
         self._name = shown(settings.address)
         self._buffer = Buffer(settings.buffer_mb)
         self._closed = threading.Event()
-        self._streaming: SeedLink | None = None
+        self._streaming: Connection | None = None
+        self._last_fetched: Span | None = None
+        self._refusals: dict[str, str] = {}
+        self._is_account_unused = False
         self._held_from: datetime | None = None
         self._resume_at = clock()
         self._offered: Span | None = None
@@ -72,7 +85,9 @@ class SeedLinkFeed(Feed):
 
     def read(self, span: Span) -> Iterator[Segment]:
         if self._held_from is None:
-            self._fetch(span)
+            if span != self._last_fetched:
+                self._fetch(span)
+            self._last_fetched = span
         elif span.start < self._held_from:
             self._fetch(Span(span.start, self._held_from))
             self._held_from = span.start
@@ -86,6 +101,13 @@ class SeedLinkFeed(Feed):
 
     def trouble(self) -> str | None:
         return self._trouble
+
+    def refusals(self) -> dict[str, str]:
+        """The stations for which the server refused a command on the latest connection, and why."""
+        return self._refusals
+
+    def account_warning(self) -> str | None:
+        return f"{self._name}: {_UNUSED_ACCOUNT}" if self._is_account_unused else None
 
     def close(self) -> None:
         self._closed.set()
@@ -107,14 +129,13 @@ class SeedLinkFeed(Feed):
 
     def _stream(self) -> None:
         with closing(self._client(self._resume_at, None)) as client:
-            client.connect()
-            client.negotiate()
+            self._subscribe(client)
             self._connected_s = self._heard_s = time.monotonic()
             self._streaming = client
             try:
                 for count, packet in enumerate(client.collect(reconnect=False)):
                     self._heard_s = time.monotonic()
-                    if self._keep(packet):
+                    if self._keep(self._decode(packet)):
                         self._trouble, self._pause_s = None, _FIRST_PAUSE_S
                     if count % _SIZE_CHECK_PACKETS == 0:
                         self._wait_for_room()
@@ -128,29 +149,64 @@ class SeedLinkFeed(Feed):
                 self._trouble = f"{self._name}: the buffer is full; raise waveforms.buffer_mb"
 
     def _fetch(self, span: Span) -> None:
-        """Fetch a past span into the buffer.
-
-        A version 3 server may fall silent at the end of the span instead of ending the reply, so
-        its timeout is not an error.
-        """
+        """Fetch a past span into the buffer."""
         deadline = time.monotonic() + self._settings.deadline_s
-        client = self._client(span.start, span.end + timedelta(seconds=1))
         try:
-            with closing(client):
-                client.connect()
-                client.negotiate()
-                with suppress(*([SeedLinkTimeout] if client.protocol is Protocol.V3 else [])):
-                    for packet in client.collect(reconnect=False):
-                        self._keep(packet)
-                        if time.monotonic() > deadline:
-                            raise SeedLinkError("the reply did not end before the deadline")
+            with closing(self._client(span.start, span.end + timedelta(seconds=1))) as client:
+                self._subscribe(client)
+                if client.protocol is Protocol.V3:
+                    records = self._stored_records(client, span)
+                else:
+                    records = map(self._decode, client.collect(reconnect=False))
+                for segments in records:
+                    self._keep(segments)
+                    if time.monotonic() > deadline:
+                        raise SeedLinkError("the reply did not end before the deadline")
         except (SeedLinkError, OSError, ValueError) as error:
             raise FeedError(f"{self._name}: {self._explain(error)}") from None
 
-    def _client(self, start: datetime, end: datetime | None) -> SeedLink:
+    def _stored_records(self, client: Connection, span: Span) -> Iterator[list[Segment]]:
+        """The records that a version 3 server already holds of a span.
+
+        SeisComP ends its reply only when every stream has passed the end of the span. Until then
+        it is silent, or sends new records as they fill. So the reply is over once no record from
+        before the request has come for a while. That while is short for a span so recent that the
+        reply is sure to be held open.
+        """
+        asked_at, stored_heard_s = self._clock(), time.monotonic()
+        patience_s = self._settings.timeout_s
+        is_recent = (asked_at - span.end).total_seconds() < LONGEST_RECORD_S
+        with suppress(SeedLinkTimeout):
+            for packet in client.collect(reconnect=False):
+                yield (segments := self._decode(packet))
+                if any(segment.end <= asked_at for segment in segments):
+                    stored_heard_s = time.monotonic()
+                    if is_recent:
+                        client.give_up_after(patience_s := min(patience_s, _LULL_S))
+                elif time.monotonic() - stored_heard_s > patience_s:
+                    return
+
+    def _subscribe(self, client: Connection) -> None:
+        """Connect and ask for the stations. Log what is refused, unless it was so last time too."""
+        client.connect()
+        networks = {}
+        if client.protocol is Protocol.V3:
+            if self._settings.login and not self._is_account_unused:
+                self._is_account_unused = True
+                log.warning("%s", self.account_warning())
+            if any(name.startswith(".") for name in self._stations):
+                networks = networks_by_code(self._client(self._clock(), None))
+        selectors = [channel.replace(".", "") for channel in self._settings.channels]
+        refused = client.subscribe(self._stations, selectors, networks)
+        before, self._refusals = self._refusals, {s: self._hidden(r) for s, r in refused.items()}
+        for name, reason in self._refusals.items():
+            if before.get(name) != reason:
+                log.warning("%s: station %s: %s", self._name, name, reason)
+
+    def _client(self, start: datetime, end: datetime | None) -> Connection:
         settings, address = self._settings, urlsplit(self._settings.address)
         secure = address.scheme == "seedlinks"
-        client = SeedLink(
+        client = Connection(
             address.hostname or "",
             address.port or (18500 if secure else 18000),
             tls=secure or None,
@@ -161,21 +217,19 @@ class SeedLinkFeed(Feed):
             clientversion=version("vlfe"),
             auth=settings.login,
         )
-        selectors = [channel.replace(".", "") for channel in settings.channels]
-        for network, station in (name.split(".") for name in self._stations):
-            client.add_stream(f"{network or '*'}_{station}", selectors)
         client.set_timewindow(start, end)
         return client
 
-    def _keep(self, packet: SeedLinkPacket) -> bool:
-        """Add a packet to the buffer, and say whether it held new samples.
+    def _decode(self, packet: SeedLinkPacket) -> list[Segment]:
+        is_mseed = packet.payload_format in ("2", "3")
+        return decode_mseed(bytes(packet.payload), self._name) if is_mseed else []
+
+    def _keep(self, segments: Sequence[Segment]) -> bool:
+        """Add a packet's samples to the buffer, and say whether any were new.
 
         Samples dated well into the future are refused, since trimming would never drop them.
         """
-        if packet.payload_format not in ("2", "3"):
-            return False
         latest = self._clock() + _CLOCK_ERROR
-        segments = decode_mseed(bytes(packet.payload), self._name)
         return sum(self._buffer.add(s) for s in segments if s.start < latest) > 0
 
     def _explain(self, error: Exception) -> str:
@@ -184,5 +238,8 @@ class SeedLinkFeed(Feed):
         if not isinstance(error, SeedLinkError | FeedError | OSError):
             return f"unexpected {type(error).__name__}"
         cause = error.__cause__.strerror if isinstance(error.__cause__, OSError) else None
+        return self._hidden(f"{error} ({cause})" if cause else str(error))
+
+    def _hidden(self, text: str) -> str:
         login = self._settings.login
-        return hidden(f"{error} ({cause})" if cause else str(error), login[1:] if login else ())
+        return hidden(text, login[1:] if login else ())

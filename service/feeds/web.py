@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 import random
 import re
 import threading
@@ -18,7 +19,10 @@ import httpx
 
 from detector.common.errors import InputError
 from service.feeds.base import FeedError
+from service.feeds.redirects import MOST_REDIRECTS, may_have_password, redirected, without_secrets
 from service.formats.text import MAX_TEXT_BYTES, MIB, printable
+
+log = logging.getLogger(__name__)
 
 T = TypeVar("T")
 
@@ -26,6 +30,7 @@ _FIRST_PAUSE_S = 0.5
 _LONGEST_PAUSE_S = 60.0
 _LONGEST_RETRY_AFTER_S = 3600.0
 _REFUSALS = 3
+_EXPLANATION_BYTES = 8192
 _TRANSIENT_STATUSES = (408, 425, 429)
 _SECRET_KEY = re.compile("key|token|pass|secret|auth|sig", re.I)
 
@@ -38,12 +43,31 @@ class NotFoundError(FeedError):
     """The server has no such page."""
 
 
+class DeniedError(FeedError):
+    """The server denies access, either to this account or to what was asked for."""
+
+
+class BadRequestError(FeedError):
+    """The server answered with status 400. `explanation` is the start of what it said."""
+
+    def __init__(self, message: str, explanation: str = "") -> None:
+        super().__init__(message)
+        self.explanation = explanation
+
+
 class UnavailableError(FeedError):
     """The server gave no answer before the deadline, so other requests would fare no better."""
 
 
 class _TransientError(Exception):
     """A failure that may not recur if the request is repeated."""
+
+
+_ERROR_OF_STATUS = {
+    **dict.fromkeys((401, 403, 451), DeniedError),
+    **dict.fromkeys((404, 410), NotFoundError),
+    **dict.fromkeys((413, 414), TooLargeError),
+}
 
 
 @dataclass(frozen=True)
@@ -80,7 +104,8 @@ class Web:
     """A client of one server. A pause that the server asks for also holds for later requests.
 
     `login` is sent by digest authentication, as FDSN requires. A user name and password inside
-    `url` are sent by basic authentication.
+    `url` are sent by basic authentication. A redirect of any kind is followed with the same method
+    and body, but neither those nor a key in the URL's query go to another server.
     """
 
     def __init__(
@@ -89,12 +114,11 @@ class Web:
         parts = urlsplit(url)
         basic = (unquote(parts.username), unquote(parts.password or "")) if parts.username else None
         self._secrets = [pair[1] for pair in (basic, login) if pair] + [parts.password or ""]
-        self._secrets += [value for key, value in parse_qsl(parts.query) if _SECRET_KEY.search(key)]
-        self._client = httpx.Client(
-            auth=httpx.DigestAuth(*login) if login else basic,
-            headers={"User-Agent": f"vlfe/{version('vlfe')}"},
-            follow_redirects=True,
-        )
+        self._keys = [pair for pair in parse_qsl(parts.query) if _SECRET_KEY.search(pair[0])]
+        self._secrets += [value for _, value in self._keys]
+        self._auth = httpx.DigestAuth(*login) if login else basic
+        self._client = httpx.Client(headers={"User-Agent": f"vlfe/{version('vlfe')}"})
+        self._redirects_logged: set[tuple[str, bytes]] = set()
         self._timeout_s, self._deadline_s = timeout_s, deadline_s
         self._closed = threading.Event()
         self._not_before = 0.0
@@ -121,7 +145,7 @@ class Web:
             try:
                 return parse(self._ask(url, post, headers, with_body, deadline))
             except _TransientError as error:
-                self._cause = f"{shown(url)}: {error}"
+                self._cause = str(error)
             except InputError as error:
                 self._cause, refusals = str(error), refusals + 1
                 if refusals == _REFUSALS:
@@ -143,46 +167,71 @@ class Web:
         with_body: bool,
         deadline: float,
     ) -> Reply:
-        timeout_s = min(self._timeout_s, max(deadline - time.monotonic(), 1.0))
+        name, is_trusted = shown(url), True
         try:
-            with self._client.stream(
-                "GET" if post is None else "POST",
-                httpx.URL(url).copy_with(userinfo=b""),
-                content=post,
-                headers=headers,
-                timeout=timeout_s,
-            ) as response:
-                self._check(response, url)
-                body = _body(response, url, deadline) if with_body else b""
-                return Reply(response.status_code, response.headers, body)
+            first = target = httpx.URL(url).copy_with(userinfo=b"")
+            for _ in range(MOST_REDIRECTS + 1):
+                with self._client.stream(
+                    "GET" if post is None else "POST",
+                    target,
+                    content=post,
+                    headers=headers,
+                    auth=self._auth if is_trusted else None,
+                    timeout=min(self._timeout_s, max(deadline - time.monotonic(), 1.0)),
+                ) as response:
+                    if not response.has_redirect_location:
+                        self._check(response, name, is_trusted)
+                        body = _body(response, name, deadline) if with_body else b""
+                        return Reply(response.status_code, response.headers, body)
+                before, target = target, redirected(target, response.headers["location"])
+                name = f"{shown(url)}, redirected to {hidden(shown(str(target)), self._secrets)}"
+                if target.scheme not in ("http", "https"):
+                    raise FeedError(f"{name}: that is not a web address")
+                # Trust is not regained, or another server could choose what the account asks for.
+                is_trusted &= may_have_password(first, target) and may_have_password(before, target)
+                target = target if is_trusted else without_secrets(target, self._keys)
+                self._log_redirect(name, target)
         except httpx.TimeoutException:
-            raise _TransientError("the server stalled") from None
+            raise _TransientError(f"{name}: the server stalled") from None
         except (httpx.HTTPError, httpx.InvalidURL) as error:
-            raise _TransientError(str(error) or type(error).__name__) from None
+            raise _TransientError(f"{name}: {str(error) or type(error).__name__}") from None
+        raise FeedError(f"{name}: more than {MOST_REDIRECTS} redirects")
 
-    def _check(self, response: httpx.Response, url: str) -> None:
+    def _log_redirect(self, name: str, target: httpx.URL) -> None:
+        """Log the first redirect to each server, since every later request will meet the same."""
+        if (server := (target.scheme, target.netloc)) not in self._redirects_logged:
+            self._redirects_logged.add(server)
+            log.warning("%s: if it has moved for good, put the new address in the config", name)
+
+    def _check(self, response: httpx.Response, name: str, is_trusted: bool) -> None:
         status = response.status_code
         if response.is_success or status == 304:
             return
-        cause = f"HTTP {status} {httpx.codes.get_reason_phrase(status)}".strip()
+        message = f"{name}: HTTP {status} {httpx.codes.get_reason_phrase(status)}".strip()
         if status in _TRANSIENT_STATUSES or status >= 500:
             self._not_before = time.monotonic() + _retry_after_s(response)
-            raise _TransientError(cause)
-        if status == 400 and response.headers.get("content-type", "").startswith("text/plain"):
-            said = next(response.iter_bytes(), b"").decode(errors="replace")
-            cause += f": {hidden(said, self._secrets)[:200]}"
-        kinds = {404: NotFoundError, 410: NotFoundError, 413: TooLargeError, 414: TooLargeError}
-        raise kinds.get(status, FeedError)(f"{shown(url)}: {cause}")
+            raise _TransientError(message)
+        if status == 400:
+            start = next(response.iter_bytes(_EXPLANATION_BYTES), b"")
+            said = hidden(start.decode(errors="replace"), self._secrets)
+            is_plain = response.headers.get("content-type", "").startswith("text/plain")
+            raise BadRequestError(f"{message}: {said[:200]}" if is_plain else message, said)
+        if status in (401, 403) and not is_trusted and (self._auth or self._keys):
+            raise FeedError(
+                f"{message}; the password is not sent to another server, nor without the "
+                "encryption that it had, so put the new address in the config if you trust it"
+            )
+        raise _ERROR_OF_STATUS.get(status, FeedError)(message)
 
 
-def _body(response: httpx.Response, url: str, deadline: float) -> bytes:
+def _body(response: httpx.Response, name: str, deadline: float) -> bytes:
     body = bytearray()
     for chunk in response.iter_bytes():
         body += chunk
         if len(body) > MAX_TEXT_BYTES:
-            raise TooLargeError(f"{shown(url)}: the reply is over {MAX_TEXT_BYTES // MIB} MiB")
+            raise TooLargeError(f"{name}: the reply is over {MAX_TEXT_BYTES // MIB} MiB")
         if time.monotonic() > deadline + 1:
-            raise _TransientError("the reply did not end before the deadline")
+            raise _TransientError(f"{name}: the reply did not end before the deadline")
     return bytes(body)
 
 

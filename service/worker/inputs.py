@@ -48,7 +48,12 @@ def open_network(
         # Files hold whichever channels they hold, unless the config names some.
         named = waveforms.kind != "files" or "channels" in waveforms.model_fields_set
         channels = waveforms.channels if named else ("???",)
-        served = fetch(StationService(settings, channels, _since(config, clock)))
+        restricted = settings.include_restricted
+        if restricted is None:
+            # Files are already in hand, and a SeedLink server may admit a client by its address.
+            restricted = waveforms.kind != "fdsn" or waveforms.has_account
+        since = _since(config, clock)
+        served = fetch(StationService(settings, channels, since, include_restricted=restricted))
     if waveforms.kind != "files":
         stations = _stations(settings, served)
         return stations, _SERVERS[waveforms.kind](waveforms, stations, clock)
@@ -77,7 +82,10 @@ def _stations(settings: StationSettings, known: Sequence[Station]) -> tuple[Stat
         )
     listed = read_stations(*settings.paths, known=known) if settings.paths else tuple(known)
     ids = {station.id for station in listed}
-    return (*listed, *(s for s in known if settings.url and s.id not in ids))
+    stations = (*listed, *(s for s in known if settings.url and s.id not in ids))
+    if not (kept := tuple(s for s in stations if not settings.excludes(s.id))):
+        raise InputError("stations.exclude: leaves no station")
+    return kept
 
 
 def _require(paths: Sequence[Path], key: str) -> None:

@@ -17,9 +17,11 @@ from pathlib import Path
 from socketserver import BaseRequestHandler, ThreadingTCPServer
 
 import httpx
+import numpy as np
 import pytest
 
 from service.formats.mseed import decode_mseed
+from tests.service.waveform_files import mseed, trace
 
 DATASELECT = Path(__file__).resolve().parents[2] / ".venv-dataselect" / "bin"
 
@@ -143,11 +145,17 @@ def records(data, length=512):
 
 
 class SeedLinkServer(_Serving):
-    """Streams `ring`, which may grow. Each of the `faults` is (what, after how many packets)."""
+    """Streams `ring`, which may grow. Each of the `faults` is (what, after how many packets).
+
+    Under version 3 it knows no wildcard network, as SeisComP knows none. It refuses each command
+    that `refuses(word, station)` is true of. If it `holds_open`, it never ends a time window.
+    """
 
     def __init__(self, ring, version=4):
         self.ring, self.version, self.faults = ring, version, []
         self.starts, self.port, self.password = [], 0, None
+        self.commands, self.holds_open, self.lists_stations = [], False, True
+        self.refuses = lambda word, station: False
         self.start()
 
     def start(self):
@@ -171,30 +179,48 @@ class SeedLinkServer(_Serving):
         super().close()
 
     def negotiate(self, client):
-        stations, times, station = {}, [], None
+        selectors, stations, times, name = {}, {}, [], None
         for word, *rest in commands(client):
+            self.commands.append(" ".join([word, *rest]))
             reply = "OK"
-            if word == "HELLO":
+            if word == "STATION":
+                name = "_".join(reversed(rest))
+                name = name if "_" in name else f"XX_{name}"  # the server's default network
+            is_wildcard = self.version == 3 and word == "STATION" and "*" in name
+            if self.refuses(word, name) or is_wildcard:
+                reply = "ERROR"
+            elif word == "HELLO":
                 reply = f"SeedLink v{self.version}.0 :: SLPROTO:{self.version}.0\r\ntests"
             elif word == "AUTH" and rest[-1] != self.password:
                 reply = f"ERROR AUTH {rest[-1]} is wrong"
-            elif word == "STATION":
-                station = stations.setdefault("_".join(reversed(rest)), [])
+            elif word == "INFO":
+                client.sendall(self.station_list() if self.lists_stations else b"ERROR\r\n")
+                continue
             elif word == "SELECT":
-                station.append("*" + rest[0].replace("_", ""))
+                selectors.setdefault(name, []).append("*" + rest[0].replace("_", ""))
             elif word in ("DATA", "TIME"):
+                stations[name] = selectors.get(name, ["*"])
                 times = [seedlink_time(text) for text in rest if text != "ALL"]
             elif word in ("END", "ENDFETCH"):
                 return stations, *times
             client.sendall(f"{reply}\r\n".encode())
         return None
 
+    def station_list(self):
+        """The reply to version 3's INFO STATIONS: XML inside log records."""
+        names = sorted({tuple(segment.station_id.split(".")) for segment, _ in self.ring})
+        rows = "".join(f'<station name="{code}" network="{network}"/>' for network, code in names)
+        text = np.frombuffer(f'<?xml version="1.0"?><seedlink>{rows}</seedlink>'.encode(), "S1")
+        data = mseed(trace("SL.INFO..INF", text), encoding="ASCII")
+        *more, last = (data[at : at + 512] for at in range(0, len(data), 512))
+        return b"".join(b"SLINFO *" + record for record in more) + b"SLINFO  " + last
+
     def stream(self, client, running, stations, start, end=None):
         self.starts.append(start)
         fault, after = self.faults.pop(0) if self.faults else (None, None)
         number = sent = 0
         while running.is_set():
-            if number == len(self.ring) and end:
+            if number == len(self.ring) and end and not self.holds_open:
                 client.sendall(b"END")
                 return
             if number == len(self.ring) or (fault == "stall" and sent == after):

@@ -4,12 +4,14 @@ import json
 import os
 import threading
 from dataclasses import replace
+from datetime import datetime, timedelta
 from urllib.parse import parse_qsl, urlsplit
 
 import pytest
 
 from service.config.sources import CatalogSettings
 from service.feeds import web
+from service.feeds.base import FeedError
 from service.worker.catalog_watch import CatalogWatch
 from service.worker.inputs import open_catalog
 from tests.service.builders import at, event, items, span, store
@@ -165,6 +167,38 @@ def test_an_earthquake_outlives_the_window_of_an_event_service(site):
     assert site.start("/fdsnws/event/1/") == "earthquake"
     site.pages["/fdsnws/event/1/query"] = Answer(status=204)
     assert (site.read(), site.error) == ("earthquake", None)
+
+
+@pytest.mark.parametrize(
+    ("status", "said", "is_split"),
+    [
+        (413, "", True),
+        (
+            400,
+            "Error 400: Bad Request\n\n20417 matching events exceeds search limit of 20000.",
+            True,
+        ),
+        (400, 'Error 400: Bad Request\n\nBad minmagnitude value "big".', False),
+    ],
+)
+def test_only_a_query_for_too_many_events_is_split(closed_later, status, said, is_split):
+    def respond(request):
+        query = dict(parse_qsl(urlsplit(request.path).query))
+        start, end = (datetime.fromisoformat(query[key]) for key in ("starttime", "endtime"))
+        if end - start > timedelta(days=1.1):
+            return Answer(said, status)
+        return Answer(f"{CSV}{start + timedelta(hours=1):%FT%T}Z,33,136,10,4.6")
+
+    server = closed_later(HttpServer(respond))
+    settings = CatalogSettings(url=f"{server.url}/fdsnws/event/1/query")
+    source = closed_later(open_catalog(settings, lambda: at(4 * DAY_S)))
+    if is_split:
+        (quakes,) = source.read([span(0, 4 * DAY_S)]).parts.values()
+        assert len(quakes) == 4
+    else:
+        with pytest.raises(FeedError, match="HTTP 400"):
+            source.read([span(0, 4 * DAY_S)])
+        assert len(server.requests) == 1
 
 
 def test_a_rolling_list_on_the_web_is_not_complete_unasked(site):

@@ -4,6 +4,7 @@ import io
 import zipfile
 from dataclasses import replace
 from datetime import UTC, datetime, timedelta
+from fnmatch import fnmatch
 from itertools import pairwise
 from urllib.parse import parse_qsl, urlsplit
 
@@ -61,9 +62,9 @@ def centre(closed_later):
         wants = [line.split() for line in request.body.splitlines()]
         found = [
             record
-            for net, sta, _, _, start, end in wants
+            for net, sta, _, code, start, end in wants
             for s, record in server.ring
-            if s.station_id == f"{net}.{sta}" and s.start <= utc(end) and s.end > utc(start)
+            if fnmatch(s.id, f"{net}.{sta}.*.{code}") and s.start <= utc(end) and s.end > utc(start)
         ]
         if len(found) > server.most:
             return Answer(status=413)
@@ -93,6 +94,18 @@ def test_the_buffer_keeps_each_sample_once_in_any_order(closed_later):
     np.testing.assert_array_equal(whole.samples, samples)
 
 
+@pytest.mark.parametrize("drift_s", [0.0002, 0.009, -0.009, 0.3, -0.3])
+def test_the_buffer_lets_no_drift_add_up(closed_later, drift_s):
+    buffer, samples = closed_later(Buffer(1)), np.arange(5000, dtype=np.int32)
+    for n in range(50):
+        buffer.add(Segment("XX.A..LHZ", at(n * (100 + drift_s)), 1, samples[100 * n :][:100]))
+    segments = list(buffer.read(span(0, 6000)))
+    times_s = [(s.start - START).total_seconds() + np.arange(len(s.samples)) for s in segments]
+    np.testing.assert_array_equal(np.concatenate([s.samples for s in segments]), samples)
+    assert np.abs(np.concatenate(times_s) - samples - samples // 100 * drift_s).max() <= 0.02
+    assert (len(segments) == 1) == (drift_s == 0.0002)
+
+
 def test_overlapping_reads_download_each_minute_about_once(centre, open_feed):
     clock = Clock()
     feed = open_feed("fdsn", centre.url, clock)
@@ -111,7 +124,7 @@ def test_only_what_was_missing_is_asked_for_again_and_ever_more_rarely(centre, o
     for clock.seconds in range(LENGTH, LENGTH + 3600, 10):
         assert feed.holdings(span(0, 3600))["XX.B..LHZ"][-1].end < at(2400)
     assert 3 < len(centre.requests) < 9
-    assert centre.requests[-1].body.count("\n") == 1
+    assert centre.requests[-1].body.count("LH?") == 1
     centre.ring, clock.seconds = RING, clock.seconds + 3600
     assert_reads(feed, 0, 3600)
 
