@@ -28,13 +28,15 @@ from service.catalogs.update import Update
 from service.config.alerts import AlertSettings
 from service.config.areas import cells_of
 from service.config.sections import Config
-from service.config.sources import CatalogSettings
+from service.config.sources import CatalogSettings, StationSettings
 from service.feeds.base import Feed, FeedError, Tally
 from service.feeds.channel_counts import ChannelCounter
+from service.feeds.fdsn import FdsnFeed
 from service.feeds.files import FileFeed
+from service.feeds.seedlink import LONGEST_RECORD_S, SeedLinkFeed
 from service.formats.spans import without
 from service.store.comparisons import stored_disagreements
-from service.store.database import probe_database, read_if_ready
+from service.store.database import network_drive_warning, probe_database, read_if_ready
 from service.store.runs import LIVE, Clock
 from service.store.spans import watched_s
 from service.store.tables import runs
@@ -42,6 +44,7 @@ from service.worker.inputs import open_catalog, open_network
 
 _FAILURES = (InputError, FeedError, OSError)
 _DEADLINE_S = 10
+_BRIEF_WAITS = {"fdsn": ("deadline_s", 3 * _DEADLINE_S), "seedlink": ("timeout_s", _DEADLINE_S)}
 _SAMPLE_S = 1200
 _SAMPLES_TRIED = 10
 _COMPARED_S = 3 * 3600
@@ -66,6 +69,8 @@ def check(config: Config, clock: Clock) -> Iterator[Finding]:
         yield Finding("ok", "database", state)
     except _FAILURES as error:
         yield Finding("failed", "database", str(error))
+    if warning := network_drive_warning(config.database.url):
+        yield Finding("warning", "database", warning)
     sampled: list[Disagreement] = []
     arrays: list[Array] = []
     try:
@@ -101,9 +106,12 @@ def _alerts(settings: AlertSettings, method: Method) -> Iterator[Finding]:
 def _impatient(config: Config) -> Config:
     """Someone is waiting, so a server that is down is not retried for minutes."""
     waveforms = config.waveforms
-    if not waveforms or waveforms.kind != "fdsn" or "deadline_s" in waveforms.model_fields_set:
+    if not waveforms or waveforms.kind not in _BRIEF_WAITS:
         return config
-    brief = waveforms.model_copy(update={"deadline_s": 3 * _DEADLINE_S})
+    key, seconds = _BRIEF_WAITS[waveforms.kind]
+    if key in waveforms.model_fields_set:
+        return config
+    brief = waveforms.model_copy(update={key: seconds})
     return config.model_copy(update={"waveforms": brief})
 
 
@@ -117,7 +125,12 @@ def _network(
         arrays += detector.arrays
         yield Finding("ok", "stations", f"{len(stations)} in {len(detector.arrays)} arrays")
         counter = ChannelCounter(stations, config.detector.arrays.min_stations)
-        span, tally = _sample(feed, counter, config, clock), Tally()
+        try:
+            span, tally = _sample(feed, counter, config, clock), Tally()
+        except FeedError:
+            yield from _refusals(feed)  # they may be the reason
+            raise
+        yield from _refusals(feed)
         detection = detector.detect(tally.passing(feed.read(span)), span)
         comparisons = _comparisons(detector, feed, detection)
     yield _usable_arrays(detection, config)
@@ -130,11 +143,23 @@ def _network(
         elif station.station not in members:
             reasons["in no array"].append(station.station)
     for name in sorted({channel.rsplit(".", 2)[0] for channel in tally.holdings()}):
-        if not counter.is_listed(name):
+        if not (counter.is_listed(name) or (config.stations or StationSettings()).excludes(name)):
             reasons["no coordinates"].append(name)
     for reason, names in reasons.items():
         yield Finding("warning", "stations", f"{len(names)} unusable, {reason}", tuple(names))
     return find_disagreements(comparisons)
+
+
+def _refusals(feed: Feed) -> Iterator[Finding]:
+    """What a server would not give, with one finding for the stations that share a reason."""
+    if isinstance(feed, SeedLinkFeed) and (warning := feed.account_warning()):
+        yield Finding("warning", "waveforms", warning)
+    stations: dict[str, list[str]] = defaultdict(list)
+    if isinstance(feed, FdsnFeed | SeedLinkFeed):
+        for name, reason in sorted(feed.refusals().items()):
+            stations[reason].append(name)
+    for reason, names in stations.items():
+        yield Finding("warning", "stations", f"{len(names)} refused, {reason}", tuple(names))
 
 
 def _comparisons(detector: Detector, feed: Feed, sample: Detection) -> Sequence[Comparison]:
@@ -176,7 +201,9 @@ def _sample(feed: Feed, counter: ChannelCounter, config: Config, clock: Clock) -
     now = floor_time(clock() - timedelta(seconds=feed.delay_s), 60)
     held = feed.spans() if isinstance(feed, FileFeed) else []
     ends = [min(span.end, now) for span in reversed(held) if span.start < now] if held else [now]
-    spans = [Span(end, end).padded(_SAMPLE_S, 0) for end in ends[:_SAMPLES_TRIED]]
+    # A SeedLink server does not yet have the records that are still filling.
+    length_s = _SAMPLE_S + (LONGEST_RECORD_S if isinstance(feed, SeedLinkFeed) else 0)
+    spans = [Span(end, end).padded(length_s, 0) for end in ends[:_SAMPLES_TRIED]]
     if start := config.schedule.start:
         spans.append(Span(start, start).padded(0, _SAMPLE_S))
     spans += [Span(first.start, first.start).padded(0, _SAMPLE_S) for first in held[:1]]
@@ -186,6 +213,8 @@ def _sample(feed: Feed, counter: ChannelCounter, config: Config, clock: Clock) -
             tally.add(segment)
         if counter.newest_reached(tally.holdings(), span.end):
             return span
+    if trouble := feed.trouble():
+        raise FeedError(trouble)
     raise FeedError(
         f"too few of the listed stations have waveforms from {spans[0] if spans else 'the past'}; "
         "check the station codes, and for a server waveforms.channels"

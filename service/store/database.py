@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 import os
 import sqlite3
 from collections.abc import Iterator
@@ -20,6 +21,9 @@ from sqlalchemy.exc import ArgumentError, DBAPIError
 
 from detector.common.errors import InputError
 from service.store.columns import json_text
+from service.store.network_drives import network_file_system
+
+log = logging.getLogger(__name__)
 
 _MIGRATION_LOCK = int.from_bytes(b"vlfe")
 # A connection that dies without a word fails within a minute, rather than hang a thread.
@@ -37,6 +41,8 @@ _CONNECTION = {
 @contextmanager
 def open_database(url: str) -> Iterator[Engine]:
     """An engine on a database with the current schema. No message shows the password."""
+    if warning := network_drive_warning(url):
+        log.warning("database.url: %s", warning)
     engine = _engine(url)
     try:
         with _explained(engine):
@@ -44,6 +50,19 @@ def open_database(url: str) -> Iterator[Engine]:
         yield engine
     finally:
         engine.dispose()
+
+
+def network_drive_warning(url: str) -> str | None:
+    """What to tell the user if the URL names an SQLite file on a network drive."""
+    if not url.startswith("sqlite:///"):
+        return None
+    path = Path(url.removeprefix("sqlite:///"))
+    if not (kind := network_file_system(path)):
+        return None
+    return (
+        f"{path} is on a network drive ({kind}), where SQLite's locks are unreliable and the "
+        "database can be corrupted; put it on a local disk, or use PostgreSQL"
+    )
 
 
 def probe_database(url: str) -> str:
