@@ -34,6 +34,7 @@ from service.feeds.channel_counts import ChannelCounter
 from service.feeds.fdsn import FdsnFeed
 from service.feeds.files import FileFeed
 from service.feeds.seedlink import LONGEST_RECORD_S, SeedLinkFeed
+from service.formats.assumptions import grouped
 from service.formats.spans import without
 from service.store.comparisons import stored_disagreements
 from service.store.database import network_drive_warning, probe_database, read_if_ready
@@ -147,6 +148,12 @@ def _network(
             reasons["no coordinates"].append(name)
     for reason, names in reasons.items():
         yield Finding("warning", "stations", f"{len(names)} unusable, {reason}", tuple(names))
+    for assumed in grouped(detection.assumed):
+        text = f"assumed for {len(assumed.channels)}: {assumed.text}"
+        if assumed.doubtful:
+            yield Finding("warning", "channels", text, assumed.channels)
+        else:
+            yield Finding("ok", "channels", text)
     return find_disagreements(comparisons)
 
 

@@ -225,6 +225,6 @@ def _is_down(failures: Sequence[Exception]) -> bool:
 def _head(reply: Reply) -> str:
     """Enough text to tell the form by. Nothing of a zip file."""
     try:
-        return decode(reply.body[:_HEAD_BYTES], "")
+        return decode(reply.body[:_HEAD_BYTES], "", only_ascii_matters=True)
     except InputError:
         return ""

@@ -63,7 +63,8 @@ class ChannelTables:
         if table is None:
             try:
                 with source.open() as file:
-                    text = decode(file.read(MAX_TEXT_BYTES + 1), str(source))
+                    data = file.read(MAX_TEXT_BYTES + 1)
+                    text = decode(data, str(source), only_ascii_matters=True)
                 table = parse_channel_table(text, str(source))
             except InputError as error:
                 log.warning("%s", error)

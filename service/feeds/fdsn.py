@@ -10,6 +10,7 @@ from typing import TypeVar
 
 from detector.common.stations import Segment, Station
 from detector.common.times import Span
+from detector.conditioning.metadata import without_network
 from service.config.sources import WaveformSettings
 from service.feeds.fdsn_refusals import StationRefusals, Want
 from service.feeds.polled import Pace, PolledFeed
@@ -103,7 +104,7 @@ class FdsnFeed(PolledFeed):
         channels = defaultdict(list)
         for channel in self._buffer.channels():
             name = channel.rsplit(".", 2)[0]
-            for listed in {name, "." + name.partition(".")[2]}:
+            for listed in {name, without_network(name)}:
                 channels[listed].append(channel)
         wants = []
         for name in self._stations:

@@ -10,6 +10,7 @@ from datetime import datetime, timedelta
 from typing import TypeVar
 
 from detector.common.times import Span
+from detector.conditioning.metadata import without_network
 from service.feeds.base import FeedError
 from service.feeds.web import DeniedError, NotFoundError
 
@@ -76,7 +77,7 @@ class StationRefusals:
 
     def note_data(self, station_id: str) -> None:
         """Learn that the server has sent samples of a station, which may be listed by code only."""
-        for name in (station_id, "." + station_id.partition(".")[2]):
+        for name in (station_id, without_network(station_id)):
             self._served.add(name)
             if self.reasons.pop(name, None):
                 log.info("station %s is no longer refused", name)

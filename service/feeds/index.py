@@ -121,7 +121,8 @@ def is_table(source: Source) -> bool:
     """Whether the file is a WIN channel table. Read errors are left to the station reader."""
     try:
         with source.open() as file:
-            return is_channel_table(decode(file.read(_TABLE_HEAD_BYTES), str(source)))
+            head = file.read(_TABLE_HEAD_BYTES)
+            return is_channel_table(decode(head, str(source), only_ascii_matters=True))
     except InputError:
         return False
 
@@ -185,7 +186,7 @@ def _kind(head: bytes) -> Kind | None:
 
 def _text(head: bytes) -> str:
     try:
-        return decode(head, "")
+        return decode(head, "", only_ascii_matters=True)
     except InputError:
         return ""
 

@@ -55,7 +55,7 @@ def is_knet(head: bytes) -> bool:
 
 
 def parse_knet(data: bytes, name: str) -> KnetRecord:
-    lines = decode(data, name).lstrip().split("\n")
+    lines = decode(data, name, only_ascii_matters=True).lstrip().split("\n")
 
     def field(label: str, parser: Callable[[str], _Value]) -> _Value:
         for number, line in enumerate(lines[:_HEADER_LINES], 1):

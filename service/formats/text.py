@@ -62,8 +62,11 @@ def check_size(size: int, limit: int, name: str) -> None:
         raise InputError(f"{name}: too large, the limit is {limit // MIB} MiB")
 
 
-def decode(data: bytes, name: str) -> str:
-    """Text without a byte-order mark, its lines ended by a plain newline."""
+def decode(data: bytes, name: str, *, only_ascii_matters: bool = False) -> str:
+    """Text without a byte-order mark, its lines ended by a plain newline.
+
+    A doubtful guess of the encoding is logged, unless the caller uses no other letters than ASCII.
+    """
     check_size(len(data), MAX_TEXT_BYTES, name)
     encoding, doubt = _encoding(data)
     text = data.decode(encoding, "replace").lstrip("\ufeff").rstrip("\0\x1a")
@@ -74,7 +77,7 @@ def decode(data: bytes, name: str) -> str:
     text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     if text.count("\n") > MAX_LINES:
         raise InputError(f"{name}: too long, the limit is {MAX_LINES:,} lines")
-    if doubt:
+    if doubt and not only_ascii_matters:
         log.warning("%s: %s; save it as UTF-8 to be sure", name, doubt)
     return text
 

@@ -51,7 +51,8 @@ def parse_text_waveforms(data: bytes, name: str, kind: str) -> tuple[list[Segmen
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
-            traces = list(obspy.read(io.BytesIO(decode(data, name).encode()), kind))
+            text = decode(data, name, only_ascii_matters=True)
+            traces = list(obspy.read(io.BytesIO(text.encode()), kind))
     except Exception as error:  # ObsPy raises errors of many kinds
         cause = printable(str(error))[:200] or type(error).__name__
         raise InputError(f"{name}: {kind} that ObsPy cannot read: {cause}") from None

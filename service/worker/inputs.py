@@ -18,6 +18,7 @@ from service.feeds.fdsn_stations import StationService
 from service.feeds.files import FileFeed
 from service.feeds.hinet import HinetFeed
 from service.feeds.seedlink import SeedLinkFeed
+from service.formats.sensors import Entry
 from service.formats.stations import read_stations
 from service.store.runs import Clock
 
@@ -58,7 +59,7 @@ def open_network(
         stations = _stations(settings, served)
         return stations, _SERVERS[waveforms.kind](waveforms, stations, clock)
     feed = FileFeed(waveforms.paths, live=live, tables=settings.paths)
-    return _stations(settings, served or feed.stations()), feed
+    return _stations(settings, served or feed.stations(), feed.responses()), feed
 
 
 def open_catalog(
@@ -73,14 +74,18 @@ def _since(config: Config, clock: Clock) -> datetime:
     return min(config.schedule.start or clock(), clock() - _RECENTLY)
 
 
-def _stations(settings: StationSettings, known: Sequence[Station]) -> tuple[Station, ...]:
+def _stations(
+    settings: StationSettings, known: Sequence[Station], beside: Sequence[Entry] = ()
+) -> tuple[Station, ...]:
     """Files outrank the service and the waveforms' headers. The service's stations all count."""
     if not settings.paths and not known:
         raise InputError(
             "stations.paths: is required, since the waveforms carry no coordinates "
             "(or name an FDSN service in stations.url)"
         )
-    listed = read_stations(*settings.paths, known=known) if settings.paths else tuple(known)
+    listed = tuple(known)
+    if settings.paths:
+        listed = read_stations(*settings.paths, known=known, beside=beside)
     ids = {station.id for station in listed}
     stations = (*listed, *(s for s in known if settings.url and s.id not in ids))
     if not (kept := tuple(s for s in stations if not settings.excludes(s.id))):

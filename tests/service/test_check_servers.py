@@ -88,3 +88,9 @@ def test_sqlite_on_a_network_drive_is_warned_of(tmp_path, monkeypatch, caplog):
         assert "network drive" in caplog.text
     for safe in (f"sqlite:///{share}/local/a.db", f"sqlite:///{share}2/a.db", "postgresql://db/a"):
         assert network_drive_warning(safe) is None
+
+
+def test_check_says_what_was_assumed_of_channels(seiscomp):
+    lines = [line for line in said(seiscomp.config) if " channels: " in line]
+    assert any(line.startswith("ok") and "the gain is unknown" in line for line in lines)
+    assert all(f"assumed for {2 * len(STATIONS)}: " in line for line in lines)

@@ -95,7 +95,8 @@ def test_check_says_why_stations_are_unusable_and_changes_nothing(vlfe, configur
     result = vlfe("check", "--format", "json", cwd=tmp_path)
     findings = json.loads(result.stdout)
     assert result.returncode == 0
-    assert [f["status"] for f in findings if f["subject"] != "stations"] == ["ok"] * 4
+    assert {f["status"] for f in findings if f["subject"] != "stations"} == {"ok"}
+    assert {"database", "waveforms", "channels"} <= {f["subject"] for f in findings}
     (dead,) = (f["stations"] for f in findings if f["detail"].endswith("dead"))
     assert "XX.T057" in dead
     assert [path.name for path in tmp_path.iterdir()] == ["vlfe.toml"]
