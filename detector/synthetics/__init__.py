@@ -1,0 +1,1 @@
+"""Synthetic waveforms of a point source in a layered earth."""
