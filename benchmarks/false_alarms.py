@@ -1,4 +1,7 @@
-"""Print how many events noise alone gives on each layout. The argument is the folder of data."""
+"""Print how many events noise alone gives on each layout.
+
+python -m benchmarks.false_alarms FOLDER OF DATA [tensor]
+"""
 
 from __future__ import annotations
 
@@ -26,6 +29,12 @@ DAYS = 5
 RATES_PER_YEAR = (DetectorSettings().false_alarms_per_year, 365)
 # What each cell of the table is made of: components, and whether the noise is recorded.
 _RUNS = (("NE", False), ("NE", True), ("Z", False), ("Z", True))
+_TENSOR_RATES = (*RATES_PER_YEAR, 1460)
+_TENSOR_LAYOUTS = {
+    8: LAYOUTS["Long Valley"],
+    17: LAYOUTS["Long Valley"],
+    73: "network/japan-swarm/stations-73.csv",
+}
 
 
 def _counts(layout: Path, components: str, noise: Noise) -> list[int]:
@@ -47,10 +56,54 @@ def _row(name: str, stations: str, counts: np.ndarray, days: float) -> str:
     return f"| {name} | {stations} | {days} | {' | '.join(cells)} |"
 
 
+def _tensor_rates(layout: Path, most: int, components: str, noise: Noise) -> list[float]:
+    """The stated rates of the events. They do not depend on the threshold, so one scan serves."""
+    stations = read_layout(layout)
+    chosen = {
+        "method": "tensor",
+        "components": components,
+        "false_alarms_per_year": _TENSOR_RATES[-1],
+    }
+    detector = Detector(
+        stations[:: len(stations) // most][:most], DetectorSettings.model_validate(chosen)
+    )
+    return [e.false_alarms_per_year or 0 for e in false_events([detector], noise, 1)[0]]
+
+
+def _tensor_table(data: Path, recorded: Path) -> None:
+    """A day for each set of components and each kind of noise. Eight verticals are too few."""
+    print(
+        "| Stations | Days |",
+        " | ".join(f"False at {r:g} a year | Stated" for r in _TENSOR_RATES),
+        "|",
+    )
+    with ProcessPoolExecutor(thread_count(), initializer=set_thread_count, initargs=(1,)) as pool:
+        jobs = {
+            count: [
+                pool.submit(_tensor_rates, data / path, count, components, noise)
+                for seed, components in enumerate(
+                    ("auto", "NE", "Z")[: 2 + (count > 8)], 10 * count
+                )
+                for noise in (GaussianNoise(seed), RecordedNoise(recorded, seed))
+            ]
+            for count, path in _TENSOR_LAYOUTS.items()
+        }
+        for count, runs in jobs.items():
+            cells = []
+            for rate in _TENSOR_RATES:
+                counts = [sum(each <= rate for each in run.result()) for run in runs]
+                stated = rate * len(runs) * DAY_S / YEAR_S
+                cells.append(f"{sum(counts)} ({', '.join(map(str, counts))}) | {stated:.3g}")
+            print(f"| {count} | {len(runs)} | {' | '.join(cells)} |", flush=True)
+
+
 def main() -> None:
     data = Path(sys.argv[1])
     if not (recorded := data / "noise/california-2005-04/waveforms.mseed").is_file():
         sys.exit(f"{recorded} is absent, and this benchmark needs the reference data")
+    if sys.argv[2:] == ["tensor"]:
+        _tensor_table(data, recorded)
+        return
     headings = " | ".join(f"False at {rate:g} a year | Stated" for rate in RATES_PER_YEAR)
     print(f"| Layout | Stations | Days | {headings} |\n{'|---' * 7}|")
     with ProcessPoolExecutor(thread_count(), initializer=set_thread_count, initargs=(1,)) as pool:

@@ -9,7 +9,9 @@ from typing import Literal
 from detector.common.times import Span
 
 Components = Literal["NE", "Z"]
-Method = Literal["asano2008", "migration"]
+# Only the method `tensor` uses all three at once.
+ComponentsUsed = Literal["NE", "Z", "NEZ"]
+Method = Literal["asano2008", "migration", "tensor"]
 Outage = Literal[
     "no data", "gap", "dead", "glitch", "missing component", "unknown azimuth", "low sampling rate"
 ]
@@ -26,6 +28,10 @@ Assumption = Literal[
     "flat",
 ]
 Measure = Literal["level", "gain", "unmatched", "direction", "turn", "mirror"]
+Quality = Literal["A", "B", "C", "D"]
+Faulting = Literal["thrust", "normal", "strike-slip", "oblique"]
+Unresolved = Literal["dip and moment", "duration", "depth", "polarity"]
+DropReason = Literal["too large", "too small", "misfit"]
 
 # The model of noise cannot be checked so far out, so this false-alarm rate stands for all below it.
 LOWEST_RATE_PER_YEAR = 1e-12
@@ -89,13 +95,99 @@ class Beam:
 
 
 @dataclass(frozen=True)
+class MomentTensor:
+    """In N m, on the axes r (up), t (south) and p (east), as Global CMT gives it."""
+
+    mrr: float
+    mtt: float
+    mpp: float
+    mrt: float
+    mrp: float
+    mtp: float
+
+
+@dataclass(frozen=True)
+class Plane:
+    """A fault plane in degrees, as Aki and Richards define it."""
+
+    strike: float
+    dip: float
+    rake: float
+
+
+@dataclass(frozen=True)
+class Uncertainty:
+    """How far the truth lies from a mechanism's values, nine times in ten."""
+
+    epicentre_km: float
+    depth_km: float
+    time_s: float
+    mw: float
+    duration_s: float
+    kagan_angle_deg: float
+
+
+@dataclass(frozen=True)
+class Dropped:
+    """A channel that a fit left out as junk. Its component is N, E or Z."""
+
+    station: str
+    component: str
+    reason: DropReason
+
+
+@dataclass(frozen=True)
+class DepthFit:
+    """How well the best source at one depth fits."""
+
+    depth_km: float
+    variance_reduction: float
+
+
+@dataclass(frozen=True)
+class Mechanism:
+    """A centroid moment tensor without a change of volume.
+
+    `duration_s` is the whole length of a triangular moment rate. The shallower plane is first.
+    Variance reductions run from 0 to 1. A station is dropped if all its channels are.
+    `isotropic_share` is a change of volume that the fit allowed for and the tensor leaves out,
+    since a wrong crust can give as large a one.
+    """
+
+    time: datetime
+    latitude: float
+    longitude: float
+    depth_km: float
+    mw: float
+    moment_nm: float
+    duration_s: float
+    moment_tensor_nm: MomentTensor
+    planes: tuple[Plane, Plane]
+    faulting: Faulting
+    double_couple_share: float
+    isotropic_share: float
+    variance_reduction: float
+    single_force_variance_reduction: float
+    quality: Quality
+    uncertainty: Uncertainty
+    unresolved: tuple[Unresolved, ...]
+    components: str
+    azimuthal_gap_deg: float
+    stations_used: tuple[str, ...]
+    stations_dropped: tuple[str, ...]
+    channels_dropped: tuple[Dropped, ...]
+    fit_by_depth: tuple[DepthFit, ...]
+
+
+@dataclass(frozen=True)
 class Event:
     """A located source, before screening and calibration.
 
     `readings` and `beams` hold one entry for each array used. `raw_magnitude` is None without
     physical units, and `high_low_ratio` (log10 of energy) is None unless the data reach 2 Hz.
     `false_alarms_per_year` is how often noise that is independent between stations gives the
-    network an event as good; it is None under `asano2008`.
+    network an event as good; it is None under `asano2008`. The detector leaves the mechanism,
+    or the reason why there is none, to a later stage.
     """
 
     origin_time: datetime
@@ -114,6 +206,8 @@ class Event:
     readings: tuple[Reading, ...] = ()
     beams: tuple[Beam, ...] = ()
     false_alarms_per_year: float | None = None
+    mechanism: Mechanism | None = None
+    mechanism_reason: str | None = None
 
 
 @dataclass(frozen=True)
@@ -169,7 +263,7 @@ class Detection:
     """
 
     span: Span
-    components: Components
+    components: ComponentsUsed
     events: tuple[Event, ...]
     steps: tuple[Step, ...]
     availability: tuple[Availability, ...]

@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
-from typing import Literal, Self
+from typing import Annotated, Literal, Self
 
-from pydantic import BaseModel, ConfigDict, Field, model_validator
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, model_validator
 
+from detector.common.earth import DEFAULT_EARTH, Earth, check_earth
 from detector.results import HIGHEST_RATE_PER_YEAR, Method
 
 
@@ -141,10 +142,36 @@ class MigrationSettings(Section):
     )
 
 
+class TensorSettings(Section):
+    """The scan with Green's functions, which needs no arrays."""
+
+    grid_deg: float = Field(0.2, ge=0.05, le=1, description="Spacing of the trial sources.")
+    margin_km: float = Field(
+        300, gt=0, le=700, description="How far beyond the stations they reach."
+    )
+    stations: int = Field(
+        24, ge=5, le=200, description="How many of the nearest stations look at a source."
+    )
+    max_plane_share: float = Field(
+        0.85, gt=0, le=2, description="Most that a plane wave may reach of a source's score."
+    )
+
+
+class MechanismSettings(Section):
+    """The fit of a moment tensor to each event."""
+
+    enabled: bool = Field(True, description="Whether events are given a mechanism.")
+    stations: int = Field(48, ge=3, le=500, description="Most stations in one fit.")
+
+
 class DetectorSettings(Section):
     """The detector as a whole."""
 
-    method: Method = Field("migration", description="How events are found.")
+    method: Method = Field(
+        "migration",
+        description="How events are found: migration, tensor or asano2008. If it is unset and the "
+        "network is too small for arrays, it is tensor.",
+    )
     components: Literal["auto", "NE", "Z"] = Field(
         "auto", description="NE, Z, or auto: horizontals, unless too few stations have them."
     )
@@ -152,8 +179,13 @@ class DetectorSettings(Section):
         6,
         gt=0,
         le=HIGHEST_RATE_PER_YEAR,
-        description="The threshold of migration: how often noise alone may give an event, "
-        "on the whole network.",
+        description="The threshold of migration and tensor: how often noise alone may give an "
+        "event, on the whole network.",
+    )
+    earth: Annotated[Earth, AfterValidator(check_earth)] = Field(
+        DEFAULT_EARTH,
+        description="The layered earth for mechanisms and the method tensor: the name of a file, "
+        "or rows of top (km), Vp and Vs (km/s), density (g/cm³), Qp and Qs.",
     )
     arrays: ArraySettings = ArraySettings()
     conditioning: ConditioningSettings = ConditioningSettings()
@@ -161,3 +193,5 @@ class DetectorSettings(Section):
     location: LocationSettings = LocationSettings()
     waves: WaveSettings = WaveSettings()
     migration: MigrationSettings = MigrationSettings()
+    tensor: TensorSettings = TensorSettings()
+    mechanism: MechanismSettings = MechanismSettings()

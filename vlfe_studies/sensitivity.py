@@ -27,6 +27,7 @@ from detector.conditioning.filtering import Singles, pass_band
 from detector.conditioning.masking import GOOD
 from detector.conditioning.records import Records
 from detector.pipeline import Detector
+from detector.simulation.crusts import OTHER_CRUSTS
 from detector.simulation.recording import overlay
 from detector.simulation.waves import Medium, Source, acceleration
 
@@ -70,6 +71,10 @@ def span_of(source: Source) -> Span:
 
 def run_trial(detector: Detector, noise: Records, source: Source, assumed_m_s2: float) -> Trial:
     """Bisect one source. A station of unknown gain is taken to have noise of `assumed_m_s2`."""
+    if detector.settings.method == "tensor" and not source.earth:
+        # It matches whole waveforms, which the simple waves of the other methods are not.
+        crusts = list(OTHER_CRUSTS.values())
+        source = replace(source, earth=crusts[source.medium.seed % len(crusts)])
     signal = _signal(detector, noise, replace(source, magnitude=LARGEST), assumed_m_s2)
 
     def found(magnitude: float) -> bool:
@@ -94,14 +99,16 @@ def run_trial(detector: Detector, noise: Records, source: Source, assumed_m_s2: 
 def _signal(detector: Detector, noise: Records, source: Source, assumed_m_s2: float) -> Singles:
     """The source as the conditioned records would hold it, in each station's own unit."""
     starts, motion = acceleration(source, detector.network.points, rate_hz=1)
-    motion = motion[:, :2] if noise.components == "NE" else motion[:, 2:]
     hz = np.maximum(np.fft.rfftfreq(motion.shape[-1]), 1e-6)
     motion = np.fft.irfft(np.fft.rfft(motion) * pass_band(hz, detector.settings.conditioning))
-    for row in np.flatnonzero(~noise.physical):
-        motion[row] *= np.median(noise.level[row, noise.flags[row] == GOOD]) / assumed_m_s2
-    signal = np.zeros_like(noise.data)
-    overlay(signal, motion, starts - noise.start_s)
-    return signal
+    parts = []
+    for records in filter(None, (noise, noise.vertical)):
+        own = motion[:, :2] if records.components == "NE" else motion[:, 2:]
+        for row in np.flatnonzero(~records.physical):
+            own[row] *= np.median(records.level[row, records.flags[row] == GOOD]) / assumed_m_s2
+        parts.append(np.zeros_like(records.data))
+        overlay(parts[-1], own, starts - records.start_s)
+    return np.concatenate(parts, axis=1)
 
 
 def probability(trials: Sequence[Trial], magnitudes: Floats) -> Floats:

@@ -56,7 +56,7 @@ class Slides:
         """At the configured threshold and at looser ones. Empty if the slides were all blind."""
         if not self.watched_s:
             return []
-        if settings.method != "migration":
+        if settings.method == "asano2008":
             return [self._point(None, len(self.stated_per_year))]
         rates = [rate for rate in self.stated_per_year if rate is not None]
         return [
@@ -81,7 +81,7 @@ def run_slides(
     detector: Detector, records: Records, span: Span, rng: np.random.Generator
 ) -> Slides:
     """Fill `span` with slides of the records, and detect. Blind time is not counted."""
-    live_stations = (records.flags == GOOD).sum(axis=0)
+    live_stations = np.sum([r.flags == GOOD for r in (records, records.vertical) if r], axis=(0, 1))
     seconds = np.flatnonzero(live_stations >= max(1, live_stations.max() / 2))
     if not len(seconds):
         return Slides()
@@ -109,4 +109,7 @@ def shifted(records: Records, seconds: Indexes, span: Span, rng: np.random.Gener
         data[row], level[row] = records.data[row][:, taken], records.level[row, taken]
         flags[row] = records.flags[row, taken]
     start_s = round(span.start.timestamp())
-    return replace(records, start_s=start_s, data=data, level=level, flags=flags, high={})
+    moved = replace(records, start_s=start_s, data=data, level=level, flags=flags, high={})
+    return replace(
+        moved, vertical=records.vertical and shifted(records.vertical, seconds, span, rng)
+    )

@@ -95,7 +95,7 @@ def segments(detector: Detector, noise: Noise, span: Span) -> Iterator[Segment]:
     ids = [
         f"{station.id}..L{noise.instrument}{axis}"
         for station in detector.stations
-        for axis in detector.settings.components
+        for axis in detector.settings.components.replace("auto", "NEZ")
     ]
     first_s, length = round(span.start.timestamp()), round(span.duration_s)
     for channel, name in enumerate(ids):

@@ -6,6 +6,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cache
+from math import ceil
 
 import numpy as np
 from numpy.typing import NDArray
@@ -51,7 +52,8 @@ class Records:
     `data` is [station, component, second], north before east, divided by each station's running
     `level`. Times the level it is acceleration, in m/s² where `physical`. `high` holds, for the
     stations that reach it, the mean square of acceleration near 3 Hz on the same scale.
-    `assumed` names the channels in use of which something was not read from their metadata.
+    `assumed` names the channels in use of which something was not read from their metadata. For
+    the method `tensor`, records of horizontals carry the same stations' `vertical` ones.
     """
 
     start_s: int
@@ -62,6 +64,7 @@ class Records:
     physical: NDArray[np.bool_]
     high: dict[int, Singles]
     assumed: set[tuple[Assumption, str]] = field(default_factory=set)
+    vertical: Records | None = None
 
     @property
     def length(self) -> int:
@@ -97,13 +100,20 @@ class Records:
         )
 
     def plus(self, acceleration: Singles, settings: ConditioningSettings) -> Records:
-        """These records with band-passed motion added, laid out like `data`, and equalised anew."""
-        total = self.data * self.level[:, None] + acceleration
+        """These records with band-passed motion added, laid out like `data`, and equalised anew.
+
+        If they carry verticals, those are the motion's last component.
+        """
+        vertical = self.vertical and self.vertical.plus(acceleration[:, -1:], settings)
+        total = self.data * self.level[:, None] + acceleration[:, : len(self.components)]
         data, level = np.zeros_like(self.data), np.zeros_like(self.level)
         unturned, always = np.eye(len(self.components)), np.ones(self.length, bool)
         for row, flags in enumerate(self.flags):
             equalise(total[row], unturned, flags, settings.level_s, always, data[row], level[row])
-        return replace(self, data=data, level=level)
+        return replace(self, data=data, level=level, vertical=vertical)
+
+    def seconds_of(self, span: Span) -> slice:
+        return slice(*(ceil(time.timestamp()) - self.start_s for time in (span.start, span.end)))
 
     def availability(self, stations: Sequence[Station], part: slice) -> tuple[Availability, ...]:
         found = []
@@ -129,6 +139,34 @@ def condition(
     """Condition `length` seconds from `start_s`, both multiples of `equalising.BLOCK_S`."""
     tracks, waveform_ids = _gather(segments, stations, start_s, length, settings)
     components = _choose_components(tracks, stations, length, settings)
+    return _records(tracks, waveform_ids, stations, start_s, length, components, settings)
+
+
+def condition_both(
+    segments: Iterable[Segment],
+    stations: Sequence[Station],
+    start_s: int,
+    length: int,
+    settings: DetectorSettings,
+) -> Records:
+    """Likewise, as records of horizontals that carry the verticals."""
+    every = settings.model_copy(update={"components": "auto"})
+    tracks, waveform_ids = _gather(segments, stations, start_s, length, every)
+    vertical = _records(dict(tracks), waveform_ids, stations, start_s, length, "Z", settings)
+    records = _records(tracks, waveform_ids, stations, start_s, length, "NE", settings)
+    return replace(records, vertical=vertical, assumed=records.assumed | vertical.assumed)
+
+
+def _records(
+    tracks: dict[int, dict[str, Track]],
+    waveform_ids: dict[int, str],
+    stations: Sequence[Station],
+    start_s: int,
+    length: int,
+    components: Components,
+    settings: DetectorSettings,
+) -> Records:
+    """It empties `tracks` as it goes, to free their memory."""
     records = Records(
         start_s,
         components,

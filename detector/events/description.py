@@ -46,7 +46,9 @@ def describe(
         azimuthal_gap_deg=azimuthal_gap_deg(azimuths),
         ellipse=error_ellipse(steering, settings),
         raw_magnitude=long_period_magnitude(steering, settings),
-        high_low_ratio=high_low_ratio(steering, settings),
+        high_low_ratio=high_low_ratio(
+            scene.records, trial.point, trial.origin_s, *steering.distinct(), settings
+        ),
         counts=tuple(counts),
         readings=tuple(readings),
         beams=_beams(scene, steering),

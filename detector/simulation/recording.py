@@ -40,12 +40,22 @@ class Noise:
 
 
 class Recording:
-    """A network's horizontal channels in counts. Gains, azimuths and clocks are a little off."""
+    """A network's channels in counts. Gains, azimuths and clocks are a little off.
+
+    They are the horizontals, and with `vertical` a third, which the ocean's waves do not reach.
+    """
 
     def __init__(
-        self, stations: Sequence[Station], noise: Noise, seed: int = 0, rate_hz: int = 1
+        self,
+        stations: Sequence[Station],
+        noise: Noise,
+        seed: int = 0,
+        rate_hz: int = 1,
+        *,
+        vertical: bool = False,
     ) -> None:
         self.stations, self._noise, self._seed, self._rate = stations, noise, seed, rate_hz
+        self._axes = "NEZ" if vertical else "NE"
         self.points = to_vector([s.latitude for s in stations], [s.longitude for s in stations])
         rng, count = np.random.default_rng([seed, 0]), len(stations)
         self._levels = noise.level_m_s2 * rng.lognormal(0, 0.45, count)
@@ -53,8 +63,8 @@ class Recording:
         self._gains[rng.random(count) < noise.dead_share] = 0
         self._twists = np.radians(rng.normal(0, 4, count))
         self._clocks_s = rng.normal(0, 0.1, count).round(2)
-        self._offsets = rng.normal(0, 1e5, (count, 2, 1))
-        self._tide_phases = rng.uniform(0, 2 * np.pi, (count, 2, 1))
+        self._offsets = rng.normal(0, 1e5, (count, len(self._axes), 1))
+        self._tide_phases = rng.uniform(0, 2 * np.pi, (count, len(self._axes), 1))
         self._layout_km = offset_km(normalised(self.points.sum(axis=0)), self.points)
 
     def segments(self, span: Span, sources: Sequence[Source] = ()) -> Iterator[Segment]:
@@ -68,7 +78,7 @@ class Recording:
             ground = np.concatenate([self._block(part, block) for block in blocks], axis=2)
             for source in sources:
                 starts, motion = acceleration(source, self.points[part], self._rate)
-                overlay(ground, motion[:, :2], (starts - start_s) * self._rate)
+                overlay(ground, motion[:, : len(self._axes)], (starts - start_s) * self._rate)
             counts = self._digitise(part, ground[..., wanted], first_s)
             for row, channels in enumerate(counts, first):
                 yield from self._pieces(row, channels, first_s)
@@ -78,7 +88,7 @@ class Recording:
         rng, noise = np.random.default_rng([self._seed, 1, part.start, block]), self._noise
         levels, length = self._levels[part], _BLOCK_S * self._rate
         white = (levels * np.sqrt(self._rate / 0.06)).astype(np.float32)
-        ground = rng.standard_normal((len(levels), 2, length), np.float32)
+        ground = rng.standard_normal((len(levels), len(self._axes), length), np.float32)
         ground *= white[:, None, None]
         for _ in range(rng.poisson(noise.faults_per_station_day * len(levels) * _BLOCK_S / 86400)):
             row, at = rng.integers(len(levels)), rng.integers(length)
@@ -89,7 +99,7 @@ class Recording:
             )
         shared = np.random.default_rng([self._seed, 2, block])
         if noise.coherent:
-            ground += self._ocean(part, shared)
+            ground[:, :2] += self._ocean(part, shared)
         for _ in range(shared.poisson(noise.pulses_per_day * _BLOCK_S / 86400)):
             ground[..., shared.integers(length)] += white[:, None] * 10 ** shared.uniform(0.5, 2.5)
         return ground
@@ -110,6 +120,7 @@ class Recording:
         cos, sin = np.cos(self._twists[part, None]), np.sin(self._twists[part, None])
         north, east = ground[:, 0], ground[:, 1]
         turned = np.stack([north * cos + east * sin, east * cos - north * sin], axis=1)
+        turned = np.concatenate([turned, ground[:, 2:]], axis=1)
         tide = (
             2 * np.pi * (first_s * self._rate + np.arange(ground.shape[2])) / self._rate / _TIDE_S
         )
@@ -120,7 +131,7 @@ class Recording:
 
     def _pieces(self, row: int, channels: Floats, first_s: int) -> Iterator[Segment]:
         band = "L" if self._rate == 1 else "B"
-        for name, counts in zip("NE", channels, strict=True):
+        for name, counts in zip(self._axes, channels, strict=True):
             edges = np.flatnonzero(np.diff(np.isfinite(counts), prepend=False, append=False))
             for begin, end in edges.reshape(-1, 2):
                 yield Segment(

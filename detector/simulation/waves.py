@@ -1,7 +1,7 @@
 """Ground acceleration from a shallow point source: dispersed Rayleigh and Love waves.
 
-This is a kinematic model with radiation pattern, spreading, attenuation and lateral heterogeneity.
-It has no body waves, no scattering and no near field.
+By default this is a kinematic model with radiation pattern, spreading, attenuation and lateral
+heterogeneity. It has no body waves, no scattering and no near field.
 """
 
 from __future__ import annotations
@@ -13,8 +13,13 @@ from typing import Literal
 import numpy as np
 from numpy.typing import NDArray
 
+from detector.common.earth import Earth
 from detector.common.geo import EARTH_RADIUS_KM, Floats, arc_km, normalised, offset_km, to_vector
 from detector.common.times import Span
+from detector.settings import ConditioningSettings
+from detector.synthetics.paths import Paths, triangle
+from detector.synthetics.sources import Basis, double_couple
+from detector.synthetics.tables import FARTHEST_KM, REDUCING_KM_S, samples, table_at
 
 _REFERENCE_HZ = 0.035
 _QUALITY = 200.0
@@ -22,6 +27,7 @@ _QUALITY = 200.0
 _EXCITATION = 3.5e-21
 _LOVE_OVER_RAYLEIGH = 1.1
 _ELLIPTICITY = 0.8
+_WIDE_BAND = ConditioningSettings(low_hz=0.0125, high_hz=0.08)
 
 
 @dataclass(frozen=True)
@@ -48,7 +54,10 @@ class Medium:
 
 @dataclass(frozen=True)
 class Source:
-    """A fault of moment magnitude `magnitude`. A VLFE lasts longer and has no high frequencies."""
+    """A fault of moment magnitude `magnitude`. A VLFE lasts longer and has no high frequencies.
+
+    Given an `earth`, its waves are that earth's whole wavefield for `depth_km` and `duration_s`.
+    """
 
     origin_time: datetime
     latitude: float
@@ -59,6 +68,9 @@ class Source:
     dip_deg: float = 20.0
     rake_deg: float = 90.0
     medium: Medium = Medium()
+    earth: Earth | None = None
+    depth_km: float = 8.0
+    duration_s: float = 20.0
 
     def span(self, points: Floats) -> Span:
         """When its waves are at these stations."""
@@ -68,6 +80,8 @@ class Source:
 
 def acceleration(source: Source, points: Floats, rate_hz: int) -> tuple[NDArray[np.int64], Floats]:
     """Each station's first second after 1970, and [station, north east up, sample] in m/s²."""
+    if source.earth:
+        return _whole_wavefield(source, source.earth, points, rate_hz)
     epicentre, medium = to_vector(source.latitude, source.longitude), source.medium
     path_km = np.maximum(medium.path_km(epicentre, points), 10)[:, None]
     length_s = 384 + 128 * int(path_km.max() / 6 // 128)
@@ -96,6 +110,26 @@ def acceleration(source: Source, points: Floats, rate_hz: int) -> tuple[NDArray[
         since_s_wave = seconds + (starts - origin_s)[:, None] - path_km / 3.5
         motion += _shaking(motion, since_s_wave, path_km, medium.seed)
     return starts, motion
+
+
+def _whole_wavefield(
+    source: Source, earth: Earth, points: Floats, rate_hz: int
+) -> tuple[NDArray[np.int64], Floats]:
+    """Between 12 and 80 s, and as far as the tables reach. The medium only delays the waves."""
+    table = table_at(earth, _WIDE_BAND, source.depth_km)
+    epicentre = to_vector(source.latitude, source.longitude)
+    paths = Paths.between(epicentre, points)
+    tensor = double_couple(source.strike_deg, source.dip_deg, source.rake_deg)
+    basis = Basis(10 ** (1.5 * source.magnitude + 9.1) * tensor[None], np.zeros((1, 3)), (0,))
+    centres_s = (
+        source.origin_time.timestamp() + source.medium.path_km(epicentre, points) / REDUCING_KM_S
+    )
+    starts = np.floor(centres_s - table.duration_s / 2).astype(np.int64)
+    spectra = paths.spectra(table, 0, basis)[:, 0] * triangle(table.hz, source.duration_s)
+    spectra *= table.delay(centres_s - starts)[:, None]
+    sampler = table.sampler(np.arange(table.duration_s * rate_hz) / rate_hz)
+    in_reach = (paths.distances_km <= FARTHEST_KM)[:, None, None]
+    return starts, paths.rotation() @ samples(spectra, sampler) * in_reach
 
 
 def _spectrum(source: Source, hz: Floats, path_km: Floats) -> Floats:

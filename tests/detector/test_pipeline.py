@@ -25,7 +25,7 @@ def numbers(value):
         return [(value - at(0)).total_seconds()]
     if isinstance(value, date):
         return [value.toordinal()]
-    return [] if value is None or isinstance(value, str) else [float(value)]
+    return [] if value is None or isinstance(value, str | frozenset) else [float(value)]
 
 
 def assert_found(events, sources, km=25, seconds=12):

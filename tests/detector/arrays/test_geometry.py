@@ -84,4 +84,4 @@ def test_arrays_by_hand():
 @pytest.mark.parametrize("count", [0, 1, 4, 9])
 def test_too_few_stations(count):
     with pytest.raises(InputError, match=f"too few stations: {count} form"):
-        Detector(lattice(3, 3)[:count], DetectorSettings())
+        Detector(lattice(3, 3)[:count], DetectorSettings(method="migration"))

@@ -1,0 +1,1 @@
+"""Fit synthetic waveforms to an event, for its mechanism, moment, depth and duration."""

@@ -1,0 +1,144 @@
+"""Fit a moment tensor, and for comparison a single force, to the waveforms around an origin."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from detector.common.stations import Segment, Station
+from detector.mechanism.description import describe
+from detector.mechanism.grid_search import starting_points
+from detector.mechanism.observations import FARTHEST_KM, Booleans, Observations, Origin, observe
+from detector.mechanism.refining import Fit
+from detector.results import Mechanism
+from detector.settings import DetectorSettings
+from detector.synthetics.sources import DEVIATORIC, FULL_TENSOR, SINGLE_FORCE, Basis
+from detector.synthetics.tables import DEPTHS_KM, Table, table_for
+
+_FEWEST_STATIONS, _FEWEST_CHANNELS = 3, 6
+_STARTING_DEPTHS = tuple(np.searchsorted(DEPTHS_KM, [7, 22, 44, 90]).tolist())
+_SURFACE = 0
+# A fit that explains less than this has found nothing.
+_LEAST_VARIANCE_REDUCTION = 0.05
+# A change of volume is allowed for if it lowers the cost this much.
+_VOLUME_COST = 10.0
+# At most this share of the channels is dropped for its misfit.
+_MOST_DROPPED = 0.25
+
+
+class NoMechanismError(Exception):
+    """Why there is no mechanism, in a sentence for the user."""
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """A mechanism, and the fit behind it, whose waveforms can be drawn."""
+
+    mechanism: Mechanism
+    fit: Fit
+
+
+def fit_mechanism(
+    segments: Iterable[Segment],
+    stations: Sequence[Station],
+    origin: Origin,
+    settings: DetectorSettings,
+) -> Solution:
+    """From the segments of `observations.needs`. Raises NoMechanismError."""
+    observed = observe(segments, stations, origin, settings)
+    _require_enough(observed)
+    table = table_for(settings.earth, settings.conditioning)
+    with threadpool_limits(1, "blas"):
+        tensors = _from_the_grid(observed, table, DEVIATORIC, _STARTING_DEPTHS)
+        force = _from_the_grid(observed, table, SINGLE_FORCE, (_SURFACE,))[0]
+        tensors[0] = _best(_through_depths(tensors[0], every=3))
+        # Junk is what neither kind of source explains, so that the comparison stays fair.
+        junk = _misfitting(tensors[0] if tensors[0].misfit < force.misfit else force)
+        if junk.any():
+            observed = observed.without(junk, "misfit")
+            _require_enough(observed)
+            tensors, force = [_again(fit, observed) for fit in tensors], _again(force, observed)
+        by_depth = _through_depths(_with_volume_if_needed(_best(tensors)), every=1)
+        best = _best(by_depth).refined(4)
+        by_depth[best.centroid.depth] = best
+        if best.variance_reduction < _LEAST_VARIANCE_REDUCTION:
+            raise NoMechanismError("No point source near the origin fits the waveforms.")
+        return Solution(describe(best, by_depth, tensors, force), best)
+
+
+def _require_enough(observed: Observations) -> None:
+    stations, channels = observed.used_stations.sum(), observed.used.sum()
+    if stations < _FEWEST_STATIONS or channels < _FEWEST_CHANNELS:
+        raise NoMechanismError(
+            f"A fit needs {_FEWEST_CHANNELS} usable channels with known responses, at "
+            f"{_FEWEST_STATIONS} stations within {FARTHEST_KM:g} km, and there "
+            f"are {channels} at {stations}."
+        )
+
+
+def _best(fits: Iterable[Fit]) -> Fit:
+    return min(fits, key=lambda fit: round(fit.cost, 2))
+
+
+def _with_volume_if_needed(deviatoric: Fit) -> Fit:
+    """A change of volume that is not allowed for moves the centroid by 10 km and more.
+
+    Without all three components it cannot be told from the other terms.
+    """
+    observed = deviatoric.observed
+    if observed.used.sum(axis=0).min() < _FEWEST_STATIONS:
+        return deviatoric
+    full = Fit(observed, deviatoric.table, FULL_TENSOR, deviatoric.centroid).refined(4)
+    full = _best([full, full.at_depth(max(full.centroid.depth - 1, 0)).refined(3)])
+    return full if full.cost < deviatoric.cost - _VOLUME_COST else deviatoric
+
+
+def _again(fit: Fit, observed: Observations) -> Fit:
+    return Fit(observed, fit.table, fit.basis, fit.centroid).refined(3)
+
+
+def _from_the_grid(
+    observed: Observations, table: Table, basis: Basis, depths: tuple[int, ...]
+) -> list[Fit]:
+    """A fit for each of the grid's peaks, best first."""
+    starts = starting_points(observed, table, basis, depths)
+    fits = [Fit(observed, table, basis, start).refined(6) for start in starts]
+    return sorted(fits, key=lambda fit: round(fit.cost, 2))
+
+
+def _through_depths(start: Fit, every: int) -> list[Fit]:
+    """Fits at every so many of the table's depths, each begun from its neighbour's."""
+    fits, own = {start.centroid.depth: start}, start.centroid.depth
+    for depths in (range(own - every, -1, -every), range(own + every, len(DEPTHS_KM), every)):
+        fit = start
+        for depth in depths:
+            fit = fit.at_depth(depth)
+            is_a_rival = fit.misfit < 1.5 * min(each.misfit for each in fits.values())
+            fits[depth] = fit = fit.refined(2 if is_a_rival else 1)
+    return [fits[depth] for depth in sorted(fits)]
+
+
+def _misfitting(fit: Fit) -> Booleans:
+    """Channels with far more misfit than usual, which neither noise nor the source explains.
+
+    Such are reversed and turned sensors, wrong gains and clocks, and local disturbances.
+    """
+    observed = fit.observed
+    used, counts = observed.used, np.maximum((observed.weights > 0).sum(axis=2), 1)
+    misfit = (fit.residuals.astype(float) ** 2).sum(axis=2) / counts
+    recorded, predicted = (
+        ((waves * observed.weights).astype(float) ** 2).sum(axis=2) / counts
+        for waves in (observed.data, fit.synthetics)
+    )
+    excess = misfit / np.median(misfit[used])
+    # A reversed sensor can be fitted in part, by delaying its waves by half a period.
+    shifts_s = np.abs(fit.centroid.shifts_s).max(axis=1)
+    slipped = shifts_s > np.maximum(0.2 / np.median(fit.table.hz), 4 * fit.usual_shifts_s)
+    unexplained = misfit > 0.8 * np.minimum(recorded, predicted)
+    junk = used & (excess > 3) & (unexplained | slipped[:, None])
+    worst = np.argsort(-(excess * junk).round(3), axis=None, kind="stable")
+    junk.flat[worst[int(_MOST_DROPPED * used.sum()) :]] = False
+    return np.asarray(junk)
