@@ -43,7 +43,7 @@ lint: install
 
 # Pins what .venv holds now: upgrade there, test, then run this.
 pins: install
-	$(BIN)/pip freeze --exclude-editable --exclude beampower > constraints.txt
+	$(BIN)/pip freeze --exclude-editable --exclude beampower --exclude pygrt-kit > constraints.txt
 
 # The tables of docs/validation.md. Rows on reference records are left out if NETWORKS is absent.
 NETWORKS ?= ../shared/data/network
@@ -52,8 +52,11 @@ validate: install
 
 false-alarms: install
 	$(BIN)/python -m benchmarks.false_alarms $(NETWORKS)/..
+	$(BIN)/python -m benchmarks.false_alarms $(NETWORKS)/.. tensor
 
-# The table of docs/performance.md. beampower is under the GPL: a peer here, never a dependency.
+# The tables of docs/performance.md. The peers are under the GPL, and never dependencies.
 bench: install
 	-$(BIN)/pip install --quiet --constraint constraints.txt beampower==1.0.4
+	-$(BIN)/pip install --quiet --constraint constraints.txt pygrt-kit==0.19.1
+	-$(BIN)/python -m benchmarks.greens
 	$(BIN)/python -m benchmarks.speed

@@ -21,6 +21,7 @@ from detector.neighbours.disagreement import Disagreement, find_disagreements
 from detector.pipeline import Detector
 from detector.results import Comparison, Detection, Method
 from detector.screening.completeness import Scope
+from detector.settings import MechanismSettings
 from service.archive.batch import Batch
 from service.catalogs.coverage import coverage_doubts, describe_coverage
 from service.catalogs.remote import CatalogUrl
@@ -124,7 +125,9 @@ def _network(
     with closing(feed):
         detector = Detector(stations, config.detector)
         arrays += detector.arrays
-        yield Finding("ok", "stations", f"{len(stations)} in {len(detector.arrays)} arrays")
+        yield Finding("ok", "stations", f"{len(stations)} {detector.grouping}")
+        if detector.note:
+            yield Finding("ok", "stations", detector.note)
         counter = ChannelCounter(stations, config.detector.arrays.min_stations)
         try:
             span, tally = _sample(feed, counter, config, clock), Tally()
@@ -134,7 +137,7 @@ def _network(
         yield from _refusals(feed)
         detection = detector.detect(tally.passing(feed.read(span)), span)
         comparisons = _comparisons(detector, feed, detection)
-    yield _usable_arrays(detection, config)
+    yield _usable_arrays(detection, detector)
     yield from _regions(detection, config)
     reasons: dict[str, list[str]] = defaultdict(list)
     members = {name for array in detector.arrays for name in array.stations}
@@ -171,14 +174,15 @@ def _refusals(feed: Feed) -> Iterator[Finding]:
 
 def _comparisons(detector: Detector, feed: Feed, sample: Detection) -> Sequence[Comparison]:
     """Files are cheap to read, so their sample reaches further back, where it may meet a wave."""
-    if not isinstance(feed, FileFeed):
+    if not isinstance(feed, FileFeed) or detector.settings.method == "tensor":
         return sample.comparisons
     longer = Span(sample.span.end, sample.span.end).padded(_COMPARED_S, 0)
     held = [span for span in feed.spans() if span.overlaps(longer)]
     if not held or held[0].start >= sample.span.start:
         return sample.comparisons
-    # Every method compares stations alike, and the paper's takes the least time.
-    quick = {"method": "asano2008", "components": sample.components}
+    # Both methods with arrays compare stations alike, and the paper's takes the least time.
+    unfitted = MechanismSettings(enabled=False)
+    quick = {"method": "asano2008", "components": sample.components, "mechanism": unfitted}
     batch = Batch(Detector(detector.stations, detector.settings.model_copy(update=quick)), feed)
     spans = batch.pieces([Span(max(held[0].start, longer.start), longer.end)])
     return [each for span in spans for each in batch.detect(span).comparisons]
@@ -228,13 +232,15 @@ def _sample(feed: Feed, counter: ChannelCounter, config: Config, clock: Clock) -
     )
 
 
-def _usable_arrays(detection: Detection, config: Config) -> Finding:
+def _usable_arrays(detection: Detection, detector: Detector) -> Finding:
     live = sum(station.live_s > 0 for station in detection.availability)
     arrays = max((step.live_arrays for step in detection.steps), default=0)
-    needed = config.detector.location.min_arrays
-    detail = f"{detection.span}: {live} stations and {arrays} arrays usable"
+    needed = detector.settings.location.min_arrays
+    grouped = "" if detector.settings.method == "tensor" else f" and {arrays} arrays"
+    detail = f"{detection.span}: {live} stations{grouped} usable"
     if arrays < needed:
-        return Finding("failed", "waveforms", f"{detail}, but locating needs {needed} arrays")
+        lacking = f"{detail}, but locating needs {needed} {detector.units}"
+        return Finding("failed", "waveforms", lacking)
     return Finding("ok", "waveforms", f"{detail}, components {detection.components}")
 
 

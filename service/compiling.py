@@ -17,6 +17,8 @@ _STAGES = {
     "conditioning": "filtering",
     "arrays": "the slowness search",
     "migration": "the scan over trial sources",
+    "synthetics": "Green's functions",
+    "tensor": "the scan over moment tensors",
     "events": "locating",
     "neighbours": "comparing stations",
 }

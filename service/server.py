@@ -13,7 +13,6 @@ from sqlalchemy import Engine
 
 from detector.common.stations import is_simulated
 from detector.common.times import floor_time
-from detector.pipeline import Detector
 from service.alerts.courier import Courier, give_up_strays
 from service.api.app import create_app
 from service.config.sections import Config
@@ -24,7 +23,7 @@ from service.store.lease import Lease, free_blocked_writers
 from service.store.runs import Clock
 from service.worker.cycle import Cycle, Inputs
 from service.worker.health_alerts import update_health_alerts
-from service.worker.inputs import open_catalog, open_network
+from service.worker.inputs import make_detector, open_catalog, open_network
 from service.worker.scheduler import Task, scheduled
 from service.worker.store_watch import StoreAlarm, StoreWatch, wants_store_alarm
 
@@ -47,7 +46,7 @@ def open_inputs(config: Config) -> Inputs:
     start = None
     if not isinstance(feed, FileFeed):  # a server's past is endless
         start = floor_time(now() - timedelta(seconds=feed.delay_s + _FIRST_S), 600)
-    return Inputs(Detector(stations, config.detector), feed, catalogs, now, start=start)
+    return Inputs(make_detector(stations, config.detector), feed, catalogs, now, start=start)
 
 
 def serve(config: Config, inputs: Inputs | None, http: HttpServer | None) -> None:
@@ -72,10 +71,10 @@ def serve(config: Config, inputs: Inputs | None, http: HttpServer | None) -> Non
             ]
             simulated = inputs.simulated or is_simulated(inputs.detector.stations)
             log.info(
-                "%s: %d stations in %d arrays",
+                "%s: %d stations %s",
                 "SIMULATED network" if simulated else "network",
                 len(inputs.detector.stations),
-                len(inputs.detector.arrays),
+                inputs.detector.grouping,
             )
         if http is None:
             with scheduled(tasks):

@@ -15,7 +15,8 @@ from detector.common.stations import Station
 from detector.common.times import Span
 from service.archive.evidence import Evidence
 from service.figures.output import save_figure, to_png
-from service.formats.exports import to_quakeml, to_table
+from service.formats.exports import to_table
+from service.formats.quakeml import to_quakeml
 from service.formats.records import EventRecord
 from vlfe._arguments import PathLike
 

@@ -35,11 +35,13 @@ def scan(
     covers_magnitude: float | None = None,
     holes: Iterable[tuple[Time, Time]] = (),
     components: Literal["NE", "Z"] | None = None,
-    method: Literal["migration", "asano2008"] | None = None,
+    method: Literal["migration", "tensor", "asano2008"] | None = None,
     false_alarms_per_year: float | None = None,
     start: Time | None = None,
     end: Time | None = None,
     config: PathLike | None = None,
+    earth: PathLike | None = None,
+    mechanisms: bool | None = None,
 ) -> Events:
     """Find, locate and classify the sources of 20 to 50 s waves. No argument is changed.
 
@@ -54,12 +56,15 @@ def scan(
         covers_magnitude: Declares down to which magnitude they are complete.
         holes: Times in which they are not complete, each as a start and an end.
         components: Horizontals or verticals. By default horizontals, unless too few have them.
-        method: `migration` by default, or the method of Asano et al. (2008).
+        method: `migration`, `tensor`, or that of Asano et al. (2008). The default is `migration`,
+            or `tensor` if the network is too small for arrays.
         false_alarms_per_year: The threshold: how often noise alone may give an event on the whole
             network. It is 6 by default.
         start: Origins begin here. A time without a zone is UTC.
         end: Origins end before this.
         config: A config file, for all other settings of the detector, screening and calibration.
+        earth: A file with a layered earth model, instead of the default crust.
+        mechanisms: Whether to fit each event's mechanism. The default is to.
 
     Raises:
         InputError: If an input cannot be used, or the network was blind throughout.
@@ -73,6 +78,8 @@ def scan(
         components=components,
         method=method,
         false_alarms_per_year=false_alarms_per_year,
+        earth=None if earth is None else Path(earth).expanduser(),
+        mechanisms=mechanisms,
     )
     lists = _catalogs(catalogs, coverage, declared)
     archive = _archive(waveforms, _station_lists(stations), science.detector)

@@ -82,10 +82,11 @@ class Draft:
 
 def of_event(event: StoredRecord, region: str | None) -> Draft:
     title = f"{LABELS[event.classification]}{_in(region)}: {_origin(event)}"
+    units = "stations" if event.method == "tensor" else "arrays"
     lines = [
         _origin(event),
         printable(event.explanation),
-        f"Located by {event.arrays_used} arrays, to within {event.ellipse.major_km:g} km (90%).",
+        f"Located by {event.arrays_used} {units}, to within {event.ellipse.major_km:g} km (90%).",
     ]
     if (rate := event.false_alarms_per_year) is not None:
         lines.append(f"False-alarm rate: noise alone gives an event as good {rate_in_words(rate)}.")

@@ -14,6 +14,8 @@ from pydantic import Field
 from service.api.context import Service, reading, region_of, service_of
 from service.config.areas import Region
 from service.formats import exports
+from service.formats.mechanisms import cmtsolution_lines, gmt_lines
+from service.formats.quakeml import quakeml_lines
 from service.formats.records import StoredRecord
 from service.store.search import EventFilters, EventSearch, find_events
 
@@ -25,16 +27,20 @@ _BATCH = 500
 _FORMATS: dict[str, tuple[Writer, str, str]] = {
     "csv": (partial(exports.csv_lines, kind=StoredRecord), "text/csv", "csv"),
     "geojson": (exports.geojson_lines, "application/geo+json", "geojson"),
-    "quakeml": (exports.quakeml_lines, "application/xml", "xml"),
+    "quakeml": (quakeml_lines, "application/xml", "xml"),
     "slowdb": (exports.slowdb_lines, "text/csv", "slowdb.csv"),
+    "cmtsolution": (cmtsolution_lines, "text/plain", "cmtsolution"),
+    "gmt": (gmt_lines, "text/plain", "meca"),
 }
 
 
 class ExportSearch(EventFilters):
     """Filters, and the kind of file."""
 
-    format: Literal["csv", "geojson", "quakeml", "slowdb"] = Field(
-        "csv", description="slowdb is the CSV of the Slow Earthquake Database."
+    format: Literal["csv", "geojson", "quakeml", "slowdb", "cmtsolution", "gmt"] = Field(
+        "csv",
+        description="slowdb is the CSV of the Slow Earthquake Database. cmtsolution and gmt "
+        "hold only the events that have a mechanism.",
     )
     order: Literal["newest", "oldest"] = Field("oldest", description="Which come first.")
 

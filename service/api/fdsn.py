@@ -15,7 +15,7 @@ from detector.common.times import iso
 from service.api.context import reading, service_of
 from service.api.export import chunks
 from service.api.fdsn_query import ALIASES, AUTHOR, EventQuery
-from service.formats.exports import quakeml_lines, quakeml_type
+from service.formats.quakeml import quakeml_lines, quakeml_type
 from service.formats.records import StoredRecord
 from service.formats.text import printable
 from service.store.search import MAX_PAGE
@@ -118,7 +118,8 @@ def _text_lines(events: Iterable[StoredRecord], catalog: str) -> Iterator[str]:
     yield _HEADER
     for event in events:
         size = ["", "", ""] if event.magnitude is None else ["Mlp", event.magnitude, AUTHOR]
-        origin = [iso(event.origin_time).removesuffix("Z"), event.latitude, event.longitude, ""]
+        depth = event.mechanism.depth_km if event.mechanism else ""
+        origin = [iso(event.origin_time).removesuffix("Z"), event.latitude, event.longitude, depth]
         source = [AUTHOR, printable(catalog).replace("|", " "), AUTHOR, event.id]
         place = "simulated" if event.simulated else ""
         yield (

@@ -122,16 +122,20 @@ class EventQuery(Section):
         if self.minradius:
             *_, within = inside(events, self._circle(self.minradius))
             yield ~within
-        if self.mindepth is not None or self.maxdepth is not None:
-            yield false()  # no event has a depth
+        if self.mindepth is not None:
+            yield events.c.depth_km >= self.mindepth
+        if self.maxdepth is not None:
+            yield events.c.depth_km <= self.maxdepth
 
     def _what(self) -> Iterator[ColumnElement[bool]]:
+        scale = (self.magnitudetype or "all").lower()
+        magnitude = events.c.mw if scale == "mw" else events.c.magnitude
         if self.minmagnitude is not None:
-            yield events.c.magnitude >= self.minmagnitude - MAGNITUDE_SLACK
+            yield magnitude >= self.minmagnitude - MAGNITUDE_SLACK
         if self.maxmagnitude is not None:
-            yield events.c.magnitude <= self.maxmagnitude + MAGNITUDE_SLACK
-        if (self.magnitudetype or "all").lower() not in ("mlp", "all", "preferred"):
-            yield false()
+            yield magnitude <= self.maxmagnitude + MAGNITUDE_SLACK
+        if scale not in ("mlp", "all", "preferred"):
+            yield magnitude.is_not(None) if scale == "mw" else false()
         if self.contributor not in (None, AUTHOR):
             yield false()
         if self.eventid:

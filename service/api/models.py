@@ -6,7 +6,7 @@ from typing import Any, Generic, Literal, Self, TypeVar
 
 from pydantic import Field, model_validator
 
-from detector.results import Components, Outage
+from detector.results import ComponentsUsed, Outage
 from detector.screening.verdicts import Classification
 from detector.settings import Section
 from service.formats.records import (
@@ -199,7 +199,7 @@ class Status(Record):
     data_until: Time | None = Field(description="The newest time that the network has reached.")
     processed_until: Time | None
     settings_id: str
-    components: Components | None = Field(description="Those used in the latest span.")
+    components: ComponentsUsed | None = Field(description="Those used in the latest span.")
     stations: int
     live_stations: int | None = Field(description="Usable at some time in the latest span.")
     arrays: int

@@ -52,6 +52,23 @@ class Daily(Record):
     simulated: bool
 
 
+class MomentSeries(Record):
+    """One value for each of `days`."""
+
+    region: str | None = Field(description="Null for everywhere.")
+    moment_nm: list[float]
+    cumulative_moment_nm: list[float] = Field(description="From the first of the days.")
+    events_without_mechanism: list[int] = Field(description="Their moment is not in the sums.")
+
+
+class Moment(Record):
+    """Seismic moment by UTC day."""
+
+    days: list[date]
+    series: list[MomentSeries]
+    simulated: bool
+
+
 class DensitySearch(Filters):
     """Filters, and the cells to sum in."""
 
@@ -106,6 +123,35 @@ def get_daily(request: Request, filters: Annotated[Filters, Query()]) -> Respons
         entry |= {"watched": watched[part], "smallest_magnitude": smallest[part]}
     when = {"days": calendar.names[part], "watched": calendar.watched[part]}
     return json_reply(to_json({**when, "series": series, "simulated": run.simulated}))
+
+
+@router.get("/moment", response_model=Moment)
+def get_moment(request: Request, filters: Annotated[Filters, Query()]) -> Response:
+    """The moment released by day: everywhere and in each region, or in the one that is named.
+
+    Unless a classification is given, it is that of VLFEs and candidates.
+    """
+    service, chosen = service_of(request), region_of(request, filters)
+    if not filters.classification:
+        filters = filters.model_copy(update={"classification": ["vlfe", "candidate"]})
+    with reading(request, filters.run) as (connection, run):
+        points = service.events.of(connection, run)
+    calendar = _calendar(service.reader, run.id, run.version)
+    part, series = _days_in(calendar, filters), []
+    for region in [chosen] if chosen else [None, *service.config.regions]:
+        moments_nm, without = points.select(filters, region).moment_by_day(
+            calendar.edges_s, filters
+        )
+        series.append(
+            {
+                "region": region and region.name,
+                "moment_nm": moments_nm[part].tolist(),
+                "cumulative_moment_nm": moments_nm[part].cumsum().tolist(),
+                "events_without_mechanism": without[part].tolist(),
+            }
+        )
+    reply = {"days": calendar.names[part], "series": series, "simulated": run.simulated}
+    return json_reply(to_json(reply))
 
 
 @router.get("/density", response_model=Density)

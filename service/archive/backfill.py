@@ -23,7 +23,7 @@ from service.store.spans import Job, commit, unprocessed
 from service.store.tables import runs, settings
 from service.store.verdicts import adopt_settings
 from service.worker.catalog_watch import CatalogWatch
-from service.worker.inputs import open_catalog, open_network
+from service.worker.inputs import make_detector, open_catalog, open_network
 
 log = logging.getLogger(__name__)
 
@@ -37,7 +37,7 @@ def open_batch(config: Config, clock: Clock, cache: Path | None, *, remote: bool
     if kind != "files" and (cache or remote):
         raise InputError('--cache and --scheduler need waveforms.kind = "files"')
     stations, feed = open_network(config, clock, live=False)
-    detector = Detector(stations, config.detector)
+    detector = make_detector(stations, config.detector)
     if cache and isinstance(feed, FileFeed):
         cache.mkdir(parents=True, exist_ok=True)
         return Batch(detector, feed, Cache(cache, detector, feed))

@@ -27,6 +27,7 @@ from service.archive.cache import Cache
 from service.feeds.base import Feed
 from service.feeds.files import FileFeed
 from service.formats.spans import merged
+from service.worker.mechanisms import with_mechanisms
 
 # Longer spans waste less on their margins; shorter ones need less memory.
 _STATION_SECONDS = 722 * (3 * 3600 + LEAD_S)
@@ -59,7 +60,8 @@ class Batch:
         ]
 
     def detect(self, span: Span) -> Detection:
-        return self.detector.analyse(self._records(span), span)
+        detection = self.detector.analyse(self._records(span), span)
+        return with_mechanisms(detection, self.detector, self.feed)
 
     def detect_here(self, spans: Sequence[Span]) -> Iterator[Detection]:
         """In order. Part of the pipeline holds the GIL, so a long job gets a process a core."""

@@ -11,6 +11,7 @@ import logging
 from hashlib import sha256
 from importlib.metadata import version
 from pathlib import Path
+from typing import Any
 from uuid import uuid4
 from zipfile import BadZipFile
 
@@ -27,6 +28,7 @@ from service.formats.spans import merged
 log = logging.getLogger(__name__)
 
 _HOUR_S = 3600
+_SAVED = ("start_s", "components", "data", "level", "flags", "physical")
 
 
 class Cache:
@@ -41,6 +43,8 @@ class Cache:
     def records(self, span: Span) -> Records:
         """What `Detector.condition` gives for `span`, but for the margins that nothing reads."""
         needed = self._detector.needs(span)
+        if self._detector.settings.method == "tensor":  # its scan costs far more than reading does
+            return self._detector.condition(self._feed.read(needed), span)
         last = floor_time(needed.padded(0, _HOUR_S - 1).end, _HOUR_S)
         hours = list(Span(floor_time(needed.start, _HOUR_S), last).split(_HOUR_S))
         paths = {hour: self._path(hour) for hour in hours}
@@ -80,7 +84,8 @@ def _save(path: Path, records: Records) -> None:
         path.parent.mkdir(parents=True, exist_ok=True)
         with partial.open("wb") as file:
             high = {"high": np.array(list(records.high.values())), "high_rows": list(records.high)}
-            np.savez(file, **{**vars(records), **high})
+            arrays: dict[str, Any] = {name: getattr(records, name) for name in _SAVED} | high
+            np.savez(file, **arrays)
         partial.replace(path)
     except OSError as error:
         log.warning("%s: not cached: %s", path, error.strerror)

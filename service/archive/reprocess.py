@@ -33,6 +33,7 @@ from service.store.spans import (
 )
 from service.store.tables import events, runs
 from service.worker.late_data import has_lost
+from service.worker.mechanisms import with_mechanisms
 from service.worker.setups import Setup, Setups
 
 log = logging.getLogger(__name__)
@@ -145,7 +146,9 @@ class Reprocessing:
         short_at = extent.end if extent and extent.end < needed.end else None
         job = Job(span, max(row.revision for row in old), short_at)
         receipt = self._setups.counter(self._run.network_id).receipt(tally.holdings(), needed)
-        if not commit_over(self._run, old, job, detection, receipt):
+        if not commit_over(
+            self._run, old, job, with_mechanisms(detection, detector, feed), receipt
+        ):
             return False
         outcome.seconds += span.duration_s
         outcome.events += len(detection.events)

@@ -30,6 +30,7 @@ from service.formats.assumptions import log_assumptions, some_of
 from service.formats.records import EventRecord
 from service.formats.stations import StationList, read_stations
 from service.formats.text import printable
+from service.worker.inputs import make_detector
 
 if TYPE_CHECKING:
     from service.feeds.streams import StreamFeed  # it would bring in ObsPy, which is slow
@@ -62,19 +63,15 @@ class Archive:
         station_files: Sequence[StationList],
         settings: DetectorSettings,
     ) -> Archive:
-        stations, source = feed.stations(), ", ".join(map(str, station_files)) or name
-        if station_files:
-            stations = read_stations(*station_files, known=stations, beside=feed.responses())
-        elif not stations:
-            raise InputError(
-                f"{name}: the waveforms hold no coordinates, so give --stations FILE, "
-                "or in Python the argument stations"
-            )
+        stations, source = (
+            stations_of(name, feed, station_files),
+            ", ".join(map(str, station_files)) or name,
+        )
         stations = _recorded(
             stations, feed.station_ids(), source, keep_all=bool(settings.arrays.manual)
         )
         try:
-            return cls(name, feed, Detector(stations, settings))
+            return cls(name, feed, make_detector(stations, settings))
         except InputError as error:
             raise InputError(f"{source} with {name}: {error}") from None
 
@@ -87,6 +84,21 @@ class Archive:
                 f"{self.name}: no samples at that time; they run from {self.feed.extent()}"
             )
         return pieces
+
+
+def stations_of(
+    name: str, feed: FileFeed | StreamFeed, station_files: Sequence[StationList]
+) -> tuple[Station, ...]:
+    """From the station files, with what the waveforms and the files beside them add."""
+    stations = feed.stations()
+    if station_files:
+        return read_stations(*station_files, known=stations, beside=feed.responses())
+    if not stations:
+        raise InputError(
+            f"{name}: the waveforms hold no coordinates, so give --stations FILE, "
+            "or in Python the argument stations"
+        )
+    return stations
 
 
 def _recorded(
@@ -190,7 +202,8 @@ class _Health:
         if not self._steps:
             needed = self._detector.settings.location.min_arrays
             raise InputError(
-                f"{name}: nothing could be detected, since at most {self._most_arrays} arrays had "
+                f"{name}: nothing could be detected, since at most {self._most_arrays} "
+                f"{self._detector.units} had "
                 f"usable {' or '.join(sorted(self._components))} data at once and locating needs "
                 f"{needed}. " + ("; ".join(causes) or "The records are too short or too broken.")
             )
@@ -207,8 +220,8 @@ class _Health:
         minutes = self._steps * self._detector.settings.semblance.step_s / 60
         return (
             f"{events} event{'' if events == 1 else 's'} in {minutes:.0f} min of usable data; "
-            f"{sum(seconds > 0 for seconds in self._live_s.values())} stations in "
-            f"{len(self._detector.arrays)} arrays; components {', '.join(sorted(self._components))}"
+            f"{sum(seconds > 0 for seconds in self._live_s.values())} stations "
+            f"{self._detector.grouping}; components {', '.join(sorted(self._components))}"
         )
 
 

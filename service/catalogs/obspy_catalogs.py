@@ -20,7 +20,7 @@ from detector.screening.catalog import Catalog, Earthquake
 from service.catalogs.coverage import Declared
 from service.catalogs.listing import OWN_PREFIX, Listing, checked_magnitude, own_output
 from service.catalogs.read import assemble
-from service.formats.exports import QUAKEML_NAMESPACE
+from service.formats.quakeml import QUAKEML_NAMESPACE
 from service.formats.text import printable
 from service.formats.values import position
 

@@ -26,6 +26,7 @@ class Components(StrEnum):
 
 class Method(StrEnum):
     migration = "migration"
+    tensor = "tensor"
     asano2008 = "asano2008"
 
 
@@ -79,7 +80,10 @@ End = Annotated[
     datetime | None,
     typer.Option(parser=parse_time, metavar="TIME", help="Origins end before this."),
 ]
-MethodOption = Annotated[Method | None, typer.Option(help="The default is migration.")]
+MethodOption = Annotated[
+    Method | None,
+    typer.Option(help="The default is migration, or tensor if too few stations for arrays."),
+]
 FalseAlarmsOption = Annotated[
     float | None,
     typer.Option(
@@ -89,6 +93,10 @@ FalseAlarmsOption = Annotated[
         help="The threshold: how often noise alone may give an event on the whole network. "
         "The default is 6.",
     ),
+]
+EarthFile = Annotated[
+    Path | None,
+    typer.Option(metavar="FILE", help="A layered earth model, instead of the default crust."),
 ]
 ScienceFile = Annotated[
     Path | None,
@@ -108,6 +116,7 @@ def science_from(
     components: Components | None,
     method: Method | None,
     false_alarms_per_year: float | None = None,
+    **more: object,
 ) -> Science:
     """The settings of a config, if one is named, with the flags on top."""
     from service.config.loading import load_science
@@ -117,6 +126,7 @@ def science_from(
         components=components and components.value,
         method=method and method.value,
         false_alarms_per_year=false_alarms_per_year,
+        **more,
     )
 
 

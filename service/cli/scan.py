@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import sys
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence
 from enum import StrEnum
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -16,6 +16,7 @@ from service.cli import options
 if TYPE_CHECKING:
     from detector.results import Detection
     from detector.screening.calibration import Calibration
+    from service.formats.records import EventRecord
 
 app = typer.Typer()
 
@@ -25,6 +26,8 @@ class EventFormat(StrEnum):
     json = "json"
     csv = "csv"
     quakeml = "quakeml"
+    cmtsolution = "cmtsolution"
+    gmt = "gmt"
 
 
 @app.command()
@@ -73,6 +76,13 @@ def scan(
             "and the 20 strongest in files beside it.",
         ),
     ] = None,
+    earth: options.EarthFile = None,
+    mechanisms: Annotated[
+        bool | None,
+        typer.Option(
+            help="Whether to fit each event's mechanism. The default is to.", show_default=False
+        ),
+    ] = None,
 ) -> None:
     """Find, locate and classify the events in waveform files. It needs no config or database."""
     from service.archive import scan as scanning
@@ -82,6 +92,8 @@ def scan(
     from service.compiling import watch_compiling
     from service.figures.output import check_figure_path, save_figure
     from service.formats import exports
+    from service.formats.mechanisms import cmtsolution_lines, gmt_lines
+    from service.formats.quakeml import to_quakeml
 
     watch_compiling()
     if plot:
@@ -90,7 +102,9 @@ def scan(
     holes = [_span(text.split("/"), "--hole") for text in hole or ()]
     declared = Declared.checked(bool(covers), covers_area, covers_magnitude, holes)
     within = options.span_between(start, end, "--start and --end")
-    science = options.science_from(config, components, method, false_alarms_per_year)
+    science = options.science_from(
+        config, components, method, false_alarms_per_year, earth=earth, mechanisms=mechanisms
+    )
     catalogs = [read_catalog(path, coverage=coverage, declared=declared) for path in catalog or ()]
     archive = scanning.Archive.open(paths, stations or (), science.detector)
     spans, keeper = archive.spans(within), EvidenceKeeper()
@@ -102,8 +116,17 @@ def scan(
                 keeper.add(detection)
 
         found = scanning.scan(archive, spans, catalogs, science, done)
-    writers = {"json": exports.to_json, "csv": exports.to_csv, "quakeml": exports.to_quakeml}
-    sys.stdout.write(writers.get(output, exports.to_table)(found.records))
+    writers: dict[str, Callable[[list[EventRecord]], Iterable[str]]] = {
+        "table": exports.to_table,
+        "json": exports.to_json,
+        "csv": exports.to_csv,
+        "quakeml": to_quakeml,
+        "cmtsolution": cmtsolution_lines,
+        "gmt": gmt_lines,
+    }
+    sys.stdout.write("".join(writers[output](found.records)))
+    if output in ("cmtsolution", "gmt") and (left := sum(not r.mechanism for r in found.records)):
+        typer.echo(f"Left out, for lack of a mechanism: {left}", err=True)
     for line in (found.summary, *_calibration_notes(found.calibration)):
         typer.echo(line, err=True)
     if plot:

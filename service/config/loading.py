@@ -7,16 +7,19 @@ import logging
 import os
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 from detector.common.errors import InputError
 from detector.settings import DetectorSettings
 from service.config.sections import Config, Science
 from service.config.toml import InvalidError, Key, dotted, parse_toml, validated
+from service.formats.earth import read_earth
 
 log = logging.getLogger(__name__)
 
 DEFAULT_PATH = Path("vlfe.toml")
+
+S = TypeVar("S", bound=Science)
 
 _PREFIX = "VLFE_"
 
@@ -46,12 +49,21 @@ def find_config(path: Path | None) -> Config:
     return load_config(path or (DEFAULT_PATH if DEFAULT_PATH.exists() else None))
 
 
-def load_science(path: Path | None, **chosen: object) -> Science:
+def load_science(path: Path | None, **chosen: Any) -> Science:
     """The settings of a config, if one is named, with any chosen keys of [detector] on top."""
-    science = load_config(path).science
+    return with_detector(load_config(path).science, **chosen)
+
+
+def with_detector(science: S, earth: Path | None = None, **chosen: object) -> S:
+    """With the chosen keys of [detector] on top. One that is None is not chosen."""
     chosen = {key: value for key, value in chosen.items() if value is not None}
+    if earth:
+        chosen["earth"] = read_earth(earth)
+    if (enabled := chosen.pop("mechanisms", None)) is not None:
+        chosen["mechanism"] = science.detector.mechanism.model_copy(update={"enabled": enabled})
+    given = {key: getattr(science.detector, key) for key in science.detector.model_fields_set}
     try:
-        detector = validated({**dict(science.detector), **chosen}, DetectorSettings, Path.cwd())
+        detector = validated({**given, **chosen}, DetectorSettings, Path.cwd())
     except InvalidError as error:
         key, cause = error.problems[0]
         raise InputError(f"{dotted(key)}: {cause}") from None

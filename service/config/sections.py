@@ -27,6 +27,7 @@ from service.config.sources import (
     listed,
     matching,
 )
+from service.formats.earth import read_earth
 from service.formats.records import TypedTime
 
 _SQLITE = "sqlite:///"
@@ -157,6 +158,14 @@ class Science(Section):
     detector: DetectorSettings = DetectorSettings()
     screening: ScreeningSettings = ScreeningSettings()
     calibration: CalibrationSettings = CalibrationSettings()
+
+    @field_validator("detector", mode="before")
+    @classmethod
+    def _with_earth_read(cls, given: object, info: ValidationInfo) -> object:
+        """The layers are stored with the results, so that these do not depend on the file."""
+        if isinstance(given, dict) and isinstance(path := given.get("earth"), str):
+            return {**given, "earth": read_earth(beside_config(Path(path), info))}
+        return given
 
 
 class Config(Science):

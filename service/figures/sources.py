@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, TypeVar
 
 from matplotlib.figure import Figure
 from pydantic import TypeAdapter
-from sqlalchemy import Connection, Row, select
+from sqlalchemy import Connection, select
 
 from detector.common.errors import InputError
 from detector.common.stations import Station
@@ -17,6 +16,7 @@ from detector.common.times import Span
 from detector.results import Beam, Reading, Step
 from detector.settings import LocationSettings
 from service.archive.evidence import Evidence, shown_span
+from service.archive.stored_runs import stored_run
 from service.config.sections import Config
 from service.figures.catalog import Epicentre, draw_catalog
 from service.figures.event import draw_event
@@ -25,7 +25,6 @@ from service.formats.false_alarms import highest_passing_rate
 from service.formats.records import EventRecord
 from service.formats.stations import read_stations
 from service.store import tables
-from service.store.database import open_database
 
 _Item = TypeVar("_Item")
 
@@ -51,7 +50,7 @@ def stored_catalog(
         tables.runs
     )
     query = query.where(~stored.withdrawn, stored.review != "rejected")
-    with _reading(config, run_name) as (connection, run):
+    with stored_run(config, run_name, "a file of events") as (connection, run):
         rows = connection.execute(query.where(stored.run_id == run.id))
         events = [Epicentre.of(row) for row in rows if row.origin_time in within]
         stations = _places(connection, run.network_id)["stations"]
@@ -95,7 +94,7 @@ def stored_event(config: Config, run_name: str, event_id: str) -> Figure:
     events, evidence = tables.events, tables.evidence
     query = select(events, evidence.c.counts.label("passed"), *evidence.c["readings", "beams"])
     query = query.join(evidence).where(events.c.id == event_id)
-    with _reading(config, run_name) as (connection, run):
+    with stored_run(config, run_name, "a file of events") as (connection, run):
         row = connection.execute(query.where(events.c.run_id == run.id)).first()
         if row is None:
             raise InputError(f"the run {run_name} has no event {event_id}; /v1/events lists them")
@@ -114,22 +113,6 @@ def stored_event(config: Config, run_name: str, event_id: str) -> Figure:
             LocationSettings.model_construct(**gates),
         )
     )
-
-
-@contextmanager
-def _reading(config: Config, run_name: str) -> Iterator[tuple[Connection, Row[Any]]]:
-    url = config.database.url
-    # Opening a SQLite file would create it.
-    if url.startswith("sqlite:///") and not Path(file := url.removeprefix("sqlite:///")).exists():
-        raise InputError(
-            f"the database {file} does not exist. Name the service's config with --config, "
-            "or give a file of events"
-        )
-    with open_database(url) as engine, engine.connect() as connection:
-        runs = {run.name: run for run in connection.execute(select(tables.runs))}
-        if run_name not in runs:
-            raise InputError(f"there is no run {run_name}; there is {', '.join(runs) or 'none'}")
-        yield connection, runs[run_name]
 
 
 def _steps(connection: Connection, run_id: int, span: Span) -> list[Step]:

@@ -18,7 +18,7 @@ from pydantic import (
 )
 
 from detector.common.times import iso, typed_time
-from detector.results import Event, Method
+from detector.results import Event, Mechanism, Method
 from detector.screening.verdicts import Classification, Located, Verdict
 from service.formats.false_alarms import rounded_rate
 
@@ -108,6 +108,8 @@ class EventRecord(Record):
         "is better, and 1e-12 means that or less. Null under asano2008, and for events that a "
         "release without this field stored.",
     )
+    mechanism: Mechanism | None = Field(None, description="Its centroid moment tensor.")
+    mechanism_reason: str | None = Field(None, description="Why it has none, if it has none.")
 
     @property
     def explanation(self) -> str:

@@ -17,6 +17,7 @@ from detector.screening.verdicts import Verdict
 from service.formats.records import event_id
 from service.store.database import upsert
 from service.store.estimates import fit_calibration, recalibrate
+from service.store.mechanisms import mechanism_columns, update_fit
 from service.store.revisions import add_event, revise_event
 from service.store.runs import Transaction
 from service.store.tables import counts, events, evidence, spans
@@ -133,9 +134,14 @@ def _save(
         "settings_id": transaction.run.settings_id,
         "network_id": transaction.run.network_id,
     }
+    fit = mechanism_columns(event.mechanism, event.mechanism_reason)
     if row is None:
-        return add_event(transaction, {**values, **estimate, "id": _free_id(transaction, event)})
-    revise_event(transaction, row, "revised", values, estimate)
+        new = {**values, **estimate, **fit, "id": _free_id(transaction, event)}
+        return add_event(transaction, new)
+    if row.mechanism and fit["fit_attempts"] is not None:
+        fit = {"fit_attempts": 0}  # the old mechanism stands until the new one is fitted
+    if not revise_event(transaction, row, "revised", values, {**estimate, **fit}):
+        update_fit(transaction, row, fit)
     return int(row.key)
 
 

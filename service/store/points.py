@@ -11,6 +11,7 @@ import threading
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from datetime import UTC, date, datetime, time
+from functools import cache
 from time import monotonic
 from typing import Any, Literal, get_args
 
@@ -20,6 +21,7 @@ from sqlalchemy import Connection, Row, Select, select
 
 from detector.common.geo import Floats
 from detector.common.times import Span
+from detector.results import Faulting, Quality
 from detector.screening.verdicts import Classification
 from service.config.areas import Area
 from service.formats.false_alarms import highest_passing_rate
@@ -30,7 +32,8 @@ from service.store.search import MAGNITUDE_SLACK, Filters, Period
 from service.store.tables import counts, days, events, runs
 
 _CLASSES: tuple[str, ...] = get_args(Classification)
-_BITS = {name: 1 << bit for bit, name in enumerate((*_CLASSES, *get_args(Review)))}
+_LABELS = (*_CLASSES, *get_args(Review), *get_args(Faulting), *get_args(Quality))
+_BITS = {name: 1 << bit for bit, name in enumerate(_LABELS)}
 _READ_S = 30 * DAY_S
 _RUNS_HELD = 4
 _SELECTIONS_HELD = 32
@@ -52,7 +55,7 @@ class Selection:
 
     def __init__(self, points: Points, indexes: NDArray[np.intp]) -> None:
         self._time_s, self._places = points.time_s, (points.latitude, points.longitude)
-        self._indexes = indexes
+        self._indexes, self._mw = indexes, points.mw
         self._ranks: tuple[Floats, NDArray[np.intp]] | None = None
         self._grid: tuple[float, Floats, Floats, NDArray[np.intp]] | None = None
 
@@ -61,6 +64,13 @@ class Selection:
         if (ranks := self._ranks) is None or ranks[0] is not edges_s:
             ranks = self._ranks = edges_s, self._before(edges_s)
         return np.diff(ranks[1].clip(*self._bounds(period)))
+
+    def moment_by_day(self, edges_s: Floats, period: Period) -> tuple[Floats, NDArray[np.intp]]:
+        """The summed moment in N m between each two edges, and how many points have none."""
+        ranks, mw = self._before(edges_s).clip(*self._bounds(period)), self._mw[self._indexes]
+        day, mw = np.repeat(np.arange(len(ranks) - 1), np.diff(ranks)), mw[ranks[0] : ranks[-1]]
+        moments_nm = np.bincount(day, np.nan_to_num(10 ** (1.5 * mw + 9.1)), len(ranks) - 1)
+        return moments_nm.astype(float), np.bincount(day[np.isnan(mw)], minlength=len(ranks) - 1)
 
     def by_cell(self, cell_deg: float, period: Period) -> Cells:
         if (grid := self._grid) is None or grid[0] != cell_deg:
@@ -88,7 +98,7 @@ class Selection:
 
 @dataclass(frozen=True, eq=False)
 class Points:
-    """In time order. `flags` has one bit for the classification, and one for the review."""
+    """In time order. `flags` has a bit each for classification, review, faulting and quality."""
 
     version: int
     time_s: Floats
@@ -96,7 +106,9 @@ class Points:
     longitude: Floats
     magnitude: Floats
     false_alarms_per_year: Floats
-    flags: NDArray[np.uint8]
+    mw: Floats
+    depth_km: Floats
+    flags: NDArray[np.uint16]
     _selections: dict[object, Selection] = field(default_factory=dict, init=False)
 
     def tally(self) -> dict[str, int]:
@@ -118,7 +130,8 @@ class Points:
         mask = filters.holds(self.latitude, self.longitude)
         if region:
             mask &= region.holds(self.latitude, self.longitude)
-        for names in (filters.classification, filters.review or ["unreviewed", "confirmed"]):
+        reviews = filters.review or ["unreviewed", "confirmed"]
+        for names in (filters.classification, reviews, filters.faulting, filters.quality):
             if names:
                 mask &= self.flags & sum({_BITS[name] for name in names}) != 0
         if filters.min_magnitude is not None:
@@ -127,11 +140,13 @@ class Points:
             mask &= self.magnitude <= filters.max_magnitude + MAGNITUDE_SLACK
         if (most := filters.max_false_alarms_per_year) is not None:
             mask &= self.false_alarms_per_year <= highest_passing_rate(most)
+        for name, least, greatest in filters.mechanism_bounds():
+            mask &= (getattr(self, name) >= least) & (getattr(self, name) <= greatest)
         return mask
 
     @property
     def columns(self) -> tuple[NDArray[Any], ...]:
-        measures = self.magnitude, self.false_alarms_per_year
+        measures = self.magnitude, self.false_alarms_per_year, self.mw, self.depth_km
         return self.time_s, self.latitude, self.longitude, *measures, self.flags
 
 
@@ -183,8 +198,10 @@ class PointCache:
             (events, events.c.origin_time) if self._kind == "events" else (counts, counts.c.time)
         )
         query = select(when, table.c.latitude, table.c.longitude)
-        query = query.add_columns(*events.c["magnitude", "false_alarms_per_year"])
-        query = query.add_columns(*events.c["classification", "review"])
+        query = query.add_columns(*events.c["magnitude", "false_alarms_per_year", "mw", "depth_km"])
+        query = query.add_columns(
+            *events.c["classification", "review", "faulting", "mechanism_quality"]
+        )
         query = query.where(table.c.run_id == run_id, when >= span.start, when < span.end)
         if table is events:
             return query.where(~events.c.withdrawn).order_by(when)
@@ -206,10 +223,14 @@ def stretches(changed: Sequence[date]) -> Iterator[Span]:
 
 def _columns(rows: Sequence[Row[Any]]) -> tuple[NDArray[Any], ...]:
     """A count without an event has no classification, and is unreviewed."""
-    times, *measures, classes, reviews = zip(*rows, strict=True) if rows else [()] * 7
-    flags = [
-        _BITS.get(name, 0) | _BITS[review or "unreviewed"]
-        for name, review in zip(classes, reviews, strict=True)
-    ]
+    times, *measures = zip(*(row[:7] for row in rows), strict=True) if rows else [()] * 7
+    flags = [_flags(*row[7:]) for row in rows]
     numbers = ([when.timestamp() for when in times], *measures)
-    return *(np.array(column, float) for column in numbers), np.array(flags, np.uint8)
+    return *(np.array(column, float) for column in numbers), np.array(flags, np.uint16)
+
+
+@cache
+def _flags(classification: str | None, review: str | None, *of_mechanism: str | None) -> int:
+    return sum(
+        _BITS[name] for name in (classification, review or "unreviewed", *of_mechanism) if name
+    )

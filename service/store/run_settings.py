@@ -30,6 +30,8 @@ def same_detector(stored: Mapping[str, Any], settings: DetectorSettings) -> bool
     former = _FORMER_DEFAULTS if predates_false_alarm_rates(stored) else {}
     for key, value in _flattened(settings.model_dump(mode="json")):
         was_default = key not in before or (key in former and before[key] == former[key])
+        if key == "mechanism.enabled":  # it changes no event
+            continue
         if value != before.get(key) and not (was_default and value == defaults[key]):
             return False
     return True

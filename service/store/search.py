@@ -23,6 +23,7 @@ from sqlalchemy import (
 )
 
 from detector.common.times import EPOCH
+from detector.results import Faulting, Quality
 from detector.screening.verdicts import Classification
 from detector.settings import Section
 from service.config.areas import Area
@@ -91,6 +92,25 @@ class Filters(Period, Area):
     max_false_alarms_per_year: float | None = Field(
         None, gt=0, description="Highest false-alarm rate. It leaves out events without one."
     )
+    min_mw: float | None = Field(
+        None, description="Least Mw. This and the next five leave out events without a mechanism."
+    )
+    max_mw: float | None = Field(None, description="Greatest Mw.")
+    min_depth_km: float | None = Field(None, description="Least depth of the centroid.")
+    max_depth_km: float | None = Field(None, description="Greatest depth of the centroid.")
+    faulting: Annotated[list[Faulting], BeforeValidator(_split)] = Field(
+        [], description="Any of these kinds of mechanism."
+    )
+    quality: Annotated[list[Quality], BeforeValidator(_split)] = Field(
+        [], description="Any of these grades of mechanism."
+    )
+
+    def mechanism_bounds(self) -> Iterator[tuple[str, float, float]]:
+        """The columns that are bounded, each with its least and greatest value."""
+        for name in ("mw", "depth_km"):
+            least, most = getattr(self, f"min_{name}"), getattr(self, f"max_{name}")
+            if least is not None or most is not None:
+                yield name, -1e9 if least is None else least, 1e9 if most is None else most
 
 
 class EventFilters(Filters):
@@ -218,6 +238,12 @@ def _judged(filters: Filters) -> Iterator[ColumnElement[bool]]:
         yield events.c.magnitude <= filters.max_magnitude + MAGNITUDE_SLACK
     if filters.max_false_alarms_per_year is not None:
         yield rate_at_most(filters.max_false_alarms_per_year)
+    for name, least, most in filters.mechanism_bounds():
+        yield events.c[name].between(least, most)
+    if filters.faulting:
+        yield events.c.faulting.in_(filters.faulting)
+    if filters.quality:
+        yield events.c.mechanism_quality.in_(filters.quality)
 
 
 def rate_at_most(false_alarms_per_year: float) -> ColumnElement[bool]:

@@ -169,6 +169,8 @@ steps = Table(
 )
 
 # `id` is public and unique in its run; `key` is what other tables point at. Values are unrounded.
+# Some of the `mechanism` is repeated in columns, for searches. `fit_attempts` is null unless a fit
+# is due.
 events = Table(
     "events",
     metadata,
@@ -184,6 +186,10 @@ events = Table(
     *_verdict(),
     *_optional(Real, "magnitude", "corrected_latitude", "corrected_longitude"),
     Column("character", Text),
+    Column("mechanism", JSON(none_as_null=True)),
+    *_optional(Text, "mechanism_reason", "mechanism_quality", "faulting"),
+    *_optional(Real, "mw", "depth_km"),
+    Column("fit_attempts", Whole),
     *_required(Boolean, "withdrawn", "backfilled"),
     *_required(Text, "review"),
     _link("settings_id", settings.c.id),
@@ -194,6 +200,7 @@ events = Table(
     Index(None, "run_id", "review", "origin_time", "key"),
     Index(None, "run_id", "latitude", "longitude"),
     Index(None, "run_id", "magnitude"),
+    Index(None, "run_id", "fit_attempts"),
 )
 
 # Each event as the API gives it, so that a list is joined rather than built.

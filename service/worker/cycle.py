@@ -37,6 +37,7 @@ from service.store.verdicts import adopt_settings
 from service.worker.catalog_watch import CatalogSource, CatalogWatch
 from service.worker.health import UNWRITABLE
 from service.worker.late_data import LateDataWatch, has_lost, most_of
+from service.worker.mechanisms import fit_due_events
 from service.worker.planner import Planner
 from service.worker.setups import MakeDetector, Setup, Setups
 from service.worker.store_watch import StoreWatch
@@ -171,6 +172,7 @@ class Cycle:
         self._report("waiting for data" if reach is None or reach.stalled else "up to date")
 
     def _work(self) -> None:
+        self._fit()
         while job := self._planner.next_job():
             if self._stopping.is_set() or not self._leads():
                 raise _StoppedError
@@ -180,6 +182,14 @@ class Cycle:
             self._store.worker_failure = None
             self._busy_since = monotonic()
             self._watch.refresh()
+            self._fit()
+
+    def _fit(self) -> None:
+        def proceed() -> bool:
+            self._busy_since = monotonic()
+            return not self._stopping.is_set() and self._leads()
+
+        fit_due_events(self._run, self._inputs.detector, self._inputs.feed, proceed)
 
     def _process(self, job: Job) -> None:
         if job.silent:

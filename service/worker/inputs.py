@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+import logging
 from collections.abc import Callable, Sequence
 from datetime import datetime, timedelta
 from pathlib import Path
 
 from detector.common.errors import InputError
 from detector.common.stations import Station
+from detector.pipeline import Detector
+from detector.settings import DetectorSettings
 from service.catalogs.local import CatalogFile
 from service.catalogs.remote import CatalogUrl
 from service.config.sections import Config
@@ -21,6 +24,8 @@ from service.feeds.seedlink import SeedLinkFeed
 from service.formats.sensors import Entry
 from service.formats.stations import read_stations
 from service.store.runs import Clock
+
+log = logging.getLogger(__name__)
 
 Fetch = Callable[[StationService], Sequence[Station]]
 
@@ -60,6 +65,14 @@ def open_network(
         return stations, _SERVERS[waveforms.kind](waveforms, stations, clock)
     feed = FileFeed(waveforms.paths, live=live, tables=settings.paths)
     return _stations(settings, served or feed.stations(), feed.responses()), feed
+
+
+def make_detector(stations: Sequence[Station], settings: DetectorSettings) -> Detector:
+    """The user is told if it chose another method than the default."""
+    detector = Detector(stations, settings)
+    if detector.note:
+        log.warning("%s", detector.note)
+    return detector
 
 
 def open_catalog(

@@ -47,7 +47,9 @@ class Setups:
             run.science.detector,
         )
         if not same_detector(stored, settings):
-            settings = DetectorSettings.model_validate(stored)
+            # The default method stays unset, so that a small network gets `tensor` again.
+            given = {k: v for k, v in stored.items() if (k, v) != ("method", "migration")}
+            settings = DetectorSettings.model_validate(given)
         elif set(stations) == set(self.today.detector.stations):
             return self.today
         detector = self._make_detector(stations, settings)

@@ -22,6 +22,7 @@ from service.figures import sources
 from service.figures.event_files import read_events
 from service.formats import exports
 from service.formats.false_alarms import highest_passing_rate, rate_in_words, rounded_rate
+from service.formats.quakeml import to_quakeml
 from service.formats.records import EventRecord
 from tests.service.builders import event, items, later, span, store
 
@@ -94,9 +95,7 @@ def test_every_export_keeps_small_rates_and_csv_appends_the_column(run, api):
     assert [tag and float(tag["value"]) for tag in tags] == SHOWN
 
 
-@pytest.mark.parametrize(
-    "write", [exports.to_json, exports.to_csv, exports.to_quakeml, exports.to_table]
-)
+@pytest.mark.parametrize("write", [exports.to_json, exports.to_csv, to_quakeml, exports.to_table])
 def test_every_format_of_scan_gives_the_rate_back(tmp_path, write):
     (tmp_path / "events").write_text(write(RECORDS))
     assert [each.false_alarms_per_year for each in read_events(tmp_path / "events")] == SHOWN

@@ -205,6 +205,7 @@ function origin(event) {
     ],
     ["Bias removed", latitude == null ? null : place({ latitude, longitude })],
     ["Magnitude", event.magnitude == null ? "Not measured" : `Mlp ${fixed(event.magnitude, 1)}`],
+    ["Mechanism", event.mechanism ? mechanism(event.mechanism) : event.mechanism_reason],
     [`Score, ${event.method}`, fixed(event.score, 2)],
     [
       "False-alarm rate",
@@ -212,13 +213,21 @@ function origin(event) {
         ? "Not estimated"
         : capital(howOften(event.false_alarms_per_year)),
     ],
-    ["Arrays", `${event.arrays_used}, gap ${fixed(event.azimuthal_gap_deg, 0)}°`],
+    [
+      event.method === "tensor" ? "Stations" : "Arrays",
+      `${event.arrays_used}, gap ${fixed(event.azimuthal_gap_deg, 0)}°`,
+    ],
     ["Counts", String(event.counts)],
     [
       "Cylindrical, plane index",
       `${fixed(event.cylindrical_index, 3)}, ${fixed(event.plane_index, 2)}`,
     ],
   ];
+}
+
+function mechanism({ mw, faulting, depth_km: depth, duration_s: duration, quality, unresolved }) {
+  const lasting = unresolved.includes("duration") ? "" : `, ${fixed(duration, 0)} s long`;
+  return `Mw ${fixed(mw, 1)}, ${faulting}, ${depth} km deep${lasting} (quality ${quality})`;
 }
 
 function reasons(event) {

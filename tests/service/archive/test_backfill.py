@@ -118,7 +118,8 @@ def test_other_settings_go_to_another_run_and_reuse_the_cache(
 def test_the_cache_skips_decoding_and_notices_damage_and_change(archive, tmp_path, monkeypatch):
     path, span = tmp_path / "waves.mseed", between(600, 9500)
     path.write_bytes((archive / "waves/0.mseed").read_bytes())
-    detector, feed, reads = Detector(STATIONS, DetectorSettings()), FileFeed([path]), []
+    unfitted = DetectorSettings(mechanism={"enabled": False})
+    detector, feed, reads = Detector(STATIONS, unfitted), FileFeed([path]), []
     direct = Batch(detector, feed).detect(span)
     monkeypatch.setattr(feed, "read", lambda span, read=feed.read: reads.append(span) or read(span))
     batch = Batch(detector, feed, Cache(tmp_path / "cache", detector, feed))

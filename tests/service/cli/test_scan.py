@@ -88,7 +88,7 @@ def test_blindness_is_an_error_and_not_an_empty_list(vlfe, small, tmp_path):
     assert "usable Z data" in refusal(scan(vlfe, small, "--components", "Z"))
     assert "give --stations" in refusal(vlfe("scan", small / "waves.mseed"))
     lines = (small / "stations.csv").read_text().splitlines()
-    (tmp_path / "few.csv").write_text("\n".join(lines[:9]))
+    (tmp_path / "few.csv").write_text("\n".join(lines[:5]))
     message = refusal(scan(vlfe, small, stations=tmp_path / "few.csv"))
     assert "few.csv" in message
     assert "too few stations" in message

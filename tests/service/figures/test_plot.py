@@ -22,6 +22,7 @@ from service.figures import output, sources
 from service.figures.catalog import Epicentre, draw_catalog
 from service.figures.event_files import read_events
 from service.formats import exports
+from service.formats.quakeml import to_quakeml
 from service.formats.records import EventRecord
 from service.store import tables
 from service.store.revisions import review_event
@@ -102,9 +103,7 @@ def test_a_map_across_the_date_line_stays_regional():
     assert figure.get_suptitle().startswith("SIMULATED")
 
 
-@pytest.mark.parametrize(
-    "write", [exports.to_json, exports.to_csv, exports.to_quakeml, exports.to_table]
-)
+@pytest.mark.parametrize("write", [exports.to_json, exports.to_csv, to_quakeml, exports.to_table])
 def test_every_format_of_scan_is_read_back(tmp_path, write):
     records = [record(0), record(900, -36.5, -178.25, kind="teleseism")]
     (tmp_path / "events").write_text(write(records), encoding="utf-16")

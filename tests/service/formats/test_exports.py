@@ -10,7 +10,8 @@ from obspy import UTCDateTime, read_events
 
 from detector.screening.calibration import Estimate
 from detector.screening.verdicts import Verdict
-from service.formats.exports import to_csv, to_json, to_quakeml
+from service.formats.exports import to_csv, to_json
+from service.formats.quakeml import to_quakeml
 from service.formats.records import EventRecord
 from tests.service.builders import event, quake
 

@@ -21,7 +21,7 @@ YEAR_S = 365 * 86400
 class World(Feed):
     """Feed, detector and clock in one. An event is found once 200 s of data follow it."""
 
-    stations, arrays = STATIONS, ARRAYS
+    stations, arrays, settings = STATIONS, ARRAYS, Config().detector
 
     def __init__(self, data, events=(), now_s=20 * YEAR_S):
         self.data, self.events, self.now_s = data, events, now_s

@@ -1,0 +1,75 @@
+"""What `vlfe mechanism` fits: a stored event, or an origin in waveform files."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from contextlib import closing
+from dataclasses import dataclass
+from pathlib import Path
+
+from sqlalchemy import select
+
+from detector.common.errors import InputError
+from detector.common.stations import Station, is_simulated
+from detector.common.times import iso
+from detector.mechanism.fitting import NoMechanismError, Solution, fit_mechanism
+from detector.mechanism.observations import Origin, needs
+from detector.settings import DetectorSettings
+from service.archive.scan import stations_of
+from service.archive.stored_runs import stored_run
+from service.config.sections import Config
+from service.feeds.base import Feed, FeedError
+from service.feeds.files import FileFeed
+from service.store.mechanisms import save_mechanism
+from service.store.runs import Clock, visit_run
+from service.store.tables import events
+from service.worker.inputs import open_network
+
+
+@dataclass(frozen=True)
+class Fitted:
+    """A solution, and the origin from which it was sought."""
+
+    solution: Solution
+    origin: Origin
+    simulated: bool
+
+
+def fit_in_files(
+    paths: Sequence[Path], station_files: Sequence[Path], origin: Origin, settings: DetectorSettings
+) -> Fitted:
+    feed, name = FileFeed(paths, tables=station_files), ", ".join(map(str, paths))
+    if not any(span.overlaps(needs(origin.origin_time, settings)) for span in feed.spans()):
+        raise InputError(f"{name}: no samples near that time; they run from {feed.extent()}")
+    return _fit(name, feed, stations_of(name, feed, station_files), origin, settings)
+
+
+def fit_in_service(config: Config, clock: Clock, origin: Origin) -> Fitted:
+    """With the stations and waveforms that the config names."""
+    stations, feed = open_network(config, clock, live=False)
+    with closing(feed):
+        return _fit(iso(origin.origin_time), feed, stations, origin, config.detector)
+
+
+def fit_stored(config: Config, clock: Clock, run_name: str, event_id: str, *, save: bool) -> Fitted:
+    with stored_run(config, run_name, "waveform files and --origin") as (connection, run):
+        query = select(events).where(events.c.run_id == run.id, events.c.id == event_id)
+        if (row := connection.execute(query).first()) is None:
+            raise InputError(f"the run {run_name} has no event {event_id}; /v1/events lists them")
+        connection.rollback()
+        fitted = fit_in_service(config, clock, Origin(row.origin_time, row.latitude, row.longitude))
+        if save:
+            visit = visit_run(connection.engine, clock, config, run)
+            save_mechanism(visit, row, fitted.solution.mechanism, None)
+    return fitted
+
+
+def _fit(
+    name: str, feed: Feed, stations: Sequence[Station], origin: Origin, settings: DetectorSettings
+) -> Fitted:
+    try:
+        segments = feed.read(needs(origin.origin_time, settings))
+        solution = fit_mechanism(segments, stations, origin, settings)
+    except (NoMechanismError, FeedError) as error:
+        raise InputError(f"{name}: {error}") from None
+    return Fitted(solution, origin, is_simulated(stations))

@@ -1,0 +1,86 @@
+"""`vlfe mechanism`."""
+
+from __future__ import annotations
+
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from service.cli import options
+
+app = typer.Typer()
+
+
+@app.command()
+def mechanism(
+    paths: Annotated[
+        list[Path] | None,
+        typer.Argument(metavar="[PATH]...", help="Waveform files, instead of the config's."),
+    ] = None,
+    event: Annotated[str | None, typer.Option(metavar="ID", help="Fit this stored event.")] = None,
+    origin: Annotated[
+        tuple[str, float, float] | None,
+        typer.Option(
+            metavar="TIME LAT LON",
+            help="Fit a source within about 40 s and 60 km of this, instead of a stored event.",
+        ),
+    ] = None,
+    stations: options.StationFiles = None,
+    earth: options.EarthFile = None,
+    save: Annotated[
+        bool, typer.Option("--save", help="Make it the stored event's mechanism.")
+    ] = False,
+    run: Annotated[str, typer.Option(metavar="NAME", help="The event's run.")] = "live",
+    config: options.ServiceConfig = None,
+    output: options.FormatOption = options.Format.table,
+    plot: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Draw the fit and the beach ball as PNG, PDF or SVG."),
+    ] = None,
+) -> None:
+    """Fit a moment tensor, with Mw, depth and duration, to a stored event or a given origin."""
+    if (event is None) == (origin is None):
+        raise typer.BadParameter("give one of them", param_hint="--event and --origin")
+    if event and paths:
+        raise typer.BadParameter("it takes its waveforms from the config", param_hint="--event")
+    if save and not event:
+        raise typer.BadParameter("it needs --event", param_hint="--save")
+    if stations and not paths:
+        raise typer.BadParameter("the config has its own", param_hint="--stations")
+    if origin and not (abs(origin[1]) <= 90 and abs(origin[2]) <= 360):
+        raise typer.BadParameter("give the latitude before the longitude", param_hint="--origin")
+    from pydantic_core import to_json
+
+    from detector.mechanism.observations import Origin
+    from service.archive import refit
+    from service.compiling import watch_compiling
+    from service.config.loading import find_config, with_detector
+    from service.figures.output import check_figure_path, save_figure
+    from service.formats.mechanisms import in_full
+    from service.server import now
+
+    watch_compiling()
+    if plot:
+        check_figure_path(plot)
+    settings = with_detector(find_config(config), earth=earth)
+    if origin is None:
+        fitted = refit.fit_stored(settings, now, run, event or "", save=save)
+    else:
+        given = Origin(options.parse_time(origin[0]), origin[1], origin[2])
+        if paths:
+            fitted = refit.fit_in_files(paths, stations or (), given, settings.detector)
+        else:
+            fitted = refit.fit_in_service(settings, now, given)
+    found = fitted.solution.mechanism
+    if output == options.Format.json:
+        sys.stdout.write(to_json({**vars(found), "simulated": fitted.simulated}, indent=2).decode())
+        sys.stdout.write("\n")
+    else:
+        sys.stdout.write("SIMULATED DATA\n" * fitted.simulated + in_full(found))
+    if plot:
+        from service.figures.mechanism import draw_mechanism
+
+        save_figure(draw_mechanism(fitted.solution, simulated=fitted.simulated), plot)
+        typer.echo(f"Wrote {plot}", err=True)

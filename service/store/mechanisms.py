@@ -1,0 +1,62 @@
+"""An event's mechanism in the store. It follows the event, so it makes no revision of its own."""
+
+from __future__ import annotations
+
+import json
+from typing import Any
+
+from sqlalchemy import Row, select
+
+from detector.results import Mechanism
+from service.store.columns import json_text
+from service.store.revisions import publish
+from service.store.runs import Run, Transaction
+from service.store.tables import events
+
+_DUE = "It has not been fitted yet."
+
+
+def mechanism_columns(mechanism: Mechanism | None, reason: str | None) -> dict[str, Any]:
+    """With neither a mechanism nor a reason, the fit is due."""
+    is_due = mechanism is None and reason is None
+    return {
+        "mechanism": mechanism and json.loads(json_text(mechanism)),
+        "mechanism_reason": _DUE if is_due else reason,
+        "fit_attempts": 0 if is_due else None,
+        **{name: mechanism and getattr(mechanism, name) for name in ("mw", "depth_km", "faulting")},
+        "mechanism_quality": mechanism and mechanism.quality,
+    }
+
+
+def next_due(run: Run) -> Row[Any] | None:
+    """The oldest event whose fit is due, since a stream's buffer drops old waveforms first."""
+    query = select(events).where(events.c.run_id == run.id, events.c.fit_attempts >= 0)
+    with run.engine.connect() as connection:
+        due = connection.execute(query.order_by(events.c.fit_attempts).limit(100)).all()
+    return min(due, key=lambda row: (row.origin_time, row.key), default=None)
+
+
+def count_attempt(run: Run, row: Row[Any]) -> None:
+    """It is stored before the fit, so that one which kills the worker is not tried for ever."""
+    with run.transaction() as transaction:
+        update = events.update().where(events.c.key == row.key)
+        transaction.connection.execute(update.values(fit_attempts=events.c.fit_attempts + 1))
+
+
+def save_mechanism(
+    run: Run, row: Row[Any], mechanism: Mechanism | None, reason: str | None
+) -> None:
+    """Nothing is stored if the event has moved since `row` was read."""
+    with run.transaction() as transaction:
+        update_fit(transaction, row, mechanism_columns(mechanism, reason))
+
+
+def update_fit(transaction: Transaction, row: Row[Any], columns: dict[str, Any]) -> None:
+    """An event counts as updated only if users would see a difference."""
+    unmoved = [events.c[name] == getattr(row, name) for name in ("key", "origin_time", "latitude")]
+    shown = {name: columns[name] for name in ("mechanism", "mechanism_reason") if name in columns}
+    if has_changed := any(getattr(row, name) != value for name, value in shown.items()):
+        columns = {**columns, "updated_at": transaction.now}
+    update = events.update().where(*unmoved).values(columns).returning(events)
+    if (saved := transaction.connection.execute(update).first()) and has_changed:
+        publish(transaction, [saved._asdict()])

@@ -1,0 +1,67 @@
+"""Give events their mechanisms. Whatever goes wrong in a fit costs only that mechanism."""
+
+from __future__ import annotations
+
+import logging
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+from sqlalchemy import Row
+
+from detector.common.errors import InputError
+from detector.common.times import iso
+from detector.mechanism.fitting import NoMechanismError, fit_mechanism
+from detector.mechanism.observations import Origin, needs
+from detector.pipeline import Detector
+from detector.results import Detection, Event, Mechanism
+from service.feeds.base import Feed, FeedError
+from service.store.mechanisms import count_attempt, next_due, save_mechanism
+from service.store.runs import Run
+
+log = logging.getLogger(__name__)
+
+_MOST_ATTEMPTS = 5
+
+
+def with_mechanisms(detection: Detection, detector: Detector, feed: Feed) -> Detection:
+    """For recorded time, where nobody is waiting for an event."""
+    events = []
+    for event in detection.events:
+        mechanism, reason = _outcome(detector, feed, event)
+        events.append(replace(event, mechanism=mechanism, mechanism_reason=reason))
+    return replace(detection, events=tuple(events))
+
+
+def fit_due_events(run: Run, detector: Detector, feed: Feed, proceed: Callable[[], bool]) -> None:
+    """For the service, which stores and announces an event first. A kill loses no fit."""
+    while proceed() and (row := next_due(run)):
+        if row.fit_attempts >= _MOST_ATTEMPTS:
+            save_mechanism(run, row, None, "The worker stopped each time that it tried the fit.")
+        else:
+            count_attempt(run, row)
+            outcome = _outcome(detector, feed, row)
+            if proceed():  # a fit that was cut short by a shutdown stays due
+                save_mechanism(run, row, *outcome)
+
+
+def _outcome(
+    detector: Detector, feed: Feed, event: Event | Row[Any]
+) -> tuple[Mechanism | None, str | None]:
+    """A mechanism, or else the reason."""
+    if not detector.settings.mechanism.enabled:
+        return None, "Mechanisms are switched off."
+    if event.raw_magnitude is None:
+        return None, "Too few of its stations have known responses."
+    origin = Origin(event.origin_time, event.latitude, event.longitude)
+    try:
+        segments = feed.read(needs(origin.origin_time, detector.settings))
+        return fit_mechanism(segments, detector.stations, origin, detector.settings).mechanism, None
+    except NoMechanismError as error:
+        return None, str(error)
+    except (FeedError, InputError, OSError) as error:
+        log.warning("no mechanism for the event at %s: %s", iso(event.origin_time), error)
+        return None, "Its waveforms could not be read again; `vlfe mechanism --save` retries."
+    except Exception as error:
+        log.exception("the fit of the event at %s failed", iso(event.origin_time))
+        return None, f"The fit failed with {type(error).__name__}; the log has the details."
