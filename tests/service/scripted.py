@@ -19,6 +19,7 @@ from sqlalchemy import Engine, event, select
 from detector.common.times import Span
 from detector.pipeline import Detector
 from detector.screening.catalog import Catalog, Earthquake
+from detector.settings import DetectorSettings
 from detector.simulation.recording import Recording
 from service import server
 from service.alerts import channels
@@ -42,7 +43,7 @@ class World(Feed):
     """Feed and clock. Time stays a window ahead of the cursor, as when keeping up."""
 
     def __init__(self):
-        self.detector = Detector(STATIONS, Config().detector)
+        self.detector = Detector(STATIONS, DetectorSettings(mechanism={"enabled": False}))
         self.whole = self.detector.needs(Span(at(0), END))
         self.segments = list(Recording(STATIONS, CALM).segments(self.whole.padded(0, 60), SOURCES))
         self.cursor = at(0)

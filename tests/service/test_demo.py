@@ -18,7 +18,8 @@ from tests.service.builders import at
 ROOT = Path(__file__).resolve().parents[2]
 SCRIPT = """
 import obspy, vlfe
-assert vlfe.scan(obspy.read("simulated/waveforms/*"), "simulated/stations.csv").to_catalog()
+events = vlfe.scan(obspy.read("simulated/waveforms/*"), "simulated/stations.csv", mechanisms=True)
+assert events.to_catalog()[0].focal_mechanisms
 assert "WIN32" in obspy.core.util.base.ENTRY_POINTS["waveform"]
 """
 
@@ -86,7 +87,7 @@ def test_an_install_runs_the_demo(kind, repository, launch, tmp_path):
     packages = {path.name for path in (tmp_path / "venv").glob("lib/python*/site-packages/*")}
     assert not {"analysis", "migrations"} & packages
     (home / "script.py").write_text(SCRIPT)
-    call(program, "simulate", "--hours", 0.5, cwd=home)
+    call(program, "simulate", "--hours", 0.1, cwd=home)
     call(program.with_name("python"), "script.py", cwd=home)
 
 

@@ -39,7 +39,7 @@ def waves(tmp_path_factory):
 
 
 @pytest.fixture
-def site(tmp_path, waves, database_url):
+def site(tmp_path, waves, database_url, with_mechanisms):
     site = Site(tmp_path, waves, database_url)
     site.list_stations(STATIONS)
     site.deliver("all")

@@ -11,8 +11,19 @@ from service.formats.records import EventRecord
 
 
 @pytest.fixture(scope="module")
-def japan(shared):
-    return shared / "network" / "japan-simulated"
+def japan(shared, tmp_path_factory):
+    """Every third station of it, since the servers are slow to send 1,444 channels."""
+    whole, folder = shared / "network" / "japan-simulated", tmp_path_factory.mktemp("japan")
+    header, *rows = (whole / "stations.csv").read_text().splitlines(keepends=True)
+    (folder / "stations.csv").write_text("".join([header, *rows[2::3]]))
+    codes = {row.split(",")[1].ljust(5).encode() for row in rows[2::3]}
+    data = (whole / "waveforms.mseed").read_bytes()
+    kept = [
+        data[at : at + 512] for at in range(0, len(data), 512) if data[at + 8 : at + 13] in codes
+    ]
+    (folder / "waveforms.mseed").write_bytes(b"".join(kept))
+    (folder / "jma.txt").symlink_to(whole / "jma.txt")
+    return folder
 
 
 @pytest.fixture(scope="module")
@@ -56,7 +67,7 @@ def test_the_service_finds_what_scan_finds(
         assert len(detail["readings"]) == detail["arrays_used"]
         counts = service.get("/v1/counts", limit=1000)["items"]
         assert sum(count["event"] == detail["id"] for count in counts) == detail["counts"] > 0
-        assert len(service.get("/v1/stations")["items"]) == 722
+        assert len(service.get("/v1/stations")["items"]) == 240
         assert service.get("/v1/status")["simulated"] is False
         service.stop(signal.SIGINT)
 

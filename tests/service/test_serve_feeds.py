@@ -79,7 +79,7 @@ def test_a_seedlink_server_gives_what_the_file_gives(
 ):
     ring = records((japan / "waveforms.mseed").read_bytes())
     server = closed_later(SeedLinkServer(ring, version))
-    server.faults = [("cut", 3000), ("stall", 5000), ("stall", 7000)] if faulty else []
+    server.faults = [("cut", 1000), ("stall", 1700), ("stall", 2300)] if faulty else []
     configure(f"kind = 'seedlink', url = '127.0.0.1:{server.port}', deadline_s = 3")
     with launch("serve", cwd=tmp_path) as service:
         if faulty:

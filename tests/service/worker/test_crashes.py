@@ -82,7 +82,10 @@ def is_done(engine):
     if not runs or runs[0].processed_until != END:
         return False
     waiting = [row.state for row in rows(engine, tables.alerts) + rows(engine, tables.deliveries)]
-    screened = all(row.classification != "candidate" for row in rows(engine, tables.events))
+    screened = all(
+        row.classification != "candidate" and row.fit_attempts is None
+        for row in rows(engine, tables.events)
+    )
     return screened and not {"held", "pending"} & set(waiting)
 
 
