@@ -39,7 +39,7 @@ class Detector:
         arrays = () if settings.method == "tensor" else form_arrays(self.stations, settings.arrays)
         if settings.method != "tensor" and len(arrays) < settings.location.min_arrays:
             shortage = (
-                f"{len(self.stations)} form {len(arrays)} arrays, and "
+                f"{len(self.stations)} form {len(arrays)} array{'s' * (len(arrays) != 1)}, and "
                 f"locating needs {settings.location.min_arrays} arrays, each of "
                 f"{settings.arrays.min_stations} stations or more within "
                 f"{settings.arrays.max_aperture_km:g} km"

@@ -26,7 +26,7 @@ from detector.tensor.guards import is_local, plane_wave_share
 
 # The scan's peaks for each of its trials, beside those of `migration`. It was fitted to the events
 # that Gaussian and recorded noise gave.
-PEAKS_A_TRIAL = 2.8
+PEAKS_A_TRIAL = 4.0
 # A coarse peak is refined if it explains this share of what a source must.
 _COARSE_SHARE = 0.7
 _PEAK_KM, _PEAK_S = 70.0, 40

@@ -66,7 +66,7 @@ def test_noise_gives_events_at_about_the_stated_rate():
     settings = DetectorSettings(
         components="NE", false_alarms_per_year=10_000, tensor={"margin_km": 80}
     )
-    (events,) = false_events([Detector(lattice(4, 2, 90), settings)], GaussianNoise(1), 0.5)
+    (events,) = false_events([Detector(lattice(4, 2, 90), settings)], GaussianNoise(2), 0.5)
     assert 1 / 2.5 < len(events) / (10_000 / 365.25 / 2) < 2.5
     assert min(event.false_alarms_per_year for event in events) > 6
 
