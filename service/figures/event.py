@@ -26,15 +26,18 @@ def draw_event(evidence: Evidence) -> Figure:
     grid = figure.add_gridspec(1, 2, width_ratios=(1.1, 1))
     left, right = figure.add_subfigure(grid[0]), figure.add_subfigure(grid[1])
     _draw_map(left.subplots(), evidence)
-    panels = right.subplots(5, sharex=True, height_ratios=(4.2, 1, 1.25, 1, 1))
-    beams, coherent, indexes, latitudes, longitudes = panels
-    _draw_beams(beams, evidence)
-    _draw_coherent(coherent, evidence)
-    _draw_indexes(indexes, evidence)
-    _draw_position(latitudes, longitudes, evidence)
+    # Under the method tensor each array is one station, and the paper's stages do not run.
+    has_steps = any(len(getattr(array, "stations", ())) != 1 for array in evidence.arrays.values())
+    heights = (4.2, 1, 1.25, 1, 1)[: 5 if has_steps else 1]
+    panels = right.subplots(len(heights), sharex=True, height_ratios=heights, squeeze=False)[:, 0]
+    _draw_beams(panels[0], evidence)
+    if has_steps:
+        _draw_coherent(panels[1], evidence)
+        _draw_indexes(panels[2], evidence)
+        _draw_position(panels[3], panels[4], evidence)
     for axes in panels:
         axes.axvline(0, c=_FAINT, lw=0.6, zorder=0)
-    longitudes.set(xlim=(-BEFORE_S, AFTER_S), xlabel="Time after the origin, s")
+    panels[-1].set(xlim=(-BEFORE_S, AFTER_S), xlabel="Time after the origin, s")
     maps.name_figure(figure, _title(evidence.event), simulated=evidence.event.simulated)
     return figure
 
