@@ -27,7 +27,7 @@ demo: .venv/runs
 kernels: install
 	trial=$$(mktemp -d) && trap 'rm -r "$$trial"' EXIT \
 	&& $(BIN)/vlfe simulate "$$trial" --hours 0.1 >/dev/null \
-	&& $(BIN)/vlfe scan "$$trial/waveforms" --stations "$$trial/stations.csv" >/dev/null \
+	&& $(BIN)/vlfe scan "$$trial/waveforms" --stations "$$trial/stations.csv" --templates auto >/dev/null \
 	&& head -9 "$$trial/stations.csv" >"$$trial/few.csv" \
 	&& $(BIN)/vlfe scan "$$trial/waveforms" --stations "$$trial/few.csv" >/dev/null
 

@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
+from contextlib import AbstractContextManager
 from dataclasses import replace
+from datetime import datetime
 from math import ceil, floor, lcm
 
 from threadpoolctl import threadpool_limits
@@ -14,8 +16,11 @@ from detector.common.stations import Segment, Station
 from detector.common.times import Span, from_seconds
 from detector.conditioning.equalising import BLOCK_S
 from detector.conditioning.records import Records, reach_s
-from detector.results import Detection
+from detector.results import LOWEST_RATE_PER_YEAR, Detection, Event
 from detector.settings import DetectorSettings
+from detector.templates.merging import merged
+from detector.templates.search import TEMPLATES_SHARE, Matcher
+from detector.templates.template import Template
 from detector.with_arrays import ArrayStages
 from detector.without_arrays import TensorStages
 
@@ -51,13 +56,20 @@ class Detector:
             )
             settings = settings.model_copy(update={"method": "tensor"})
         self.settings = settings
+        self._share = 1 - TEMPLATES_SHARE * settings.templates.enabled
+        own = settings.model_copy(
+            update={"false_alarms_per_year": self._share * settings.false_alarms_per_year}
+        )
         self._stages = (
-            TensorStages(self.stations, settings)
+            TensorStages(self.stations, own)
             if settings.method == "tensor"
-            else ArrayStages(self.stations, arrays, settings)
+            else ArrayStages(self.stations, arrays, own)
         )
         self.network = self._stages.network
         self.arrays = self.network.arrays
+        self.matcher = Matcher(self.network, settings)
+        # A match and an event of the main method that lie this close in time may be one source.
+        self._same_s = settings.location.group_s * settings.templates.enabled
 
     @property
     def grouping(self) -> str:
@@ -73,27 +85,76 @@ class Detector:
 
     def needs(self, span: Span) -> Span:
         """The waveforms on which the results for `span` depend."""
-        before_s, after_s = self._stages.horizon_s()
+        decisive = span.padded(self._same_s, self._same_s).padded(*self._stages.horizon_s())
+        if self.settings.templates.enabled:
+            matched = self.matcher.needs(span.padded(2 * self._same_s, 2 * self._same_s))
+            decisive = Span(min(decisive.start, matched.start), max(decisive.end, matched.end))
         edge_s = reach_s(self.settings.conditioning)
         grid_s = lcm(self.settings.semblance.step_s, BLOCK_S)
         return Span(
-            from_seconds(floor((span.start.timestamp() - before_s - edge_s) / grid_s) * grid_s),
-            from_seconds(ceil((span.end.timestamp() + after_s + edge_s) / grid_s) * grid_s),
+            from_seconds(floor((decisive.start.timestamp() - edge_s) / grid_s) * grid_s),
+            from_seconds(ceil((decisive.end.timestamp() + edge_s) / grid_s) * grid_s),
         )
 
-    def detect(self, segments: Iterable[Segment], span: Span) -> Detection:
+    def detect(
+        self, segments: Iterable[Segment], span: Span, templates: Sequence[Template] = ()
+    ) -> Detection:
         """All that belongs to `span`, from the segments of `needs(span)`."""
-        return self.analyse(self.condition(segments, span), span)
+        records = self.condition(segments, span)
+        return self.with_matches(records, self.analyse(records, span), templates)
 
     def condition(self, segments: Iterable[Segment], span: Span) -> Records:
-        """The first half of `detect`."""
+        """The first step of `detect`."""
         needed = self.needs(span)
         start_s, length = round(needed.start.timestamp()), round(needed.duration_s)
         return self._stages.condition(segments, start_s, length)
 
     def analyse(self, records: Records, span: Span) -> Detection:
-        """The second half of `detect`."""
-        with threadpool_limits(1, "blas"):  # its matrices are small, and our threads fill the cores
-            found = self._stages.analyse(records, span)
-        events = sorted(found.events, key=lambda event: (event.origin_time, event.latitude))
-        return replace(found, events=tuple(events))
+        """The second step of `detect`: the main method."""
+        with _one_blas_thread():
+            found = self._stages.analyse(records, span, span.padded(self._same_s, self._same_s))
+        events = sorted(map(self._with_shared_rate, found.events), key=_time_and_place)
+        return replace(
+            found,
+            events=tuple(event for event in events if event.origin_time in span),
+            nearby=tuple(event for event in events if event.origin_time not in span),
+        )
+
+    def with_matches(
+        self, records: Records, found: Detection, templates: Sequence[Template]
+    ) -> Detection:
+        """The last step of `detect`. The settings must have templates enabled, if any are given."""
+        if not templates:
+            return found
+        wide = found.span.padded(2 * self._same_s, 2 * self._same_s)
+        matched = self.matches(records, wide, templates)
+        events = merged([*found.events, *found.nearby], matched.events, self.settings.location)
+        own = tuple(event for event in events if event.origin_time in found.span)
+        return replace(found, events=own, families=matched.families)
+
+    def matches(self, records: Records, span: Span, templates: Sequence[Template]) -> Detection:
+        """What the templates find, as if there were no other method."""
+        if not self.settings.templates.enabled:
+            raise InputError(
+                "detector.templates.enabled: must be true, for templates to be matched"
+            )
+        with _one_blas_thread():
+            events, families = self.matcher.events(records, span, templates)
+        return Detection(span, records.components, tuple(events), (), (), families=families)
+
+    def _with_shared_rate(self, event: Event) -> Event:
+        """Templates give as many false events as good as this one as its own method does."""
+        rate = event.false_alarms_per_year
+        if rate is None or rate <= LOWEST_RATE_PER_YEAR:
+            return event
+        return replace(event, false_alarms_per_year=rate / self._share)
+
+
+def _one_blas_thread() -> AbstractContextManager[object]:
+    """Its matrices are small, and our own threads fill the cores."""
+    limits: AbstractContextManager[object] = threadpool_limits(1, "blas")
+    return limits
+
+
+def _time_and_place(event: Event) -> tuple[datetime, float]:
+    return event.origin_time, event.latitude

@@ -12,6 +12,8 @@ Components = Literal["NE", "Z"]
 # Only the method `tensor` uses all three at once.
 ComponentsUsed = Literal["NE", "Z", "NEZ"]
 Method = Literal["asano2008", "migration", "tensor"]
+# Templates work beside whichever of those is the main method.
+FoundBy = Literal["asano2008", "migration", "tensor", "template"]
 Outage = Literal[
     "no data", "gap", "dead", "glitch", "missing component", "unknown azimuth", "low sampling rate"
 ]
@@ -187,13 +189,15 @@ class Event:
     physical units, and `high_low_ratio` (log10 of energy) is None unless the data reach 2 Hz.
     `false_alarms_per_year` is how often noise that is independent between stations gives the
     network an event as good; it is None under `asano2008`. The detector leaves the mechanism,
-    or the reason why there is none, to a later stage.
+    or the reason why there is none, to a later stage. The `FAMILY_FIELDS` are set if a template
+    matches it, whichever method found it; the offsets are from that template's epicentre.
+    `first_epicentre` is the main method's latitude and longitude, if a match has improved on them.
     """
 
     origin_time: datetime
     latitude: float
     longitude: float
-    method: Method
+    method: FoundBy
     score: float
     cylindrical_index: float
     plane_index: float
@@ -208,6 +212,14 @@ class Event:
     false_alarms_per_year: float | None = None
     mechanism: Mechanism | None = None
     mechanism_reason: str | None = None
+    family: str | None = None
+    correlation: float | None = None
+    offset_east_km: float | None = None
+    offset_north_km: float | None = None
+    first_epicentre: tuple[float, float] | None = None
+
+
+FAMILY_FIELDS = ("family", "correlation", "offset_east_km", "offset_north_km")
 
 
 @dataclass(frozen=True)
@@ -259,7 +271,9 @@ class Detection:
     """All that belongs to `span`: events by origin time, steps by their centre.
 
     An event's own `counts` may lie outside the span. `availability` lists every station. `assumed`
-    names the channels in use of which something was not read from their metadata.
+    names the channels in use of which something was not read from their metadata. With templates,
+    `nearby` are the events just outside the span, which a match inside it may prove to be, and
+    `families` those whose templates had enough usable stations.
     """
 
     span: Span
@@ -270,3 +284,5 @@ class Detection:
     comparisons: tuple[Comparison, ...] = ()
     detectability: Detectability | None = None
     assumed: frozenset[tuple[Assumption, str]] = frozenset()
+    nearby: tuple[Event, ...] = ()
+    families: frozenset[str] = frozenset()

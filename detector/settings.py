@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, model_validator
 
 from detector.common.earth import DEFAULT_EARTH, Earth, check_earth
 from detector.results import HIGHEST_RATE_PER_YEAR, Method
+
+# Marks a key that `vlfe init` does not comment out.
+ENABLED: dict[str, Any] = {"enabled": True}
 
 
 class Section(BaseModel):
@@ -164,6 +167,30 @@ class MechanismSettings(Section):
     stations: int = Field(48, ge=3, le=500, description="Most stations in one fit.")
 
 
+class TemplateSettings(Section):
+    """Finding the weaker repeats of well-recorded events."""
+
+    enabled: bool = Field(
+        False,
+        description="Whether templates are matched. They then have half of false_alarms_per_year.",
+        examples=[True],
+        json_schema_extra=ENABLED,
+    )
+    learn: bool = Field(True, description="Whether well-recorded events become templates.")
+    families: int = Field(50, ge=1, le=1000, description="Most families at a time.")
+    events: int = Field(12, ge=1, le=100, description="Most events in a family's template.")
+    stations: int = Field(500, ge=5, le=2000, description="Most stations in a template.")
+    reach_km: float = Field(
+        40, ge=5, le=80, description="How far from its template's epicentre a match may lie."
+    )
+    look_back_s: float = Field(
+        21600,
+        ge=0,
+        le=31 * 86400,
+        description="How much of the past the service searches with a new family.",
+    )
+
+
 class DetectorSettings(Section):
     """The detector as a whole."""
 
@@ -179,8 +206,8 @@ class DetectorSettings(Section):
         6,
         gt=0,
         le=HIGHEST_RATE_PER_YEAR,
-        description="The threshold of migration and tensor: how often noise alone may give an "
-        "event, on the whole network.",
+        description="The threshold of migration, tensor and templates: how often noise alone may "
+        "give an event, on the whole network.",
     )
     earth: Annotated[Earth, AfterValidator(check_earth)] = Field(
         DEFAULT_EARTH,
@@ -195,3 +222,4 @@ class DetectorSettings(Section):
     migration: MigrationSettings = MigrationSettings()
     tensor: TensorSettings = TensorSettings()
     mechanism: MechanismSettings = MechanismSettings()
+    templates: TemplateSettings = TemplateSettings()

@@ -47,12 +47,13 @@ class ArrayStages:
     def condition(self, segments: Iterable[Segment], start_s: int, length: int) -> Records:
         return condition(segments, self.network.stations, start_s, length, self._settings)
 
-    def analyse(self, records: Records, span: Span) -> Detection:
+    def analyse(self, records: Records, span: Span, origins: Span) -> Detection:
+        """Its events are those of `origins`."""
         scene = self._survey(records)
         if self._grid:
-            events = search.find_events(scene, self._grid, span)
+            events = search.find_events(scene, self._grid, origins)
         else:
-            events = counts.find_events(scene, span)
+            events = counts.find_events(scene, origins)
         return Detection(
             span,
             records.components,

@@ -50,10 +50,11 @@ class TensorStages:
         make = condition_both if self._settings.components == "auto" else condition
         return make(segments, self.network.stations, start_s, length, self._settings)
 
-    def analyse(self, records: Records, span: Span) -> Detection:
+    def analyse(self, records: Records, span: Span, origins: Span) -> Detection:
+        """Its events are those of `origins`."""
         settings, channels = self._settings, Channels.of(records, self._timing)
         search, events = search_of(self._grid), []
-        for source in Scan(self.network, settings, self._grid, channels, span).sources():
+        for source in Scan(self.network, settings, self._grid, channels, origins).sources():
             rate = max(search.rate_per_year(source.focus.rarity), LOWEST_RATE_PER_YEAR)
             events.append(describe(source, records, settings, rate))
         step_s = settings.semblance.step_s

@@ -19,6 +19,7 @@ _STAGES = {
     "migration": "the scan over trial sources",
     "synthetics": "Green's functions",
     "tensor": "the scan over moment tensors",
+    "templates": "matching templates",
     "events": "locating",
     "neighbours": "comparing stations",
 }

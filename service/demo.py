@@ -95,6 +95,7 @@ def _config(folder: Path, start: datetime, token: str) -> Config:
             dict(zip(_EDGES, box, strict=True), name=name) for name, box in _REGIONS.items()
         ],
         "alerts": _ALERTS,
+        "detector": {"templates": {"enabled": True, "look_back_s": 1800}},
     }
     try:
         return validated(values, Config, folder)

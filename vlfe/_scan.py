@@ -42,6 +42,7 @@ def scan(
     config: PathLike | None = None,
     earth: PathLike | None = None,
     mechanisms: bool | None = None,
+    templates: Literal["auto"] | PathLike | None = None,
 ) -> Events:
     """Find, locate and classify the sources of 20 to 50 s waves. No argument is changed.
 
@@ -65,6 +66,8 @@ def scan(
         config: A config file, for all other settings of the detector, screening and calibration.
         earth: A file with a layered earth model, instead of the default crust.
         mechanisms: Whether to fit each event's mechanism. The default is to.
+        templates: `"auto"` also finds the weaker repeats of the scan's own events. A file that
+            `vlfe templates` or `--save-templates` wrote finds those of its templates.
 
     Raises:
         InputError: If an input cannot be used, or the network was blind throughout.
@@ -80,12 +83,16 @@ def scan(
         false_alarms_per_year=false_alarms_per_year,
         earth=None if earth is None else Path(earth).expanduser(),
         mechanisms=mechanisms,
+        templates=templates,
     )
     lists = _catalogs(catalogs, coverage, declared)
     archive = _archive(waveforms, _station_lists(stations), science.detector)
     spans, keeper = archive.spans(within), EvidenceKeeper()
+    file = Path(templates).expanduser() if templates and templates != "auto" else None
     # A new process would run the caller's script again, unless that has a __main__ guard.
-    found = scanning.scan(archive, spans, lists, science, keeper.add, in_processes=False)
+    found = scanning.scan(
+        archive, spans, lists, science, keeper.add, in_processes=False, template_file=file
+    )
     whole = Span(spans[0].start, spans[-1].end)
     return Events(keeper.evidence(found, archive.detector), archive.detector.stations, whole)
 

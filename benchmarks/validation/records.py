@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import csv
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime
 from functools import cache
@@ -136,24 +136,33 @@ def nearest(events: Sequence[Event], truth: Located) -> Event | None:
     return min(near, key=lambda event: errors(event, truth), default=None)
 
 
+def buan_in_noise(networks: Path, scale: float) -> tuple[Record, Truth]:
+    """The quiet record with the Buan earthquake added, at a share of its size."""
+    loud, quiet = load(networks / "buan-2024-m48"), load(networks / "buan-2024-quiet")
+    signals = {s.id: s.samples - s.samples.mean() for s in loud.segments}
+    mixed = tuple(
+        replace(s, samples=s.samples[:6000] + scale * signals[s.id][:6000])
+        for s in quiet.segments
+        if s.id in signals
+    )
+    truth = replace(BUAN, origin_time=BUAN.origin_time + (quiet.span.start - loud.span.start))
+    return replace(quiet, segments=mixed), truth
+
+
 def weakest_buan(networks: Path, method: str, components: str) -> float:
+    return weakest_scale(networks, lambda record: record.events(method, components))
+
+
+def weakest_scale(networks: Path, find: Callable[[Record], Sequence[Event]]) -> float:
     """The least scale of the Buan earthquake, in the quiet record, down to which it is found.
 
     Scales fall by a quarter of an octave. Found means within 50 km and 40 s.
     """
-    loud, quiet = load(networks / "buan-2024-m48"), load(networks / "buan-2024-quiet")
-    signals = {s.id: s.samples - s.samples.mean() for s in loud.segments}
-    truth = replace(BUAN, origin_time=BUAN.origin_time + (quiet.span.start - loud.span.start))
     scale = 0.25
     while scale > 0.001:
-        weaker = scale / 2**0.25
-        mixed = tuple(
-            replace(s, samples=s.samples[:6000] + weaker * signals[s.id][:6000])
-            for s in quiet.segments
-            if s.id in signals
-        )
-        event = nearest(replace(quiet, segments=mixed).events(method, components), truth)
+        record, truth = buan_in_noise(networks, scale / 2**0.25)
+        event = nearest(find(record), truth)
         if event is None or errors(event, truth)[0] > 50:
             break
-        scale = weaker
+        scale /= 2**0.25
     return scale

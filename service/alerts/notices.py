@@ -82,7 +82,7 @@ class Draft:
 
 def of_event(event: StoredRecord, region: str | None) -> Draft:
     title = f"{LABELS[event.classification]}{_in(region)}: {_origin(event)}"
-    units = "stations" if event.method == "tensor" else "arrays"
+    units = "stations" if event.method in ("tensor", "template") else "arrays"
     lines = [
         _origin(event),
         printable(event.explanation),

@@ -13,10 +13,13 @@ from sqlalchemy import Engine, select
 from detector.common.errors import InputError
 from detector.common.times import Span, floor_time, iso
 from detector.pipeline import LEAD_S, Detector
+from detector.templates.search import BLOCK_S
 from service.archive.batch import Batch, origin_spans
 from service.archive.cache import Cache
+from service.archive.templates import warn_of_unmatched
 from service.config.sections import Config
 from service.feeds.files import FileFeed
+from service.store.families import TemplateReader, add_template
 from service.store.run_settings import predates_false_alarm_rates, same_detector
 from service.store.runs import LIVE, Clock, Run, register_run
 from service.store.spans import Job, commit, unprocessed
@@ -116,7 +119,8 @@ class Backfill:
         watch = CatalogWatch(
             self.run, [open_catalog(c, self.run.clock) for c in self.config.catalogs]
         )
-        own = not self._has_worker()
+        own, matched = not self._has_worker(), set[str]()
+        self._keep_templates()
         if own:
             adopt_settings(self.run)
             watch.start()
@@ -124,6 +128,7 @@ class Backfill:
             batch.detect_on(scheduler, spans) if scheduler else batch.detect_here(spans)
         ):
             span = detection.span
+            matched |= detection.families
             short_at = (
                 extent.end if extent and extent.end < batch.detector.needs(span).end else None
             )
@@ -132,10 +137,22 @@ class Backfill:
             if not any(step.live_arrays for step in detection.steps) and span.duration_s > LEAD_S:
                 log.warning("%s: blind, with no live array; `vlfe check` says why", span)
             done(span.duration_s)
+        if spans:
+            warn_of_unmatched(batch.templates, matched)
         if own:
             watch.settle()
             self.run.report("up to date")
         return events
+
+    def _keep_templates(self) -> None:
+        """They apply only in the backfill's time, so a service does not take them up."""
+        applies = self.span.padded(BLOCK_S, BLOCK_S)
+        with self.run.transaction() as transaction:
+            held = TemplateReader(self.run.id).read(transaction.connection, self.span).values()
+            kept = {template.family for template in held if template.applies == applies}
+            for template in self.batch.templates:
+                if template.family not in kept:
+                    add_template(transaction, replace(template, applies=applies), alerts_from=None)
 
     def _has_worker(self) -> bool:
         """Whether a service keeps this run. Its catalogues and status are then left to it."""

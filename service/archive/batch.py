@@ -23,6 +23,7 @@ from detector.common.times import Span
 from detector.conditioning.records import Records
 from detector.pipeline import LEAD_S, Detector
 from detector.results import Detection
+from detector.templates.template import Template
 from service.archive.cache import Cache
 from service.feeds.base import Feed
 from service.feeds.files import FileFeed
@@ -41,11 +42,16 @@ _WORKERS_BATCH: list[Batch] = []
 
 @dataclass(frozen=True)
 class Batch:
-    """A detector and the waveforms that it is to go through."""
+    """A detector and the waveforms that it is to go through.
+
+    With `only_matches` the main method is left out, since an earlier pass has run it.
+    """
 
     detector: Detector
     feed: Feed
     cache: Cache | None = None
+    templates: Sequence[Template] = ()
+    only_matches: bool = False
 
     def pieces(self, spans: Sequence[Span]) -> list[Span]:
         """The same time, in even pieces that fit in memory."""
@@ -60,8 +66,11 @@ class Batch:
         ]
 
     def detect(self, span: Span) -> Detection:
-        detection = self.detector.analyse(self._records(span), span)
-        return with_mechanisms(detection, self.detector, self.feed)
+        detector, records = self.detector, self.records(span)
+        if self.only_matches:
+            return detector.matches(records, span, self.templates)
+        detection = detector.with_matches(records, detector.analyse(records, span), self.templates)
+        return with_mechanisms(detection, detector, self.feed)
 
     def detect_here(self, spans: Sequence[Span]) -> Iterator[Detection]:
         """In order. Part of the pipeline holds the GIL, so a long job gets a process a core."""
@@ -104,7 +113,7 @@ class Batch:
                     "every Dask worker that tried a span died; out of memory?"
                 ) from None
 
-    def _records(self, span: Span) -> Records:
+    def records(self, span: Span) -> Records:
         if self.cache:
             return self.cache.records(span)
         needed = self.detector.needs(span)

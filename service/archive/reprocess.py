@@ -14,12 +14,14 @@ from sqlalchemy import Engine, Row, select
 from detector.common.errors import InputError
 from detector.common.times import Span, floor_time
 from detector.results import Detection
+from detector.templates.template import Template
 from service.alerts.rules import with_alerts
 from service.archive.batch import Batch
 from service.config.sections import Config
 from service.feeds.base import Holdings, Tally
 from service.formats.spans import merged
 from service.store.events import SAME_S
+from service.store.families import TemplateReader
 from service.store.runs import LIVE, Clock, Run, register_run
 from service.store.spans import (
     SPAN_SUMMARY,
@@ -81,6 +83,7 @@ class Reprocessing:
             )
         self._run, self._batch = run, batch
         self._setups = Setups(Setup(batch.detector, run))
+        self._reader = TemplateReader(run.id)
         wanted = wanted.clipped(done)
         self.span = Span(self._edge(wanted.start, back=True), self._edge(wanted.end, back=False))
 
@@ -138,7 +141,8 @@ class Reprocessing:
         feed.follow(needed.start, needed.start)
         segments = tally.passing(feed.read(needed))
         first = next(segments, None)
-        detection = detector.detect(chain([first], segments), span) if first else None
+        templates = self._templates(span)
+        detection = detector.detect(chain([first], segments), span, templates) if first else None
         if detection is None or self._is_poorer(old, detection, tally.holdings()):
             outcome.kept += [span_of(row) for row in old if row.components]
             return True
@@ -153,6 +157,13 @@ class Reprocessing:
         outcome.seconds += span.duration_s
         outcome.events += len(detection.events)
         return True
+
+    def _templates(self, span: Span) -> list[Template]:
+        """Those that applied then. Nothing is learned anew."""
+        if not self._batch.detector.settings.templates.enabled:
+            return []
+        with self._run.engine.connect() as connection:
+            return list(self._reader.read(connection, span).values())
 
     def _is_poorer(self, old: Sequence[Row[Any]], detection: Detection, held: Holdings) -> bool:
         """Whether much is gone of the waveforms that gave the stored results.

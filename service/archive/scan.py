@@ -5,7 +5,7 @@ from __future__ import annotations
 import logging
 from collections import Counter, defaultdict
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 from itertools import chain, groupby
 from pathlib import Path
@@ -21,9 +21,12 @@ from detector.pipeline import Detector
 from detector.results import Assumption, Comparison, Detection, Event, Outage
 from detector.screening.calibration import Calibration, Match
 from detector.screening.catalog import Catalog
-from detector.screening.verdicts import screen_detected
+from detector.screening.verdicts import Verdict, screen_detected
 from detector.settings import DetectorSettings
+from detector.templates.merging import merged
+from detector.templates.template import Template
 from service.archive.batch import Batch, origin_spans
+from service.archive.templates import learn_from, read_for, warn_of_unmatched
 from service.config.sections import Science
 from service.feeds.files import FileFeed
 from service.formats.assumptions import log_assumptions, some_of
@@ -122,12 +125,13 @@ def _recorded(
 
 @dataclass(frozen=True)
 class Scan:
-    """`records[i]` is `events[i]` as users see it."""
+    """`records[i]` is `events[i]` as users see it. `templates` are those that were matched."""
 
     events: list[Event]
     records: list[EventRecord]
     calibration: Calibration
     summary: str
+    templates: Sequence[Template] = ()
 
 
 def scan(
@@ -138,17 +142,40 @@ def scan(
     done: Callable[[Detection], None],
     *,
     in_processes: bool = True,
+    template_file: Path | None = None,
 ) -> Scan:
-    """Detect, screen and calibrate. Being blind throughout is an error, not an empty result."""
-    detector, health, events = archive.detector, _Health(archive.detector), list[Event]()
-    batch = Batch(detector, archive.feed)
-    for detection in batch.detect_here(spans) if in_processes else map(batch.detect, spans):
-        events += detection.events
-        health.add(detection)
-        done(detection)
-    health.report(archive.name)
+    """Detect, screen and calibrate. Being blind throughout is an error, not an empty result.
+
+    If templates are enabled and no file is given, they are learned from the events, and matched in
+    a second pass. `done` is told of each span in each pass.
+    """
+    detector, health = archive.detector, _Health(archive.detector)
+    templates, matched = read_for(template_file, detector) if template_file else [], set[str]()
     centres = {array.name: (array.latitude, array.longitude) for array in detector.arrays}
-    screened = [(e, screen_detected(e, centres, catalogs, science.screening)) for e in events]
+
+    def events_of(batch: Batch) -> list[Event]:
+        events = list[Event]()
+        for detection in batch.detect_here(spans) if in_processes else map(batch.detect, spans):
+            events += detection.events
+            matched.update(detection.families)
+            if not batch.only_matches:
+                health.add(detection)
+            done(detection)
+        return events
+
+    def verdict(event: Event) -> Verdict:
+        return screen_detected(event, centres, catalogs, science.screening)
+
+    batch = Batch(detector, archive.feed, templates=templates)
+    events = events_of(batch)
+    health.report(archive.name)
+    if learns(detector.settings, template_file):
+        unexplained = [e for e in events if verdict(e).classification in ("vlfe", "candidate")]
+        if templates := learn_from(batch, unexplained):
+            found = events_of(replace(batch, templates=templates, only_matches=True))
+            events = merged(events, found, detector.settings.location)
+    warn_of_unmatched(templates, matched)
+    screened = [(event, verdict(event)) for event in events]
     matches = [
         Match(event, v.match)
         for event, v in screened
@@ -157,7 +184,16 @@ def scan(
     calibration = Calibration.fit(matches, science.calibration)
     simulated = is_simulated(detector.stations)
     records = [EventRecord.of(e, v, calibration.apply(e), simulated=simulated) for e, v in screened]
-    return Scan(events, records, calibration, health.summary(len(events)))
+    summary = health.summary(len(events))
+    if template_file or learns(detector.settings, None):
+        only = sum(event.method == "template" for event in events)
+        summary += f"; templates: {len(templates)}, which alone found {only}"
+    return Scan(events, records, calibration, summary, templates)
+
+
+def learns(settings: DetectorSettings, template_file: Path | None) -> bool:
+    """Whether a scan has two passes."""
+    return settings.templates.enabled and settings.templates.learn and template_file is None
 
 
 class _Health:

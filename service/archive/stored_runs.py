@@ -16,14 +16,16 @@ from service.store.tables import runs
 
 
 @contextmanager
-def stored_run(config: Config, name: str, instead: str) -> Iterator[tuple[Connection, Row[Any]]]:
+def stored_run(
+    config: Config, name: str, instead: str = ""
+) -> Iterator[tuple[Connection, Row[Any]]]:
     """`instead` is what the user can give if there is no database."""
     url = config.database.url
     # Opening a SQLite file would create it.
     if url.startswith("sqlite:///") and not Path(file := url.removeprefix("sqlite:///")).exists():
         raise InputError(
-            f"the database {file} does not exist. Name the service's config with --config, "
-            f"or give {instead}"
+            f"the database {file} does not exist. Name the service's config with --config"
+            + (f", or give {instead}" if instead else "")
         )
     with open_database(url) as engine, engine.connect() as connection:
         found = {run.name: run for run in connection.execute(select(runs))}

@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
+from dataclasses import replace
 from datetime import UTC, datetime
 from functools import partial
 from pathlib import Path
@@ -41,17 +42,25 @@ def backfill(
         Path | None,
         typer.Option(metavar="FOLDER", help="Keep conditioned data here, for quicker rescans."),
     ] = None,
+    templates: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Also match this file's templates.")
+    ] = None,
 ) -> None:
     """Scan the config's archive from START to END into the store. Run it again to resume."""
     from service.archive.backfill import Backfill, open_batch, open_run
-    from service.config.loading import find_config
+    from service.archive.templates import read_for
+    from service.config.loading import find_config, with_detector
     from service.store.database import open_database
 
     span = options.span_between(start, end, "START and END")
     if run is not None and not re.fullmatch(r"[\w.-]{1,64}", run):
         raise typer.BadParameter("use up to 64 letters, digits and . _ -", param_hint="--run")
     config, now = find_config(path), partial(datetime.now, UTC)
+    if templates:
+        config = with_detector(config, templates=True)
     batch = open_batch(config, now, cache, remote=bool(scheduler))
+    if templates:
+        batch = replace(batch, templates=read_for(templates, batch.detector))
     with closing(batch.feed), open_database(config.database.url) as engine:
         job = Backfill(config, batch, *open_run(engine, now, config, batch.detector, run), span)
         events, left = 0, job.remaining()

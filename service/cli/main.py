@@ -23,6 +23,7 @@ from service.cli import (
     serve,
     simulate,
     spectra,
+    templates,
 )
 
 app = typer.Typer(
@@ -40,6 +41,7 @@ for module in (
     files,
     plot,
     mechanism,
+    templates,
     simulate,
     sensitivity,
     spectra,

@@ -41,16 +41,9 @@ def mechanism(
     ] = None,
 ) -> None:
     """Fit a moment tensor, with Mw, depth and duration, to a stored event or a given origin."""
-    if (event is None) == (origin is None):
-        raise typer.BadParameter("give one of them", param_hint="--event and --origin")
-    if event and paths:
-        raise typer.BadParameter("it takes its waveforms from the config", param_hint="--event")
+    options.check_event_or_origin(paths, stations, event, origin)
     if save and not event:
         raise typer.BadParameter("it needs --event", param_hint="--save")
-    if stations and not paths:
-        raise typer.BadParameter("the config has its own", param_hint="--stations")
-    if origin and not (abs(origin[1]) <= 90 and abs(origin[2]) <= 360):
-        raise typer.BadParameter("give the latitude before the longitude", param_hint="--origin")
     from pydantic_core import to_json
 
     from detector.mechanism.observations import Origin

@@ -94,6 +94,10 @@ FalseAlarmsOption = Annotated[
         "The default is 6.",
     ),
 ]
+Origin = Annotated[
+    tuple[str, float, float] | None,
+    typer.Option(metavar="TIME LAT LON", help="This origin, instead of a stored event."),
+]
 EarthFile = Annotated[
     Path | None,
     typer.Option(metavar="FILE", help="A layered earth model, instead of the default crust."),
@@ -109,6 +113,22 @@ ServiceConfig = Annotated[
     ),
 ]
 FormatOption = Annotated[Format, typer.Option("--format", help="How to print the result.")]
+
+
+def check_event_or_origin(
+    paths: list[Path] | None,
+    stations: list[Path] | None,
+    event: str | None,
+    origin: tuple[str, float, float] | None,
+) -> None:
+    if (event is None) == (origin is None):
+        raise typer.BadParameter("give one of them", param_hint="--event and --origin")
+    if event and paths:
+        raise typer.BadParameter("it takes its waveforms from the config", param_hint="--event")
+    if stations and not paths:
+        raise typer.BadParameter("the config has its own", param_hint="--stations")
+    if origin and not (abs(origin[1]) <= 90 and abs(origin[2]) <= 360):
+        raise typer.BadParameter("give the latitude before the longitude", param_hint="--origin")
 
 
 def science_from(

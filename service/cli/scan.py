@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from detector.common.errors import InputError
 from detector.common.times import Span
 from service.cli import options
 
@@ -83,6 +84,16 @@ def scan(
             help="Whether to fit each event's mechanism. The default is to.", show_default=False
         ),
     ] = None,
+    templates: Annotated[
+        str | None,
+        typer.Option(
+            metavar="auto|FILE",
+            help="Also find weaker repeats: of this scan's own events, or of a file's templates.",
+        ),
+    ] = None,
+    save_templates: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Write the templates that were learned.")
+    ] = None,
 ) -> None:
     """Find, locate and classify the events in waveform files. It needs no config or database."""
     from service.archive import scan as scanning
@@ -94,6 +105,7 @@ def scan(
     from service.formats import exports
     from service.formats.mechanisms import cmtsolution_lines, gmt_lines
     from service.formats.quakeml import to_quakeml
+    from service.formats.templates import write_templates
 
     watch_compiling()
     if plot:
@@ -103,19 +115,31 @@ def scan(
     declared = Declared.checked(bool(covers), covers_area, covers_magnitude, holes)
     within = options.span_between(start, end, "--start and --end")
     science = options.science_from(
-        config, components, method, false_alarms_per_year, earth=earth, mechanisms=mechanisms
+        config,
+        components,
+        method,
+        false_alarms_per_year,
+        earth=earth,
+        mechanisms=mechanisms,
+        templates=templates,
     )
+    file = Path(templates) if templates and templates != "auto" else None
+    passes = 1 + scanning.learns(science.detector, file)
+    if save_templates and passes == 1:
+        raise typer.BadParameter("it needs --templates auto", param_hint="--save-templates")
+    if save_templates and not save_templates.parent.is_dir():
+        raise InputError(f"{save_templates}: the folder {save_templates.parent} does not exist")
     catalogs = [read_catalog(path, coverage=coverage, declared=declared) for path in catalog or ()]
     archive = scanning.Archive.open(paths, stations or (), science.detector)
     spans, keeper = archive.spans(within), EvidenceKeeper()
-    with options.progress("Scanning", sum(span.duration_s for span in spans)) as advance:
+    with options.progress("Scanning", passes * sum(span.duration_s for span in spans)) as advance:
 
         def done(detection: Detection) -> None:
             advance(detection.span.duration_s)
             if plot:
                 keeper.add(detection)
 
-        found = scanning.scan(archive, spans, catalogs, science, done)
+        found = scanning.scan(archive, spans, catalogs, science, done, template_file=file)
     writers: dict[str, Callable[[list[EventRecord]], Iterable[str]]] = {
         "table": exports.to_table,
         "json": exports.to_json,
@@ -129,6 +153,9 @@ def scan(
         typer.echo(f"Left out, for lack of a mechanism: {left}", err=True)
     for line in (found.summary, *_calibration_notes(found.calibration)):
         typer.echo(line, err=True)
+    if save_templates:
+        write_templates(save_templates, found.templates)
+        typer.echo(f"Wrote {save_templates}", err=True)
     if plot:
         from service.figures.scan import scan_figures
 

@@ -65,7 +65,10 @@ def sensitivity(
         raise typer.BadParameter("give the latitude, then the longitude", param_hint="--at")
     if not 0 <= slide_days <= _MOST_SLIDE_DAYS:
         raise typer.BadParameter(f"should be 0 to {_MOST_SLIDE_DAYS}", param_hint="--slide-days")
-    settings = options.science_from(config, components, method, false_alarms_per_year).detector
+    science = options.science_from(
+        config, components, method, false_alarms_per_year, templates=False
+    )
+    settings = science.detector
     archive = Archive.open(paths, stations or (), settings)
     with options.progress("Injecting", trials) as advance:
         results, assumed = inject_sources(archive, trials, at, noise_level, seed, advance)

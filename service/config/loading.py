@@ -55,12 +55,18 @@ def load_science(path: Path | None, **chosen: Any) -> Science:
 
 
 def with_detector(science: S, earth: Path | None = None, **chosen: object) -> S:
-    """With the chosen keys of [detector] on top. One that is None is not chosen."""
+    """With the chosen keys of [detector] on top. One that is None is not chosen.
+
+    `mechanisms` and `templates` switch those stages on or off; `templates="auto"` learns too.
+    """
     chosen = {key: value for key, value in chosen.items() if value is not None}
     if earth:
         chosen["earth"] = read_earth(earth)
-    if (enabled := chosen.pop("mechanisms", None)) is not None:
-        chosen["mechanism"] = science.detector.mechanism.model_copy(update={"enabled": enabled})
+    for switch, section in (("mechanisms", "mechanism"), ("templates", "templates")):
+        if (enabled := chosen.pop(switch, None)) is not None:
+            own = getattr(science.detector, section)
+            learns = {"learn": True} if enabled == "auto" else {}
+            chosen[section] = own.model_copy(update={"enabled": bool(enabled), **learns})
     given = {key: getattr(science.detector, key) for key in science.detector.model_fields_set}
     try:
         detector = validated({**given, **chosen}, DetectorSettings, Path.cwd())

@@ -8,7 +8,7 @@ from contextlib import suppress
 from datetime import datetime
 from fnmatch import fnmatchcase
 from pathlib import Path
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Literal, Self
 from urllib.parse import parse_qsl, urlsplit
 
 from pydantic import (
@@ -22,11 +22,8 @@ from pydantic import (
 )
 
 from detector.screening.completeness import Box
-from detector.settings import Section
+from detector.settings import ENABLED, Section
 from service.formats.records import TypedTime
-
-ENABLED: dict[str, Any] = {"enabled": True}
-"""Marks a key that `vlfe init` does not comment out."""
 
 SETTLE_S = 600
 

@@ -12,8 +12,8 @@ from pydantic import BaseModel
 from pydantic.fields import FieldInfo
 from pydantic_core import to_jsonable_python
 
+from detector.settings import ENABLED
 from service.config.sections import Config, Science
-from service.config.sources import ENABLED
 from service.config.toml import section_of
 
 _HEADER = """\

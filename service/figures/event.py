@@ -26,8 +26,10 @@ def draw_event(evidence: Evidence) -> Figure:
     grid = figure.add_gridspec(1, 2, width_ratios=(1.1, 1))
     left, right = figure.add_subfigure(grid[0]), figure.add_subfigure(grid[1])
     _draw_map(left.subplots(), evidence)
-    # Under the method tensor each array is one station, and the paper's stages do not run.
-    has_steps = any(len(getattr(array, "stations", ())) != 1 for array in evidence.arrays.values())
+    # The paper's stages do not run under tensor, whose arrays are single stations, and they see
+    # nothing of a template's match.
+    has_arrays = any(len(getattr(each, "stations", ())) != 1 for each in evidence.arrays.values())
+    has_steps = has_arrays and evidence.event.method != "template"
     heights = (4.2, 1, 1.25, 1, 1)[: 5 if has_steps else 1]
     panels = right.subplots(len(heights), sharex=True, height_ratios=heights, squeeze=False)[:, 0]
     _draw_beams(panels[0], evidence)

@@ -12,7 +12,7 @@ from typing import Any
 
 import pydantic_core
 
-from detector.results import LOWEST_RATE_PER_YEAR
+from detector.results import FAMILY_FIELDS, LOWEST_RATE_PER_YEAR
 from service.formats.mechanisms import in_brief
 from service.formats.records import (
     EarthquakeRecord,
@@ -29,6 +29,7 @@ _LAST_COLUMNS = (
     "reviewed_classification",
     "mechanism_reason",
     "mechanism",
+    *FAMILY_FIELDS,
 )
 _MECHANISM_COLUMNS = (
     *("time", "latitude", "longitude", "depth_km", "mw", "moment_nm", "duration_s"),
@@ -68,10 +69,16 @@ def to_table(events: Sequence[EventRecord]) -> str:
             event.arrays_used,
             event.classification
             + (f" ({event.character})" if event.character else "")
-            + (f"  {in_brief(event.mechanism)}" if event.mechanism else ""),
+            + (f"  {in_brief(event.mechanism)}" if event.mechanism else "")
+            + (f"  {_likeness(event)}" if event.family else ""),
         )
         for event in events
     )
+
+
+def _likeness(event: EventRecord) -> str:
+    found = "found by" if event.method == "template" else "like"
+    return f"{found} {event.family} ({event.correlation:.2f})"
 
 
 def _rate_cell(per_year: float | None) -> str:

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
 from detector.common.times import iso
-from detector.results import Mechanism
+from detector.results import FAMILY_FIELDS, Mechanism
 from service.formats.exports import LABELS, plain_value
 from service.formats.records import EventRecord, Review, StoredRecord
 
@@ -25,6 +25,7 @@ _EXTRA_TAGS = (
     "counts",
     "simulated",
     "false_alarms_per_year",
+    *FAMILY_FIELDS,
     "automatic_classification",
     "reviewed_classification",
 )

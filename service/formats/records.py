@@ -17,9 +17,10 @@ from pydantic import (
     model_validator,
 )
 
+from detector.common.names import name_of_origin
 from detector.common.times import iso, typed_time
-from detector.results import Event, Mechanism, Method
-from detector.screening.verdicts import Classification, Located, Verdict
+from detector.results import Event, FoundBy, Mechanism
+from detector.screening.verdicts import Classification, Verdict
 from service.formats.false_alarms import rounded_rate
 
 if TYPE_CHECKING:
@@ -85,7 +86,7 @@ class EventRecord(Record):
     reason: str = Field(description="Why screening classified it as it did.")
     catalog: str | None = Field(description="The catalogue behind the classification.")
     match: EarthquakeRecord | None = Field(description="The listed earthquake that explains it.")
-    method: Method
+    method: FoundBy
     score: Index = Field(description="Strength of the detection, on the method's own scale.")
     cylindrical_index: Index
     plane_index: Index
@@ -110,6 +111,10 @@ class EventRecord(Record):
     )
     mechanism: Mechanism | None = Field(None, description="Its centroid moment tensor.")
     mechanism_reason: str | None = Field(None, description="Why it has none, if it has none.")
+    family: str | None = Field(None, description="The family whose template matches it.")
+    correlation: Index | None = Field(None, description="Its correlation with that template.")
+    offset_east_km: Tenths | None = Field(None, description="From that template's epicentre.")
+    offset_north_km: Tenths | None = Field(None, description="From that template's epicentre.")
 
     @property
     def explanation(self) -> str:
@@ -164,10 +169,7 @@ class StoredRecord(EventRecord):
         )
 
 
-def event_id(event: Located) -> str:
-    """Origin time to the second and place in tenths of a degree: 20240611T232649-357N1267E."""
-    north, east = round(event.latitude * 10), round(event.longitude * 10)
-    return (
-        f"{_to_tenths(event.origin_time):%Y%m%dT%H%M%S}"
-        f"-{abs(north):03}{'S' if north < 0 else 'N'}{abs(east):04}{'W' if east < 0 else 'E'}"
-    )
+def event_id(event: Event) -> str:
+    """It does not depend on whether a template has matched the event yet."""
+    epicentre = event.first_epicentre or (event.latitude, event.longitude)
+    return name_of_origin(event.origin_time, *epicentre)

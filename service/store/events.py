@@ -12,11 +12,12 @@ from sqlalchemy import Row, exists, or_, select
 
 from detector.common.geo import distance_km, to_vector
 from detector.common.times import Span
-from detector.results import Event, Step
+from detector.results import FAMILY_FIELDS, Event, Step
 from detector.screening.verdicts import Verdict
 from service.formats.records import event_id
 from service.store.database import upsert
 from service.store.estimates import fit_calibration, recalibrate
+from service.store.families import alert_starts
 from service.store.mechanisms import mechanism_columns, update_fit
 from service.store.revisions import add_event, revise_event
 from service.store.runs import Transaction
@@ -38,6 +39,7 @@ _MEASURED = (
     "azimuthal_gap_deg",
     "raw_magnitude",
     "high_low_ratio",
+    *FAMILY_FIELDS,
 )
 
 
@@ -137,12 +139,20 @@ def _save(
     fit = mechanism_columns(event.mechanism, event.mechanism_reason)
     if row is None:
         new = {**values, **estimate, **fit, "id": _free_id(transaction, event)}
-        return add_event(transaction, new)
+        return add_event(transaction, new, quiet=_was_looked_back_for(transaction, event))
     if row.mechanism and fit["fit_attempts"] is not None:
         fit = {"fit_attempts": 0}  # the old mechanism stands until the new one is fitted
     if not revise_event(transaction, row, "revised", values, {**estimate, **fit}):
         update_fit(transaction, row, fit)
     return int(row.key)
+
+
+def _was_looked_back_for(transaction: Transaction, event: Event) -> bool:
+    """A new family may find hours of matches at once, and they are no news."""
+    if event.method != "template":
+        return False
+    start = alert_starts(transaction.connection, transaction.run.id).get(event.family or "")
+    return start is not None and event.origin_time < start
 
 
 def _free_id(transaction: Transaction, event: Event) -> str:

@@ -20,10 +20,11 @@ _BATCH = 500
 _REMEMBERED = [column.name for column in history.c if column.name in events.c]
 
 
-def add_event(transaction: Transaction, values: Mapping[str, Any]) -> int:
-    """Store a new event, and return its key."""
+def add_event(transaction: Transaction, values: Mapping[str, Any], *, quiet: bool = False) -> int:
+    """Store a new event, and return its key. A `quiet` one alerts nobody, like a backfill's."""
     run, now = transaction.run, transaction.now
-    first = {"run_id": run.id, "revision": 1, "review": "unreviewed", "backfilled": run.backfill}
+    backfilled = run.backfill or quiet
+    first = {"run_id": run.id, "revision": 1, "review": "unreviewed", "backfilled": backfilled}
     insert = events.insert().returning(events)
     stamp = {"created_at": now, "updated_at": now}
     row = transaction.connection.execute(insert, {**values, **first, **stamp}).one()

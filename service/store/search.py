@@ -23,7 +23,7 @@ from sqlalchemy import (
 )
 
 from detector.common.times import EPOCH
-from detector.results import Faulting, Quality
+from detector.results import Faulting, FoundBy, Quality
 from detector.screening.verdicts import Classification
 from detector.settings import Section
 from service.config.areas import Area
@@ -119,6 +119,10 @@ class EventFilters(Filters):
     include_withdrawn: bool = Field(
         False, description="Also list events that were not found again with more data."
     )
+    family: Name | None = Field(None, description="The id of a family.")
+    method: Annotated[list[FoundBy], BeforeValidator(_split)] = Field(
+        [], description="Found by any of these methods."
+    )
 
 
 class Search(Filters, Paging):
@@ -144,6 +148,10 @@ def find_events(
     query = _events_in(run_id, region).where(*inside(events, search), *_judged(search))
     if not search.include_withdrawn:
         query = query.where(~events.c.withdrawn)
+    if search.family:
+        query = query.where(events.c.family == search.family)
+    if search.method:
+        query = query.where(events.c.method.in_(search.method))
     return page(connection, query, search, events.c.origin_time, events.c.key)
 
 

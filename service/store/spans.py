@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import asdict, dataclass
 from datetime import datetime, timedelta
 from typing import Any
@@ -44,11 +44,22 @@ class Job:
     made_with: tuple[str, str] | None = None
 
 
-def commit(run: Run, job: Job, detection: Detection | None, receipt: Receipt | None = None) -> bool:
-    """Store a result, or None for time without data. False if another worker got there first."""
+def commit(
+    run: Run,
+    job: Job,
+    detection: Detection | None,
+    receipt: Receipt | None = None,
+    first: Callable[[Transaction], bool] = lambda _: True,
+) -> bool:
+    """Store a result, or None for time without data. False if another worker got there first.
+
+    `first` stores what must commit with the span, or returns False if the result is out of date.
+    """
     with run.transaction() as transaction:
         before = overlapping(transaction.connection, run.id, job.span)
         if _versions(before) != ([(job.span, job.revision)] if job.revision else []):
+            return False
+        if not first(transaction):
             return False
         _replace(transaction, before, job, detection, receipt)
     return True

@@ -190,6 +190,8 @@ events = Table(
     *_optional(Text, "mechanism_reason", "mechanism_quality", "faulting"),
     *_optional(Real, "mw", "depth_km"),
     Column("fit_attempts", Whole),
+    Column("family", Text),
+    *_optional(Real, "correlation", "offset_east_km", "offset_north_km"),
     *_required(Boolean, "withdrawn", "backfilled"),
     *_required(Text, "review"),
     _link("settings_id", settings.c.id),
@@ -201,6 +203,35 @@ events = Table(
     Index(None, "run_id", "latitude", "longitude"),
     Index(None, "run_id", "magnitude"),
     Index(None, "run_id", "fit_attempts"),
+    Index(None, "run_id", "family", "origin_time", "key"),
+)
+
+# Events that resemble each other. Its matches before `alerts_from` were found by looking back.
+families = Table(
+    "families",
+    metadata,
+    _link("run_id", runs.c.id, key=True),
+    Column("id", Text, primary_key=True),
+    *_required(Boolean, "learned"),
+    *_required(UtcTime, "created_at"),
+    Column("alerts_from", UtcTime),
+    Column("why_retired", Text),
+)
+
+# A family has a new template for each event that is stacked. Null times are open ends, and
+# `stacked_until` is the origin of its latest event.
+templates = Table(
+    "templates",
+    metadata,
+    Column("key", Integer, primary_key=True),
+    _link("run_id", runs.c.id),
+    *_required(Text, "family"),
+    *_optional(UtcTime, "applies_from", "applies_until"),
+    *_required(UtcTime, "stacked_until"),
+    *_required(Real, "latitude", "longitude"),
+    *_required(Whole, "stacked_events", "stations"),
+    *_required(Packed, "content"),
+    Index(None, "run_id", "family"),
 )
 
 # Each event as the API gives it, so that a list is joined rather than built.

@@ -35,6 +35,7 @@ from service.store.runs import Clock, State, register_run
 from service.store.spans import Job, commit, keep_as_it_is, prune_steps, receipts
 from service.store.verdicts import adopt_settings
 from service.worker.catalog_watch import CatalogSource, CatalogWatch
+from service.worker.families import FamilyKeeper
 from service.worker.health import UNWRITABLE
 from service.worker.late_data import LateDataWatch, has_lost, most_of
 from service.worker.mechanisms import fit_due_events
@@ -96,7 +97,12 @@ class Cycle:
             update={"start": config.schedule.start or inputs.start}
         )
         counter = self._setups.counter(run.network_id)
-        self._planner = Planner(self._run, inputs.feed, counter, detector.needs, schedule)
+        templates = detector.settings.templates
+        look_back_s = templates.look_back_s * templates.enabled
+        self._planner = Planner(
+            self._run, inputs.feed, counter, detector.needs, schedule, look_back_s
+        )
+        self._families = FamilyKeeper(self._run)
         self._late = LateDataWatch(self._run, inputs.feed, self._setups.counter, schedule)
         self._watch = CatalogWatch(self._run, inputs.catalogs)
         self._stopping = threading.Event()
@@ -172,7 +178,7 @@ class Cycle:
         self._report("waiting for data" if reach is None or reach.stalled else "up to date")
 
     def _work(self) -> None:
-        self._fit()
+        self._between_spans()
         while job := self._planner.next_job():
             if self._stopping.is_set() or not self._leads():
                 raise _StoppedError
@@ -182,13 +188,15 @@ class Cycle:
             self._store.worker_failure = None
             self._busy_since = monotonic()
             self._watch.refresh()
-            self._fit()
+            self._between_spans()
 
-    def _fit(self) -> None:
+    def _between_spans(self) -> None:
         def proceed() -> bool:
             self._busy_since = monotonic()
             return not self._stopping.is_set() and self._leads()
 
+        if self._inputs.detector.settings.templates.enabled:
+            self._families.retire_wrong()
         fit_due_events(self._run, self._inputs.detector, self._inputs.feed, proceed)
 
     def _process(self, job: Job) -> None:
@@ -201,13 +209,17 @@ class Cycle:
         needed = detector.needs(job.span)
         segments = self._until_stopped(tally.passing(self._inputs.feed.read(needed)))
         first = next(segments, None)
-        detection = detector.detect(chain([first], segments), job.span) if first else None
+        detection, with_families = None, lambda _: True
+        if first and detector.settings.templates.enabled:
+            detection, with_families = self._families.detect(setup, chain([first], segments), job)
+        elif first:
+            detection = detector.detect(chain([first], segments), job.span)
         receipt = self._setups.counter(run.network_id).receipt(tally.holdings(), needed)
         _, before = receipts(run, job.span).get(job.span, (None, None))
         if before and has_lost(before, receipt, job.span):
             log.warning("%s: not processed again, since its earlier waveforms are gone", job.span)
             keep_as_it_is(run, job.span, most_of(before, receipt))
-        elif commit(run, job, detection, receipt):
+        elif commit(run, job, detection, receipt, with_families):
             self._log(job.span, detection)
 
     def _until_stopped(self, segments: Iterable[Segment]) -> Iterator[Segment]:

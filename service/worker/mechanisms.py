@@ -28,7 +28,8 @@ def with_mechanisms(detection: Detection, detector: Detector, feed: Feed) -> Det
     """For recorded time, where nobody is waiting for an event."""
     events = []
     for event in detection.events:
-        mechanism, reason = _outcome(detector, feed, event)
+        settled = None, event.mechanism_reason
+        mechanism, reason = settled if event.mechanism_reason else _outcome(detector, feed, event)
         events.append(replace(event, mechanism=mechanism, mechanism_reason=reason))
     return replace(detection, events=tuple(events))
 

@@ -26,12 +26,14 @@ class Planner:
         counter: ChannelCounter,
         needs: Callable[[Span], Span],
         settings: ScheduleSettings,
+        look_back_s: float = 0,
     ) -> None:
+        """The feed is asked to keep what late data or a new family may call for again."""
         self._run, self._feed, self._needs, self._settings = run, feed, needs, settings
         self._horizon = DataHorizon(feed, counter, run.clock, settings.wait_s)
         self._window = timedelta(seconds=settings.window_s)
         self._longest = max(self._window, timedelta(seconds=settings.catch_up_s))
-        self._hindsight = timedelta(seconds=settings.late_s) + self._longest
+        self._hindsight = timedelta(seconds=max(settings.late_s, look_back_s)) + self._longest
         self.reach: Reach | None = None
 
     def next_job(self) -> Job | None:

@@ -206,6 +206,7 @@ function origin(event) {
     ["Bias removed", latitude == null ? null : place({ latitude, longitude })],
     ["Magnitude", event.magnitude == null ? "Not measured" : `Mlp ${fixed(event.magnitude, 1)}`],
     ["Mechanism", event.mechanism ? mechanism(event.mechanism) : event.mechanism_reason],
+    ["Family", event.family ? `${event.family}, correlation ${fixed(event.correlation, 2)}` : null],
     [`Score, ${event.method}`, fixed(event.score, 2)],
     [
       "False-alarm rate",
@@ -214,7 +215,7 @@ function origin(event) {
         : capital(howOften(event.false_alarms_per_year)),
     ],
     [
-      event.method === "tensor" ? "Stations" : "Arrays",
+      ["tensor", "template"].includes(event.method) ? "Stations" : "Arrays",
       `${event.arrays_used}, gap ${fixed(event.azimuthal_gap_deg, 0)}°`,
     ],
     ["Counts", String(event.counts)],

@@ -36,7 +36,8 @@ def test_the_template_loads_as_it_is_and_with_its_lines_enabled(load, tmp_path):
         load(template()),
         load(re.sub(r"(?m)^# (?!url = .http|secret)", "", template())),
     )
-    assert plain.science == enabled.science == Science()
+    assert plain.science == enabled.science == Science(detector={"templates": {"enabled": True}})
+    assert not Science().detector.templates.enabled
     assert plain.database.url == enabled.database.url == f"sqlite:///{tmp_path}/vlfe.db"
     assert plain.waveforms.paths == (tmp_path / "waveforms",)
     assert (plain.api.host, plain.catalogs) == ("127.0.0.1", ())

@@ -1,0 +1,1 @@
+"""What templates find, what they wrongly find, and how fast: `python -m benchmarks.templates`."""

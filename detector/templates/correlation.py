@@ -1,0 +1,96 @@
+"""The coarse scan: correlate a template with every sensor, and stack for each trial place."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from detector.common.kernels import LANES, add, divide, kernel, load, multiply, splat, store
+from detector.conditioning.filtering import Singles
+from detector.templates.motion import Indexes, Motion
+from detector.templates.pattern import Pattern
+
+# Origins are scanned this many at a time, so that the sensors' correlations stay in the cache.
+_CHUNK = 7 * LANES
+_SPARE = LANES // 2
+
+
+def reach(pattern: Pattern) -> tuple[int, int]:
+    """How many samples the scan reads before its first origin, and after its last."""
+    last = int(pattern.starts.max()) + 2 * pattern.sampling.taps
+    return _SPARE - int(pattern.starts.min()), last + _SPARE + LANES
+
+
+def best_deviations(pattern: Pattern, motion: Motion, first: int, count: int) -> Singles:
+    """For `count` origins from the `first` sample after 1970, the best trial place's stack.
+
+    It is in standard deviations of white noise, and zero where no sensor is usable.
+    """
+    (before, after), length = reach(pattern), motion.level.shape[1]
+    offset = first - motion.first
+    assert before <= offset <= length - count - after, "the records are too short"
+    own = pattern.scanned
+    rows, starts = motion.rows_of(pattern.sensors)[own], pattern.starts[own] + offset - _SPARE
+    used, best = pattern.taper[own] > 0, np.empty(count + LANES, np.float32)
+    _scan(
+        motion.data, motion.level, 2 * length * rows + starts,
+        length * rows + starts + pattern.sampling.taps, pattern.channels[own],
+        pattern.taps[own], used.argmax(axis=1), used.sum(axis=1),
+        pattern.capped_amplitudes[own].astype(np.float32), pattern.floors[own].astype(np.float32),
+        _SPARE + pattern.node_shifts.take(own, axis=1).clip(-_SPARE, _SPARE), count,
+        np.empty((len(rows), _CHUNK + LANES), np.float32), np.empty(_CHUNK + LANES, np.float32),
+        np.empty(LANES, np.float32), best,
+    )  # fmt: skip
+    return best[:count]
+
+
+@kernel
+def _scan(
+    data: Singles,
+    level: Singles,
+    data_starts: Indexes,
+    level_starts: Indexes,
+    channels: Indexes,
+    taps: Singles,
+    first_taps: Indexes,
+    tap_counts: Indexes,
+    amplitudes: Singles,
+    floors: Singles,
+    shifts: Indexes,
+    count: int,
+    series: Singles,
+    variance: Singles,
+    stack: Singles,
+    best: Singles,
+) -> None:
+    """Starts are flat indexes. `series`, `variance` and `stack` are work space."""
+    length, width = data.shape[2], series.shape[1]
+    for chunk in range(0, count, _CHUNK):
+        size = min(_CHUNK, count - chunk)
+        for i in range(width):
+            variance[i] = 1e-30
+        for s in range(len(taps)):
+            for i in range(0, size + LANES, LANES):
+                total = splat(0)
+                for c in range(channels[s]):
+                    start = data_starts[s] + c * length + chunk + i
+                    for k in range(first_taps[s], first_taps[s] + tap_counts[s]):
+                        total = add(
+                            total, multiply(splat(taps[s, c, k]), load(data, start + 2 * k))
+                        )
+                noise = add(load(level, level_starts[s] + chunk + i), splat(floors[s]))
+                weight = divide(splat(amplitudes[s]), noise)
+                store(series, s * width + i, multiply(weight, total))
+                store(variance, i, add(load(variance, i), multiply(weight, weight)))
+        for i in range(0, size, LANES):
+            for lane in range(LANES):
+                best[chunk + i + lane] = 0
+            for node in range(len(shifts)):
+                total = splat(0)
+                for s in range(len(taps)):
+                    total = add(total, load(series, s * width + i + shifts[node, s]))
+                store(stack, 0, total)
+                for lane in range(LANES):
+                    at = np.uintp(chunk + i + lane)
+                    best[at] = stack[lane] if stack[lane] > best[at] else best[at]
+            for lane in range(LANES):
+                best[np.uintp(chunk + i + lane)] /= np.sqrt(variance[np.uintp(_SPARE + i + lane)])

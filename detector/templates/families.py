@@ -1,0 +1,139 @@
+"""Which events become templates, when each template applies, and when a family is retired."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from datetime import datetime, timedelta
+
+from detector.common.geo import distance_km
+from detector.common.names import name_of_origin
+from detector.common.times import Span
+from detector.conditioning.records import Records
+from detector.results import Event
+from detector.templates.search import Matcher
+from detector.templates.stacking import Example, learn
+from detector.templates.template import ALWAYS, Template
+
+# A change to a family takes effect this long after the event that caused it. That is beyond all
+# the time on which an earlier span's results depend.
+DELAY = timedelta(seconds=1200)
+
+_WELL_RECORDED_PER_YEAR = 0.01
+# Under asano2008, which gives no false-alarm rate.
+_WELL_RECORDED_COUNTS = 3
+_FEWEST_TO_JUDGE = 3
+
+
+def is_well_recorded(event: Event) -> bool:
+    """Whether an event of the main method is good enough for a template."""
+    if event.false_alarms_per_year is None:
+        return len(event.counts) >= _WELL_RECORDED_COUNTS
+    return event.false_alarms_per_year <= _WELL_RECORDED_PER_YEAR
+
+
+def family_name(example: Example) -> str:
+    """Of the family that an event founds: F20240611T232649-357N1267E."""
+    return f"F{name_of_origin(example.origin_time, example.latitude, example.longitude)}"
+
+
+def is_open(template: Template) -> bool:
+    """Whether it is the latest template of a family that has not been retired."""
+    return template.applies.end == ALWAYS.end
+
+
+def has_full_family(templates: Sequence[Template], event: Event, matcher: Matcher) -> bool:
+    """Whether a template that takes no more events lies so near that it would find this one."""
+    settings = matcher.settings.templates
+    return any(
+        len(t.members) >= settings.events
+        and distance_km(t.latitude, t.longitude, event.latitude, event.longitude)
+        <= settings.reach_km / 2
+        for t in templates
+    )
+
+
+def with_event(
+    templates: Sequence[Template], event: Event, records: Records, matcher: Matcher
+) -> list[Template]:
+    """For recorded time: one template a family, which applies throughout.
+
+    Once there are as many families as there may be, no more are founded.
+    """
+    new = _learned(templates, event, records, matcher)
+    if new is None:
+        return list(templates)
+    if len(new.members) > 1:
+        return [new if old.family == new.family else old for old in templates]
+    return [*templates, new][: matcher.settings.templates.families]
+
+
+def with_live_event(
+    templates: Sequence[Template], event: Event, records: Records, matcher: Matcher
+) -> list[Template]:
+    """For the service: the earlier templates stay, each with the time in which it applies.
+
+    If a new family is one too many, the learned one whose latest stacked event is oldest ends.
+    """
+    settings, current = matcher.settings.templates, list(filter(is_open, templates))
+    new = _learned(current, event, records, matcher)
+    if new is None:
+        return list(templates)
+    start = event.origin_time + DELAY
+    if len(new.members) > 1:
+        kept = retired(templates, new.family, start)
+    else:
+        kept = list(templates)
+        learned = sorted((t for t in current if t.learned), key=lambda t: max(t.members))
+        if (excess := len(current) + 1 - settings.families) > len(learned):
+            return kept
+        for idle in learned[: max(excess, 0)]:
+            kept = retired(kept, idle.family, start)
+        start = event.origin_time - timedelta(seconds=settings.look_back_s)
+    return [*kept, replace(new, applies=Span(start, ALWAYS.end))]
+
+
+def retired(templates: Sequence[Template], family: str, time: datetime) -> list[Template]:
+    """With the family's latest template ending at this time."""
+    return [
+        replace(t, applies=Span(t.applies.start, max(time, t.applies.start)))
+        if t.family == family and is_open(t)
+        else t
+        for t in templates
+    ]
+
+
+@dataclass(frozen=True)
+class Tally:
+    """A family's events, and how many proved to be earthquakes or teleseisms or were rejected.
+
+    The `strong` ones are those that the main method found too.
+    """
+
+    events: int = 0
+    wrong: int = 0
+    strong: int = 0
+    strong_wrong: int = 0
+
+    def plus(self, *, is_strong: bool, is_wrong: bool, number: int = 1) -> Tally:
+        return Tally(
+            self.events + number,
+            self.wrong + number * is_wrong,
+            self.strong + number * is_strong,
+            self.strong_wrong + number * (is_strong and is_wrong),
+        )
+
+    @property
+    def calls_for_retiring(self) -> bool:
+        """Catalogues miss small earthquakes, so the strong events can decide by themselves."""
+        most_are_wrong = self.events >= _FEWEST_TO_JUDGE and 2 * self.wrong > self.events
+        return most_are_wrong or 2 * self.strong_wrong > self.strong
+
+
+def _learned(
+    templates: Sequence[Template], event: Event, records: Records, matcher: Matcher
+) -> Template | None:
+    example = Example(event.origin_time, event.latitude, event.longitude, event.ellipse)
+    return learn(
+        example.at_centroid(event.mechanism), family_name(example), records, templates, matcher
+    )

@@ -1,0 +1,177 @@
+"""Fit a template to one place in the records: its time, its epicentre and its size."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from detector.common.geo import Floats, moved
+from detector.templates.motion import Indexes, Residual
+from detector.templates.pattern import Pattern
+
+Spectra = NDArray[np.complex128]
+
+# A sensor is used if this share of its window is usable.
+LEAST_USABLE = 0.7
+_STEPS = 8
+_LARGEST_STEP_RADIANS = 0.7
+
+
+@dataclass(frozen=True, eq=False)
+class Frames:
+    """The motion in a template's frames, for an origin near the `sample` after 1970.
+
+    `spectra` are of the acceleration over each sensor's `levels`, which are infinite for those
+    that are not used. `usable` is the share of each window that is.
+    """
+
+    pattern: Pattern
+    sample: int
+    rows: Indexes
+    places: Indexes
+    levels: Floats
+    usable: Floats
+    spectra: Spectra
+
+    @classmethod
+    def cut(
+        cls, residual: Residual, pattern: Pattern, sample: int, taken_out: Floats | None = None
+    ) -> Frames:
+        """With what was `taken_out` of these very frames put back, but not into their levels."""
+        sampling, rows = pattern.sampling, residual.motion.rows_of(pattern.sensors)
+        places = residual.places(sample + pattern.starts - sampling.margin, sampling.frame)
+        good = residual.good[rows[:, None], places]
+        usable = (good[:, sampling.at_taps] * pattern.taper).sum(axis=1) / pattern.taper.sum(axis=1)
+        level = residual.motion.level[rows, places[:, sampling.frame // 2]].astype(float)
+        levels = np.where(usable.round(4) >= LEAST_USABLE, level, np.inf)
+        frames = residual.cut(residual.left, rows, places)
+        if taken_out is not None:
+            frames += taken_out * good[:, None]
+        spectra = sampling.spectra(frames) / levels[:, None, None]
+        return cls(pattern, sample, rows, places, levels, usable, spectra)
+
+    @cached_property
+    def weights(self) -> Floats:
+        return self.pattern.weights(self.levels)
+
+    @property
+    def stations(self) -> Indexes:
+        """Those in use."""
+        return np.unique(self.pattern.stations[self.weights > 0])
+
+    @cached_property
+    def crossed(self) -> Spectra:
+        """By [sensor, frequency]. The real part of its sum is the correlation with the taps."""
+        return np.asarray((self.pattern.spectra.conj() * self.spectra).sum(axis=1))
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    """A source `lag_s` after the frames' sample, and `offset_km` from the template's place."""
+
+    frames: Frames
+    lag_s: float
+    offset_km: Floats
+
+    @classmethod
+    def best(cls, frames: Frames) -> Fit:
+        """From the best of the coarse scan's places."""
+        pattern, sampling = frames.pattern, frames.pattern.sampling
+        shifts_s = sampling.sample_s * pattern.node_shifts.astype(float)
+        turned = np.einsum("sf,nsf->ns", frames.crossed, sampling.delayed(-shifts_s)).real
+        node = int(np.round(turned @ frames.weights, 4).argmax())
+        offset = pattern.nodes_km[node]
+        return cls(
+            frames, -float(pattern.delays_s(offset) @ pattern.usual_shares), offset
+        ).refined()
+
+    def refined(self) -> Fit:
+        """Gauss-Newton steps toward the likeliest source. Far from the template is less likely."""
+        fit, frames, pattern = self, self.frames, self.pattern
+        for _ in range(_STEPS):
+            turned = frames.crossed * pattern.sampling.delayed(-fit.delays_s)
+            stack = max(float(turned.real.sum(axis=1) @ frames.weights), 1.0)
+            rising = -(turned.imag @ pattern.sampling.radians_s) * frames.weights
+            slopes = fit.slopes
+            pull = stack * rising @ slopes - fit.prior @ np.r_[0, fit.offset_km]
+            step = np.linalg.solve(fit.curvature(stack), pull)
+            radians = pattern.radians_s * float(np.linalg.norm(frames.weights * (slopes @ step)))
+            step *= _LARGEST_STEP_RADIANS / max(radians, _LARGEST_STEP_RADIANS)
+            fit = Fit(frames, fit.lag_s + float(step[0]), fit.offset_km + step[1:])
+        return fit
+
+    @property
+    def pattern(self) -> Pattern:
+        return self.frames.pattern
+
+    @property
+    def origin_s(self) -> float:
+        """After 1970."""
+        pattern = self.pattern
+        return self.frames.sample * pattern.sampling.sample_s + self.lag_s + pattern.template.lag_s
+
+    @cached_property
+    def point(self) -> Floats:
+        return moved(self.pattern.point, self.offset_km)
+
+    @cached_property
+    def delays_s(self) -> Floats:
+        return self.lag_s + self.pattern.delays_s(self.offset_km)
+
+    @property
+    def slopes(self) -> Floats:
+        """How each delay changes with the time, and with the place."""
+        by_place = self.pattern.slopes_s_km(self.offset_km)
+        return np.concatenate([np.ones((len(by_place), 1)), by_place], axis=1)
+
+    @property
+    def prior(self) -> Floats:
+        """Sources scatter around a template with half its reach as their standard deviation."""
+        return np.diag([1e-6, *[(2 / self.pattern.settings.templates.reach_km) ** 2] * 2])
+
+    def curvature(self, deviations: float) -> Floats:
+        """The inverse covariance of time, east and north, for a match that stands out so far."""
+        slopes, shares = self.slopes, self.frames.weights**2
+        return (deviations * self.pattern.radians_s) ** 2 * (
+            slopes.T * shares
+        ) @ slopes + self.prior
+
+    @cached_property
+    def aligned(self) -> Spectra:
+        """The frames' spectra, as if the source were the template's."""
+        return self.frames.spectra * self.pattern.sampling.delayed(-self.delays_s)[:, None]
+
+    @cached_property
+    def correlations(self) -> Floats:
+        """Each sensor's, in standard deviations of white noise."""
+        return np.asarray((self.pattern.spectra.conj() * self.aligned).real.sum(axis=(1, 2)))
+
+    @property
+    def stack(self) -> float:
+        return float(self.correlations @ self.frames.weights)
+
+    @cached_property
+    def amplitude(self) -> float:
+        """Over the template's."""
+        frames = self.frames
+        expected = self.pattern.amplitudes * frames.usable / frames.levels
+        return self.stack / max(float(expected @ frames.weights), 1e-30)
+
+    @cached_property
+    def waves(self) -> Floats:
+        """The acceleration that it explains, in its frames.
+
+        A smooth filter, common to all sensors, allows for another duration than the template's.
+        """
+        pattern, frames = self.pattern, self.frames
+        sampling, scale = pattern.sampling, frames.weights * frames.levels.clip(max=1e30)
+        shares = scale / pattern.amplitudes  # 1 each, but for the sensors whose weight is capped
+        model = pattern.model / frames.levels[:, None, None]
+        crossed = shares @ (model.conj() * self.aligned).sum(axis=1)
+        power = (shares * frames.usable) @ (np.abs(model) ** 2).sum(axis=1)
+        terms = np.vander(sampling.radians_s / pattern.radians_s - 1, 3)
+        gain = terms @ np.linalg.lstsq(terms.T * power @ terms, terms.T @ crossed)[0]
+        return sampling.frames(pattern.model * gain * sampling.delayed(self.delays_s)[:, None])

@@ -1,0 +1,71 @@
+"""Make one event of a source that the main method and a template both find."""
+
+from __future__ import annotations
+
+from bisect import bisect_left, bisect_right
+from collections.abc import Sequence
+from dataclasses import replace
+from math import hypot
+
+from detector.common.geo import distance_km
+from detector.results import FAMILY_FIELDS, Event
+from detector.screening.verdicts import Located
+from detector.settings import LocationSettings
+
+_SAME_MAGNITUDE = 0.3
+
+
+def same_source(event: Located, matches: Sequence[Event], gates: LocationSettings) -> int | None:
+    """The index of the match that is nearest to an event, if any is near enough to be the same.
+
+    The matches are in order of time.
+    """
+
+    def lag_s(match: Event) -> float:
+        return (match.origin_time - event.origin_time).total_seconds()
+
+    options = []
+    first = bisect_left(matches, -gates.group_s, key=lag_s)
+    for k in range(first, bisect_right(matches, gates.group_s, key=lag_s)):
+        match = matches[k]
+        km = float(distance_km(event.latitude, event.longitude, match.latitude, match.longitude))
+        if km <= gates.group_km:
+            options.append((abs(lag_s(match)) / gates.group_s + km / gates.group_km, k))
+    return min(options)[1] if options else None
+
+
+def merged(
+    found: Sequence[Event], matches: Sequence[Event], gates: LocationSettings
+) -> list[Event]:
+    """In order of time. An event of the main method keeps its method, time and id."""
+    events, taken = [], set[int]()
+    for event in found:
+        if (k := same_source(event, matches, gates)) is None:
+            events.append(event)
+        else:
+            taken.add(k)
+            events.append(_in_family(event, matches[k]))
+    events += [match for k, match in enumerate(matches) if k not in taken]
+    return sorted(events, key=lambda event: (event.origin_time, event.latitude))
+
+
+def _in_family(event: Event, match: Event) -> Event:
+    """The family's events together give a better place and size than one does, if the two agree."""
+    event = replace(event, **{name: getattr(match, name) for name in FAMILY_FIELDS})
+    own, other = event.ellipse, match.ellipse
+    km = float(distance_km(event.latitude, event.longitude, match.latitude, match.longitude))
+    sizes = event.raw_magnitude or 0, match.raw_magnitude or 0
+    if (
+        km > hypot(own.major_km, other.major_km)
+        or abs(sizes[0] - sizes[1]) > _SAME_MAGNITUDE
+        or 2 * own.major_km * own.minor_km < other.major_km * other.minor_km
+    ):
+        return event
+    return replace(
+        event,
+        latitude=match.latitude,
+        longitude=match.longitude,
+        ellipse=other,
+        raw_magnitude=match.raw_magnitude,
+        first_epicentre=(event.latitude, event.longitude),
+    )

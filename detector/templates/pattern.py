@@ -1,0 +1,183 @@
+"""A template made ready for a network: its weights, and the places around it that are tried."""
+
+from __future__ import annotations
+
+from functools import cached_property
+
+import numpy as np
+
+from detector.arrays.network import Network
+from detector.common.geo import Floats, normalised, offset_km, to_vector
+from detector.conditioning.filtering import pass_band
+from detector.events.size import magnitude_from_peaks, rayleigh_peaks
+from detector.settings import DetectorSettings
+from detector.templates.motion import Indexes
+from detector.templates.template import Sampling, Template
+
+# The waves lie within this share of a window from its middle, and more the farther they travel.
+_FLAT_SHARE, _FLAT_S_KM, _FLANK_SHARE = 0.14, 0.03, 0.22
+_LEAST_PURITY = 0.05
+_MICROSEISM_HZ = 0.05
+# Its size is taken from the nearest quarter of its sensors, or this many.
+_SIZING_SENSORS, _FEWEST_GAINS = 15, 3
+# The coarse scan uses the best sensors, which hold this share of the weight, or so many.
+_SCANNED_SHARE, _FEWEST_SCANNED = 0.92, 60
+# No sensor is believed to have become this many times quieter: its gain may have changed.
+_QUIETEST, _USUAL_OVER_QUIET = 3.0, 1.7
+# No sensor weighs more than this many times the last of the fewest that are needed.
+_MOST_WEIGHT = 1.5
+# Trial places differ by this many radians of phase, as an RMS over the stations.
+_NODE_RADIANS = 0.45
+
+
+def wave_taper(sampling: Sampling, distances_km: Floats) -> Floats:
+    """By [sensor, tap], the part of each window that is correlated."""
+    flank_s = _FLANK_SHARE * sampling.window_s
+    flat_s = _FLAT_SHARE * sampling.window_s + _FLAT_S_KM * distances_km
+    return sampling.taper(np.minimum(flat_s, sampling.window_s / 2 - flank_s), flank_s)
+
+
+def _without_microseisms(waveforms: Floats, sampling: Sampling) -> Floats:
+    """Real noise rises steeply toward the primary microseism, so those periods count for less."""
+    corner_hz = max(sampling.band.high_hz, _MICROSEISM_HZ)
+    gain = 1 / (1 + (sampling.radians_s / (2 * np.pi * corner_hz)) ** 8)
+    return sampling.frames(sampling.spectra_of_taps(waveforms) * gain)[..., sampling.at_taps]
+
+
+class Pattern:
+    """It holds only the sensors that have a waveform, and are in the network and in reach.
+
+    `taps` give a correlation of unit variance in white, equalised noise, and `spectra` are theirs.
+    The template's own source gives them `amplitudes` over the level. `purity` is the share of each
+    waveform that is not noise, and `model` the spectra of what is taken out for a match.
+    The search keeps its thresholds in `limits`, by the number of templates that share the rate.
+    """
+
+    def __init__(self, template: Template, network: Network, settings: DetectorSettings) -> None:
+        self.template, self.settings = template, settings
+        self.sampling = sampling = Sampling(settings.conditioning)
+        index = {station.id: row for row, station in enumerate(network.stations)}
+        travel_s = settings.waves.reach_km / settings.waves.group_velocity_km_s
+        kept = np.flatnonzero(
+            np.array([sensor.station in index for sensor in template.sensors], bool)
+            & (template.starts_s + sampling.window_s / 2 <= travel_s)
+            & (template.weights > 0)
+            & template.waveforms.any(axis=(1, 2))
+        )
+        self.sensors = [template.sensors[k] for k in kept]
+        self.stations = np.array([index[sensor.station] for sensor in self.sensors], np.intp)
+        self.channels = np.array([len(sensor.components) for sensor in self.sensors], np.intp)
+        self.starts = template.starts_s[kept] // sampling.sample_s
+        self.point = to_vector(template.latitude, template.longitude)
+        self.layout_km = offset_km(self.point, network.points[self.stations])
+        self.floors = template.quiet[kept] / _QUIETEST
+        self._usual_levels = _USUAL_OVER_QUIET * template.quiet[kept] + 1e-30
+
+        self.taper = wave_taper(sampling, np.hypot(*self.layout_km.T))
+        whole = template.waveforms[kept].astype(float)
+        energy = ((whole**2).sum(axis=1) * self.taper).sum(axis=1)
+        self.purity = np.maximum(
+            1 - template.noise[kept] * self.taper.sum(axis=1) / energy, _LEAST_PURITY
+        )
+        waves = _without_microseisms(whole, sampling) * self.taper[:, None]
+        spectra = sampling.spectra_of_taps(waves)
+        passed = pass_band(sampling.radians_s / (2 * np.pi), settings.conditioning) ** 2
+        power = (np.abs(spectra) ** 2).sum(axis=1)
+        deviation = np.sqrt(power @ passed / passed.sum() / self.channels) / 2
+        self.taps = (waves / deviation[:, None, None]).astype(np.float32)
+        self.spectra = spectra / (deviation * sampling.frame)[:, None, None]
+        self.amplitudes = self.purity * (waves * whole).sum(axis=(1, 2)) / deviation
+        wide = sampling.taper(0.36 * sampling.window_s, 0.14 * sampling.window_s)
+        self.model = sampling.spectra_of_taps(whole * wide) * self.purity[:, None, None]
+        self.limits: dict[int, tuple[float, float]] = {}
+        self._power = power / power.sum(axis=1, keepdims=True)
+
+    @property
+    def is_usable(self) -> bool:
+        return len(set(self.stations.tolist())) >= self.settings.location.min_arrays
+
+    @cached_property
+    def raw_magnitude(self) -> float | None:
+        """The template's own Mlp, from its waves less their noise. None if few gains are known."""
+        known = np.flatnonzero([sensor.physical for sensor in self.sensors])
+        nearest = np.argsort(np.hypot(*self.layout_km[known].T).round(3), kind="stable")
+        known = known[nearest[: max(_SIZING_SENSORS, len(known) // 4)]]
+        stations, station_of = np.unique(self.stations[known], return_inverse=True)
+        if len(stations) < _FEWEST_GAINS:
+            return None
+        spectra = self.model[known] / np.sqrt(self.purity[known, None, None])
+        sin, cos = normalised(self.layout_km[known]).T[..., None]
+        north, east = spectra[:, 0], spectra[:, 1]
+        turned = np.array([north * cos + east * sin, east * cos - north * sin, north])
+        envelopes = np.abs(np.fft.ifft(turned, self.sampling.frame)) * 2
+        radial, transverse, up = envelopes.max(axis=2)
+        peaks = np.where(self.channels[known] == 2, rayleigh_peaks(radial, transverse), up)
+        distances_km = np.hypot(*self.layout_km[known].T)
+        return magnitude_from_peaks(peaks, distances_km, station_of, self.settings)
+
+    def weights(self, levels: Floats) -> Floats:
+        """At these levels of noise. Their squares sum to 1, unless no sensor is usable."""
+        weights = self.amplitudes / (levels + self.floors)
+        limit = np.sort(weights)[-self.settings.location.min_arrays] * _MOST_WEIGHT
+        return normalised(np.minimum(weights, limit))
+
+    def delays_s(self, offsets_km: Floats) -> Floats:
+        """By [..., sensor], how much later the waves come from these places [..., east north]."""
+        apart_km = self.layout_km - offsets_km[..., None, :]
+        further_km = np.hypot(apart_km[..., 0], apart_km[..., 1]) - np.hypot(*self.layout_km.T)
+        return np.asarray(further_km / self.settings.waves.phase_velocity_km_s)
+
+    def slopes_s_km(self, offset: Floats) -> Floats:
+        """How each delay changes as the place moves east and north."""
+        return normalised(offset - self.layout_km) / self.settings.waves.phase_velocity_km_s
+
+    @cached_property
+    def usual_shares(self) -> Floats:
+        """Each sensor's share of the weight, in the noise that the template was made in."""
+        return self.weights(self._usual_levels) ** 2
+
+    @cached_property
+    def capped_amplitudes(self) -> Floats:
+        """For the coarse scan: those that give the same shares in that noise."""
+        return np.asarray(np.sqrt(self.usual_shares) * (self._usual_levels + self.floors))
+
+    @cached_property
+    def scanned(self) -> Indexes:
+        """The sensors of the coarse scan. It has enough of them to go on if the best fail."""
+        order = np.argsort(-self.usual_shares.round(6), kind="stable")
+        count = int((np.cumsum(self.usual_shares[order]).round(4) < _SCANNED_SHARE).sum()) + 1
+        return np.sort(order[: max(count, _FEWEST_SCANNED)])
+
+    @cached_property
+    def radians_s(self) -> float:
+        """The RMS frequency of its waves."""
+        return float(np.sqrt(self.usual_shares @ self._power @ self.sampling.radians_s**2))
+
+    @cached_property
+    def nodes_km(self) -> Floats:
+        """The places that the coarse scan tries. Those that no delay tells apart count once."""
+        reach_km = self.settings.templates.reach_km
+        axis = np.linspace(-0.9, 0.9, 13) * reach_km
+        places = np.stack(np.meshgrid(axis, axis), axis=-1).reshape(-1, 2)
+        distances_km = np.hypot(*places.T).round(3)
+        places = places[np.argsort(distances_km, kind="stable")][: (distances_km < reach_km).sum()]
+        phases = self.relative_delays_s(places) * self.radians_s * np.sqrt(self.usual_shares)
+        products = phases @ phases.T
+        apart = np.round(np.diag(products)[:, None] + np.diag(products) - 2 * products, 4)
+        kept, covered = [], np.zeros(len(places), bool)
+        for k in range(len(places)):
+            if not covered[k]:
+                kept.append(k)
+                covered |= apart[k] < _NODE_RADIANS**2
+        return places[kept]
+
+    @cached_property
+    def node_shifts(self) -> Indexes:
+        """Their delays in samples, by [node, sensor]."""
+        shifts = self.relative_delays_s(self.nodes_km) / self.sampling.sample_s
+        return np.rint(shifts.round(4)).astype(np.intp)
+
+    def relative_delays_s(self, offsets_km: Floats) -> Floats:
+        """Less their mean, which a change of origin time would give as well."""
+        delays_s = self.delays_s(offsets_km)
+        return np.asarray(delays_s - (delays_s @ self.usual_shares)[..., None])

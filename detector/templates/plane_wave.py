@@ -1,0 +1,70 @@
+"""The plane wave that best explains a match's windows, as a distant earthquake's would."""
+
+from __future__ import annotations
+
+from math import sqrt
+
+import numpy as np
+
+from detector.common.geo import Floats
+from detector.templates.fitting import Fit, Spectra
+from detector.templates.pattern import Pattern
+
+# A plane wave is a rival if it explains this share of what the template does.
+_RIVAL_SHARE = 0.8
+_MAX_SLOWNESS_S_KM, _SLOWNESS_STEPS = 0.42, 24
+
+
+def beside_plane_wave(fit: Fit) -> tuple[float, float, float]:
+    """The correlation, the best plane wave's share, and the share of the stack that it leaves."""
+    pattern, frames = fit.pattern, fit.frames
+    sampling, used = pattern.sampling, np.flatnonzero(frames.weights)
+    root = np.sqrt(pattern.taper[used])[:, None]
+    recorded = sampling.frames(fit.aligned[used])[..., sampling.at_taps] * root
+    weighted = pattern.taps[used] / np.maximum(root, 1e-6) * frames.weights[used, None, None]
+    starts_s = sampling.sample_s * pattern.starts[used] + fit.delays_s[used]
+    to_common_time = sampling.delayed(starts_s)[:, None]
+    seen, expected = (
+        sampling.spectra_of_taps(each) * to_common_time for each in (recorded, weighted)
+    )
+
+    def along(a: Spectra, b: Spectra) -> float:
+        return float(np.vdot(a, b).real / (np.linalg.norm(a) + 1e-30))
+
+    energy = float(np.linalg.norm(seen)) ** 2 + 1e-30
+    correlation = along(expected, seen) / sqrt(energy)
+    kinds = pattern.channels[used, None] == np.unique(pattern.channels[used])
+    steering, plane_energy = _best_plane_wave(seen, kinds, pattern.layout_km[used], pattern)
+    if plane_energy < _RIVAL_SHARE * correlation**2 * energy:
+        return correlation, plane_energy / energy, 1.0
+    means = kinds @ (kinds / kinds.sum(axis=0)).T
+    beside = expected - np.tensordot(means, expected * steering.conj(), 1) * steering
+    left = along(beside, seen) / (along(expected, seen) + 1e-30)
+    return correlation, plane_energy / energy, min(left, 1.0)
+
+
+def _best_plane_wave(
+    seen: Spectra, kinds: Floats, layout_km: Floats, pattern: Pattern
+) -> tuple[Spectra, float]:
+    """Its phases by [sensor, 1, frequency], and the energy that it explains beyond chance.
+
+    Its waveform is free, and differs between the `kinds` of sensor: horizontals and verticals.
+    """
+    radians_s = pattern.sampling.radians_s
+    axis = np.linspace(-_MAX_SLOWNESS_S_KM, _MAX_SLOWNESS_S_KM, 2 * _SLOWNESS_STEPS + 1)
+    strong = np.sort(np.argsort((np.abs(seen) ** 2).sum(axis=(0, 1)))[len(radians_s) // 2 :])
+    power = np.zeros((len(axis), len(axis)))
+    for members in kinds.T.astype(bool):
+        east, north = (
+            np.exp(1j * radians_s[strong, None, None] * np.outer(axis, km)).astype(np.complex64)
+            for km in layout_km[members].T
+        )
+        for part in seen[members][..., strong].astype(np.complex64).transpose(1, 2, 0):
+            beams = (east * part[:, None]) @ north.transpose(0, 2, 1)
+            power += (np.abs(beams) ** 2).sum(axis=0) / members.sum()
+    power[np.hypot(axis[:, None], axis) > _MAX_SLOWNESS_S_KM] = 0
+    slowness = axis[list(np.unravel_index(power.argmax(), power.shape))]
+    steering = pattern.sampling.delayed(layout_km @ slowness)[:, None]
+    beams = np.abs(np.tensordot(kinds.T, seen * steering.conj(), 1)) ** 2
+    pairs = beams.sum(axis=(1, 2)) - kinds.T @ (np.abs(seen) ** 2).sum(axis=(1, 2))
+    return steering, max(float(pairs @ (1 / np.maximum(kinds.sum(axis=0) - 1, 1))), 0.0)

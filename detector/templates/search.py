@@ -1,0 +1,168 @@
+"""Find the matches of a span.
+
+Time is cut into blocks that are tied to UTC. A block uses the templates that apply at its start,
+and is looked at closely only if their coarse scan has a peak near it. So nothing depends on how
+time is cut into spans.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from math import ceil, floor
+
+import numpy as np
+
+from detector.arrays.network import Network
+from detector.common.geo import arc_km
+from detector.common.kernels import in_threads
+from detector.common.times import Span, from_seconds
+from detector.conditioning.records import Records
+from detector.results import LOWEST_RATE_PER_YEAR, Event
+from detector.settings import DetectorSettings
+from detector.templates.correlation import best_deviations
+from detector.templates.description import describe
+from detector.templates.motion import PAST_S, Motion
+from detector.templates.pattern import Pattern
+from detector.templates.pursuit import EARLIER_S, LATER_S, Match, Pursuit, horizon_s
+from detector.templates.significance import coarse_deviations, deviations_for, rate_per_year
+from detector.templates.template import Sampling, Template
+
+BLOCK_S = 300
+# The share of the false-alarm rate that all templates have together.
+TEMPLATES_SHARE = 0.5
+
+# A block also reports a source this long before its start, unless the block before it does.
+_OVERLAP_S = 10
+# A coarse peak is a strong one if it is this many times the least that is worth a fit.
+_STRONG = 1.3
+
+
+class Matcher:
+    """A network and its settings. It keeps only the patterns of the templates last used."""
+
+    def __init__(self, network: Network, settings: DetectorSettings) -> None:
+        self.network, self.settings = network, settings
+        self.sampling = Sampling(settings.conditioning)
+        self._patterns: dict[Template, Pattern] = {}
+
+    def needs(self, span: Span) -> Span:
+        """The conditioned records on which the matches of `span` depend."""
+        blocks = _blocks(span)
+        whole = Span(from_seconds(blocks.start), from_seconds(blocks.stop))
+        return whole.padded(*horizon_s(self.settings)).padded(PAST_S, 0)
+
+    def motion(self, records: Records) -> Motion:
+        return Motion.of(records, self.network.stations, self.sampling)
+
+    def patterns(self, templates: Sequence[Template]) -> list[Pattern]:
+        """Of those that have this band, and enough of this network's stations."""
+        known = self._patterns
+        self._patterns = made = {
+            template: known.get(template) or Pattern(template, self.network, self.settings)
+            for template in templates
+            if template.suits(self.settings.conditioning)
+        }
+        return [pattern for pattern in made.values() if pattern.is_usable]
+
+    def needed(self, pattern: Pattern, templates: int) -> float:
+        """The standard deviations that a match needs, while so many templates share the rate."""
+        return self._limits(pattern, templates)[0]
+
+    def _limits(self, pattern: Pattern, templates: int) -> tuple[float, float]:
+        """With those that the coarse scan must give."""
+        if templates not in pattern.limits:
+            rate = self.settings.false_alarms_per_year * TEMPLATES_SHARE / templates
+            needed = deviations_for(pattern, rate)
+            pattern.limits[templates] = needed, coarse_deviations(pattern, needed)
+        return pattern.limits[templates]
+
+    def events(
+        self, records: Records, span: Span, templates: Sequence[Template]
+    ) -> tuple[list[Event], frozenset[str]]:
+        """The matches in order of time, and the families that had enough usable stations."""
+        blocks = _blocks(span)
+        whole = Span(from_seconds(blocks.start), from_seconds(blocks.stop))
+        if not (patterns := self.patterns([t for t in templates if t.applies.overlaps(whole)])):
+            return [], frozenset()
+        motion = self.motion(records)
+        steady = motion.steadied()
+        peaks = dict(
+            zip(patterns, in_threads(lambda p: _peaks(p, steady, blocks), patterns), strict=True)
+        )
+
+        def in_block(number: int) -> list[tuple[Match, float]]:
+            applying = {p: peaks[p][number] for p in patterns if np.isfinite(peaks[p][number])}
+            return self._in_block(motion, blocks[number], applying)
+
+        events, before = [], list[tuple[Match, float]]()
+        for found in in_threads(in_block, range(len(blocks))):
+            events += [
+                describe(match, records, self.network, rate)
+                for match, rate in found
+                if from_seconds(round(match.fit.origin_s)) in span
+                and not any(self._is_same(match, other) for other, _ in before)
+            ]
+            before = found
+        events.sort(key=lambda event: (event.origin_time, event.latitude))
+        live = np.asarray(np.isfinite(motion.level).any(axis=1))
+        return events, frozenset(
+            pattern.template.family
+            for pattern in patterns
+            if len(np.unique(pattern.stations[live[motion.rows_of(pattern.sensors)]]))
+            >= self.settings.location.min_arrays
+        )
+
+    def _in_block(
+        self, motion: Motion, start_s: int, peaks: dict[Pattern, float]
+    ) -> list[tuple[Match, float]]:
+        """Its matches, each with its false-alarm rate. `peaks` are those of the coarse scan."""
+        limits = {pattern: self._limits(pattern, len(peaks)) for pattern in peaks}
+        shares = {pattern: peak / limits[pattern][1] for pattern, peak in peaks.items()}
+        # A strong source hides its neighbours' weak ones until it has been taken out.
+        hidden = np.zeros(len(self.network.stations), bool)
+        for pattern in (pattern for pattern, share in shares.items() if share >= _STRONG):
+            hidden[pattern.stations] = True
+        needed = {
+            pattern: limits[pattern][0]
+            for pattern, share in shares.items()
+            if share >= 1 or hidden[pattern.stations].any()
+        }
+        if not needed:
+            return []
+        pursuit = Pursuit(motion, needed, start_s, start_s + BLOCK_S, self.settings)
+        found = []
+        for match in pursuit.matches(start_s - _OVERLAP_S, start_s + BLOCK_S):
+            alone = rate_per_year(match.fit.pattern, match.judgement.deviations)
+            found.append((match, max(alone * len(peaks) / TEMPLATES_SHARE, LOWEST_RATE_PER_YEAR)))
+        return found
+
+    def _is_same(self, a: Match, b: Match) -> bool:
+        is_near = arc_km(a.fit.point, b.fit.point) <= 2 * self.settings.templates.reach_km
+        return bool(is_near) and abs(a.fit.origin_s - b.fit.origin_s) <= 4 * _OVERLAP_S
+
+
+def _blocks(span: Span) -> range:
+    """The starts of the blocks that can report a source of this span, or the same one earlier."""
+    first_s, last_s = span.start.timestamp() - 4 * _OVERLAP_S, span.end.timestamp() + _OVERLAP_S
+    return range(floor(first_s / BLOCK_S) * BLOCK_S, ceil(last_s / BLOCK_S) * BLOCK_S, BLOCK_S)
+
+
+def _peaks(pattern: Pattern, motion: Motion, blocks: range) -> list[float]:
+    """The coarse scan's highest stack in and around each block; NaN where it does not apply."""
+    applies = [from_seconds(start_s) in pattern.template.applies for start_s in blocks]
+    starts_s = [start_s for start_s, own in zip(blocks, applies, strict=True) if own]
+    if not starts_s:
+        return [np.nan] * len(blocks)
+    sample_s = pattern.sampling.sample_s
+
+    def around(start_s: int) -> tuple[int, int]:
+        return (start_s - EARLIER_S // 2) // sample_s, (start_s + BLOCK_S + LATER_S) // sample_s
+
+    first, last = around(starts_s[0])[0], around(starts_s[-1])[1]
+    best = best_deviations(pattern, motion, first, last - first)
+    return [
+        round(float(best[around(start_s)[0] - first : around(start_s)[1] - first].max()), 3)
+        if own
+        else np.nan
+        for start_s, own in zip(blocks, applies, strict=True)
+    ]

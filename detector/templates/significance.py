@@ -1,0 +1,127 @@
+"""How often noise gives a template so good a match, and the guards against other waves.
+
+In noise that is independent between stations, the stack of correlations is a smooth Gaussian field
+in time and place, whose rate of high peaks is known (Adler and Taylor 2007, chapter 11). The waves
+of distant earthquakes, of storms and of sources elsewhere are not independent. They are measured
+in what a match leaves over, and count against it.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from math import exp, expm1, log1p, pi, sqrt
+
+import numpy as np
+
+from detector.common.geo import Floats
+from detector.migration.false_alarms import YEAR_S
+from detector.templates.fitting import Fit
+from detector.templates.motion import Residual
+from detector.templates.pattern import Pattern
+from detector.templates.plane_wave import beside_plane_wave
+from detector.templates.variance import stack_variance
+
+# Noise seldom gives one sensor's window this many times its usual energy, or all the second.
+_CHANCE_LOUDNESS, _CHANCE_COMMON = 1.6, 1.15
+# The filter's skirts and the taper's flanks add to the independent numbers in a window.
+_MORE_NUMBERS = 1.3
+_MOST_EXPLAINED = 0.99
+# The coarse scan loses some of a match: it has fewer places and sensors, and rougher levels.
+_COARSE_SHARE = 0.83
+# Of a rise in energy beyond chance, a match must explain this share.
+_CHANCE_RISE, _EXPLAINED_SHARE = 0.3, 0.6
+
+
+def rate_per_year(pattern: Pattern, deviations: float) -> float:
+    """How often one template's stack has a peak of so many standard deviations."""
+    slopes, shares = pattern.slopes_s_km(np.zeros(2)), pattern.usual_shares
+    slopes = slopes - shares @ slopes
+    spreads = np.sqrt(np.abs(np.linalg.eigvalsh(slopes.T * shares @ slopes)))
+    # A distant source is held to be less likely, which is worth a search to this radius.
+    minor, major = spreads * pattern.radians_s * pattern.settings.templates.reach_km / sqrt(2)
+    z = max(deviations, 2.0)
+    places = 1 + sqrt(pi * (minor**2 + major**2)) * z / 2 + minor * major * (z**2 - 1) / 2
+    return float(YEAR_S * pattern.radians_s / (2 * pi) * places * exp(-(z**2) / 2))
+
+
+def deviations_for(pattern: Pattern, per_year: float) -> float:
+    """The inverse of `rate_per_year`."""
+    z = 6.0
+    for _ in range(4):
+        z = sqrt(max(z**2 + 2 * np.log(rate_per_year(pattern, z) / per_year), 4))
+    return z
+
+
+def coarse_deviations(pattern: Pattern, needed: float) -> float:
+    """The least that the coarse scan gives for a match that has just what is `needed`."""
+    numbers = _numbers(pattern, np.sqrt(pattern.usual_shares))
+    return _COARSE_SHARE * sqrt(-numbers * expm1(-(needed**2) / numbers))
+
+
+@dataclass(frozen=True)
+class Judgement:
+    """A match's standard deviations, after all that counts against it.
+
+    `correlation` is that of the weighted waveforms, and `plane_share` the share of their energy
+    that the best plane wave explains.
+    """
+
+    deviations: float
+    correlation: float
+    plane_share: float
+
+    @classmethod
+    def of(cls, fit: Fit, residual: Residual) -> Judgement:
+        """The fit's own waves have been taken out of the residual."""
+        variance, raised, freedom = stack_variance(fit, residual)
+        correlation, plane_share, share_left = beside_plane_wave(fit)
+        by_size = max(fit.stack * share_left, 0) ** 2 / (variance * raised)
+        stack, numbers = _stack_at_own_level(fit)
+        explained = min(max(stack * share_left, 0) ** 2 / (variance * numbers), _MOST_EXPLAINED)
+        by_shape = -numbers * log1p(-explained)
+        # The variance is an estimate, as in Student's t.
+        squared = freedom * log1p(min(by_size, by_shape) / freedom)
+        squared -= float(fit.offset_km**2 @ np.diag(fit.prior)[1:])
+        explains = _explains_rise(fit, residual, correlation)
+        return cls(sqrt(max(squared, 0)) * explains, correlation, plane_share)
+
+
+def _stack_at_own_level(fit: Fit) -> tuple[float, float]:
+    """The stack with loud windows scaled down, and how many independent numbers they hold.
+
+    Any burst fits a few stations' waveforms in part. So loudness must not count for a match,
+    and only the share of the energy that it explains does, as in a beta distribution.
+    """
+    pattern, frames = fit.pattern, fit.frames
+    sampling, shares = pattern.sampling, frames.weights**2
+    squares = (sampling.frames(fit.aligned)[..., sampling.at_taps] ** 2).sum(axis=1)
+    focus = pattern.taper**2
+    loudness = (squares * focus).sum(axis=1) / (focus.sum(axis=1) * np.maximum(frames.usable, 0.5))
+    means = (
+        np.minimum(loudness, _CHANCE_LOUDNESS) @ shares,
+        np.exp(np.log(loudness + 1e-9) @ shares),
+    )
+    common = max(float(np.max(means)) / _CHANCE_COMMON, 1.0)
+    scales = np.sqrt(np.maximum(loudness / _CHANCE_LOUDNESS, common))
+    weights = pattern.weights(frames.levels * scales)
+    return float(weights @ (fit.correlations / scales)), _numbers(pattern, weights)
+
+
+def _numbers(pattern: Pattern, weights: Floats) -> float:
+    """How many independent numbers its windows hold. Uneven weights leave fewer."""
+    band, lengths_s = pattern.sampling.band, 2 * pattern.sampling.sample_s * pattern.taper**2
+    each = 2 * (band.high_hz - band.low_hz) * lengths_s.sum(axis=1) * pattern.channels
+    return max(_MORE_NUMBERS * float(weights @ np.sqrt(each)) ** 2, 1.0)
+
+
+def _explains_rise(fit: Fit, residual: Residual, correlation: float) -> bool:
+    """Where the network is much louder than usual, a match must explain much of that."""
+    frames, used = fit.frames, np.flatnonzero(fit.frames.weights)
+    middles, shares = (
+        frames.places[used, fit.pattern.sampling.frame // 2],
+        frames.weights[used] ** 2,
+    )
+    ratios = residual.usual[frames.rows[used]] / residual.running[frames.rows[used], middles]
+    rise = 1 - exp(2 * np.log(ratios) @ shares)
+    explained = correlation**2 / float(fit.pattern.purity[used] @ shares)
+    return bool(explained >= _EXPLAINED_SHARE * (rise - _CHANCE_RISE))

@@ -1,0 +1,101 @@
+"""How much a template's stack varies in what the matches around it leave over.
+
+Real noise is partly coherent between stations, above all that of the oceans, and the waves of
+earthquakes elsewhere are wholly so. A stack then varies more than its sensors' sum would.
+"""
+
+from __future__ import annotations
+
+from math import pi
+
+import numpy as np
+
+from detector.common.geo import Floats
+from detector.templates.fitting import Fit
+from detector.templates.motion import Indexes, Residual
+from detector.templates.pattern import Pattern
+
+# Each sensor's own variance is taken over this many windows on either side of a match.
+_OWN_WINDOWS = 2
+# That of groups of neighbours is taken over this share of a window on either side, and that of the
+# whole network over the second.
+_NEAR_SHARE, _FAR_SHARE = 0.25, 1.25
+_HALVINGS, _OTHER_PLACES = 3, 14
+# Chance seldom lifts those two above the first number. Any excess counts this many times, since it
+# rests on few samples.
+_CHANCE_VARIANCE, _EXCESS_FACTOR = 1.3, 1.5
+
+
+def stack_variance(fit: Fit, residual: Residual) -> tuple[float, float, float]:
+    """The stack's variance in what is left, if the sensors are independent.
+
+    With it come the factor by which coherent waves raise it, and the independent numbers behind it.
+    """
+    pattern, frames = fit.pattern, fit.frames
+    sampling, count = pattern.sampling, residual.good.shape[1]
+    radians = 2 * np.pi * np.fft.rfftfreq(count)
+    kept = slice(1, int(np.searchsorted(radians, sampling.radians_s[-1] * sampling.sample_s)))
+    taps = pattern.taps @ np.exp(2j * np.outer(np.arange(sampling.taps), radians[kept]))
+    crossed = np.zeros((len(taps), len(radians)), complex)
+    crossed[:, kept] = (np.fft.rfft(residual.motion.data[frames.rows])[..., kept] * taps).sum(
+        axis=1
+    )
+    firsts = frames.places[:, sampling.margin] + fit.delays_s / sampling.sample_s
+    crossed[:, kept] *= np.exp(1j * np.outer(firsts, radians[kept]))
+    series = np.fft.irfft(crossed, count) * frames.weights[:, None]  # by lag from the match
+
+    good = residual.good[frames.rows]
+    nearby = np.arange(-_OWN_WINDOWS * 2 * sampling.taps, _OWN_WINDOWS * 2 * sampling.taps)
+    seen = np.take_along_axis(
+        good, (frames.places[:, sampling.frame // 2, None] + nearby) % count, 1
+    )
+    samples = np.maximum(seen.sum(axis=1), 1)
+    own = (series[:, nearby] ** 2).sum(axis=1) / samples
+    numbers = samples * sampling.sample_s * 1.5 * (sampling.band.high_hz - sampling.band.low_hz)
+    freedom = own.sum() ** 2 / (own**2 @ (1 / numbers) + 1e-300)
+
+    def variance_of(members: Indexes, share: float, shifts: Indexes | int = 0) -> float:
+        """Of their stack, over what it would be if they were independent."""
+        half = round(share * sampling.taps)
+        lags = 2 * np.arange(-half, half + 1) + np.reshape(shifts, (-1, 1))
+        middles = frames.places[members, sampling.frame // 2, None] + lags
+        expected = own[members] @ good[members[:, None], middles % count].mean(axis=1)
+        stack = series[members[:, None], lags].sum(axis=0)
+        return float((stack**2).mean() / (expected + 1e-30))
+
+    used = np.flatnonzero(frames.weights)
+    groups = _neighbours(used, pattern.layout_km, own, _HALVINGS)
+    near = sum(own[group].sum() * variance_of(group, _NEAR_SHARE) for group in groups)
+    passing = max(near / (own.sum() + 1e-30), variance_of(used, _FAR_SHARE))
+    around = np.mean([variance_of(used, _FAR_SHARE, each[used]) for each in _other_places(pattern)])
+    raised = max(
+        1 + _EXCESS_FACTOR * max(passing - _CHANCE_VARIANCE, 0), 1 + _EXCESS_FACTOR * (around - 1)
+    )
+    return float(own.sum() + 1e-30), float(raised), float(max(freedom, 1))
+
+
+def _other_places(pattern: Pattern) -> Indexes:
+    """Shifts in samples, by [place, sensor], toward places one and two wavelengths away.
+
+    Waves from all directions raise the variance there as much as at the template's own place,
+    while the sources of a swarm do not.
+    """
+    wavelength_km = 2 * pi * pattern.settings.waves.phase_velocity_km_s / pattern.radians_s
+    turns = np.arange(_OTHER_PLACES) * 2 * pi / _OTHER_PLACES
+    radii_km = wavelength_km * (1 + np.arange(_OTHER_PLACES) % 2)
+    places_km = radii_km[:, None] * np.stack([np.sin(turns), np.cos(turns)], axis=1)
+    shifts = pattern.relative_delays_s(places_km) / pattern.sampling.sample_s
+    return np.rint(shifts.round(4)).astype(np.intp)
+
+
+def _neighbours(
+    members: Indexes, layout_km: Floats, shares: Floats, halvings: int
+) -> list[Indexes]:
+    """Compact groups of sensors, of about equal weight."""
+    if not halvings or len(members) < 2:
+        return [members]
+    places = layout_km[members].round(3)
+    ordered = members[np.argsort(places[:, places.std(axis=0).round(3).argmax()], kind="stable")]
+    half = np.searchsorted(np.cumsum(shares[ordered]), shares[ordered].sum() / 2)
+    parts = np.split(ordered, [min(max(int(half), 1), len(members) - 1)])
+    return [group for part in parts for group in _neighbours(part, layout_km, shares, halvings - 1)]
