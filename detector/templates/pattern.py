@@ -11,13 +11,13 @@ from detector.common.geo import Floats, normalised, offset_km, to_vector
 from detector.conditioning.filtering import pass_band
 from detector.events.size import magnitude_from_peaks, rayleigh_peaks
 from detector.settings import DetectorSettings
+from detector.templates.emphasis import Emphasis, gains
 from detector.templates.motion import Indexes
 from detector.templates.template import Sampling, Template
 
 # The waves lie within this share of a window from its middle, and more the farther they travel.
 _FLAT_SHARE, _FLAT_S_KM, _FLANK_SHARE = 0.14, 0.03, 0.22
 _LEAST_PURITY = 0.05
-_MICROSEISM_HZ = 0.05
 # Its size is taken from the nearest quarter of its sensors, or this many.
 _SIZING_SENSORS, _FEWEST_GAINS = 15, 3
 # The coarse scan uses the best sensors, which hold this share of the weight, or so many.
@@ -37,23 +37,20 @@ def wave_taper(sampling: Sampling, distances_km: Floats) -> Floats:
     return sampling.taper(np.minimum(flat_s, sampling.window_s / 2 - flank_s), flank_s)
 
 
-def _without_microseisms(waveforms: Floats, sampling: Sampling) -> Floats:
-    """Real noise rises steeply toward the primary microseism, so those periods count for less."""
-    corner_hz = max(sampling.band.high_hz, _MICROSEISM_HZ)
-    gain = 1 / (1 + (sampling.radians_s / (2 * np.pi * corner_hz)) ** 8)
-    return sampling.frames(sampling.spectra_of_taps(waveforms) * gain)[..., sampling.at_taps]
-
-
 class Pattern:
     """It holds only the sensors that have a waveform, and are in the network and in reach.
 
     `taps` give a correlation of unit variance in white, equalised noise, and `spectra` are theirs.
     The template's own source gives them `amplitudes` over the level. `purity` is the share of each
     waveform that is not noise, and `model` the spectra of what is taken out for a match.
+    `whitening` is half of the emphasis, by frequency; it keeps the power of white noise, and gives
+    that `more_numbers` times as many independent ones.
     The search keeps its thresholds in `limits`, by the number of templates that share the rate.
     """
 
-    def __init__(self, template: Template, network: Network, settings: DetectorSettings) -> None:
+    def __init__(
+        self, template: Template, network: Network, settings: DetectorSettings, emphasis: Emphasis
+    ) -> None:
         self.template, self.settings = template, settings
         self.sampling = sampling = Sampling(settings.conditioning)
         index = {station.id: row for row, station in enumerate(network.stations)}
@@ -79,9 +76,14 @@ class Pattern:
         self.purity = np.maximum(
             1 - template.noise[kept] * self.taper.sum(axis=1) / energy, _LEAST_PURITY
         )
-        waves = _without_microseisms(whole, sampling) * self.taper[:, None]
+        hz = sampling.radians_s / (2 * np.pi)
+        gain = gains(emphasis, hz, settings.conditioning)
+        waves = sampling.frames(sampling.spectra_of_taps(whole) * gain)[..., sampling.at_taps]
+        waves *= self.taper[:, None]
         spectra = sampling.spectra_of_taps(waves)
-        passed = pass_band(sampling.radians_s / (2 * np.pi), settings.conditioning) ** 2
+        passed = pass_band(hz, settings.conditioning) ** 2
+        self.whitening = np.sqrt(gain * passed.sum() / (gain @ passed))
+        self.more_numbers = max(float(gain @ passed / passed.sum()), 1.0)
         power = (np.abs(spectra) ** 2).sum(axis=1)
         deviation = np.sqrt(power @ passed / passed.sum() / self.channels) / 2
         self.taps = (waves / deviation[:, None, None]).astype(np.float32)

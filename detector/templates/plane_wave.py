@@ -24,9 +24,8 @@ def beside_plane_wave(fit: Fit) -> tuple[float, float, float]:
     weighted = pattern.taps[used] / np.maximum(root, 1e-6) * frames.weights[used, None, None]
     starts_s = sampling.sample_s * pattern.starts[used] + fit.delays_s[used]
     to_common_time = sampling.delayed(starts_s)[:, None]
-    seen, expected = (
-        sampling.spectra_of_taps(each) * to_common_time for each in (recorded, weighted)
-    )
+    seen = sampling.spectra_of_taps(recorded) * to_common_time * pattern.whitening
+    expected = sampling.spectra_of_taps(weighted) * to_common_time / pattern.whitening
 
     def along(a: Spectra, b: Spectra) -> float:
         return float(np.vdot(a, b).real / (np.linalg.norm(a) + 1e-30))

@@ -8,6 +8,7 @@ time is cut into spans.
 from __future__ import annotations
 
 from collections.abc import Sequence
+from itertools import groupby
 from math import ceil, floor
 
 import numpy as np
@@ -21,6 +22,7 @@ from detector.results import LOWEST_RATE_PER_YEAR, Event
 from detector.settings import DetectorSettings
 from detector.templates.correlation import best_deviations
 from detector.templates.description import describe
+from detector.templates.emphasis import Emphasis, emphasis_at
 from detector.templates.motion import PAST_S, Motion
 from detector.templates.pattern import Pattern
 from detector.templates.pursuit import EARLIER_S, LATER_S, Match, Pursuit, horizon_s
@@ -43,7 +45,7 @@ class Matcher:
     def __init__(self, network: Network, settings: DetectorSettings) -> None:
         self.network, self.settings = network, settings
         self.sampling = Sampling(settings.conditioning)
-        self._patterns: dict[Template, Pattern] = {}
+        self._patterns: dict[Template, dict[Emphasis, Pattern]] = {}
 
     def needs(self, span: Span) -> Span:
         """The conditioned records on which the matches of `span` depend."""
@@ -54,15 +56,16 @@ class Matcher:
     def motion(self, records: Records) -> Motion:
         return Motion.of(records, self.network.stations, self.sampling)
 
-    def patterns(self, templates: Sequence[Template]) -> list[Pattern]:
+    def patterns(
+        self, templates: Sequence[Template], emphasis: Emphasis = "narrow"
+    ) -> list[Pattern]:
         """Of those that have this band, and enough of this network's stations."""
-        known = self._patterns
-        self._patterns = made = {
-            template: known.get(template) or Pattern(template, self.network, self.settings)
-            for template in templates
-            if template.suits(self.settings.conditioning)
-        }
-        return [pattern for pattern in made.values() if pattern.is_usable]
+        known, band = self._patterns, self.settings.conditioning
+        self._patterns = kept = {t: known.get(t, {}) for t in templates if t.suits(band)}
+        for template, made in kept.items():
+            if emphasis not in made:
+                made[emphasis] = Pattern(template, self.network, self.settings, emphasis)
+        return [made[emphasis] for made in kept.values() if made[emphasis].is_usable]
 
     def needed(self, pattern: Pattern, templates: int) -> float:
         """The standard deviations that a match needs, while so many templates share the rate."""
@@ -82,20 +85,32 @@ class Matcher:
         """The matches in order of time, and the families that had enough usable stations."""
         blocks = _blocks(span)
         whole = Span(from_seconds(blocks.start), from_seconds(blocks.stop))
-        if not (patterns := self.patterns([t for t in templates if t.applies.overlaps(whole)])):
+        if not (templates := [t for t in templates if t.applies.overlaps(whole)]):
             return [], frozenset()
         motion = self.motion(records)
         steady = motion.steadied()
-        peaks = dict(
-            zip(patterns, in_threads(lambda p: _peaks(p, steady, blocks), patterns), strict=True)
-        )
+        chosen = {start_s: emphasis_at(motion, start_s) for start_s in blocks}
+        jobs = [
+            (
+                pattern,
+                [
+                    s
+                    for s in blocks
+                    if chosen[s] == emphasis and from_seconds(s) in pattern.template.applies
+                ],
+            )
+            for emphasis in sorted(set(chosen.values()))
+            for pattern in self.patterns(templates, emphasis)
+        ]
+        patterns = [pattern for pattern, _ in jobs]
+        peaks = dict(zip(patterns, in_threads(lambda job: _peaks(steady, *job), jobs), strict=True))
 
-        def in_block(number: int) -> list[tuple[Match, float]]:
-            applying = {p: peaks[p][number] for p in patterns if np.isfinite(peaks[p][number])}
-            return self._in_block(motion, blocks[number], applying)
+        def in_block(start_s: int) -> list[tuple[Match, float]]:
+            own = {pattern: each[start_s] for pattern, each in peaks.items() if start_s in each}
+            return self._in_block(motion, start_s, own)
 
         events, before = [], list[tuple[Match, float]]()
-        for found in in_threads(in_block, range(len(blocks))):
+        for found in in_threads(in_block, blocks):
             events += [
                 describe(match, records, self.network, rate)
                 for match, rate in found
@@ -147,22 +162,18 @@ def _blocks(span: Span) -> range:
     return range(floor(first_s / BLOCK_S) * BLOCK_S, ceil(last_s / BLOCK_S) * BLOCK_S, BLOCK_S)
 
 
-def _peaks(pattern: Pattern, motion: Motion, blocks: range) -> list[float]:
-    """The coarse scan's highest stack in and around each block; NaN where it does not apply."""
-    applies = [from_seconds(start_s) in pattern.template.applies for start_s in blocks]
-    starts_s = [start_s for start_s, own in zip(blocks, applies, strict=True) if own]
-    if not starts_s:
-        return [np.nan] * len(blocks)
-    sample_s = pattern.sampling.sample_s
+def _peaks(motion: Motion, pattern: Pattern, starts_s: Sequence[int]) -> dict[int, float]:
+    """The coarse scan's highest stack in and around each of these blocks."""
+    sample_s, peaks = pattern.sampling.sample_s, {}
 
     def around(start_s: int) -> tuple[int, int]:
         return (start_s - EARLIER_S // 2) // sample_s, (start_s + BLOCK_S + LATER_S) // sample_s
 
-    first, last = around(starts_s[0])[0], around(starts_s[-1])[1]
-    best = best_deviations(pattern, motion, first, last - first)
-    return [
-        round(float(best[around(start_s)[0] - first : around(start_s)[1] - first].max()), 3)
-        if own
-        else np.nan
-        for start_s, own in zip(blocks, applies, strict=True)
-    ]
+    for _, numbered in groupby(enumerate(starts_s), lambda each: each[1] - each[0] * BLOCK_S):
+        run = [start_s for _, start_s in numbered]
+        first, last = around(run[0])[0], around(run[-1])[1]
+        best = best_deviations(pattern, motion, first, last - first)
+        for start_s in run:
+            begin, end = around(start_s)
+            peaks[start_s] = round(float(best[begin - first : end - first].max()), 3)
+    return peaks

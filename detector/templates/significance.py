@@ -94,9 +94,10 @@ def _stack_at_own_level(fit: Fit) -> tuple[float, float]:
     """
     pattern, frames = fit.pattern, fit.frames
     sampling, shares = pattern.sampling, frames.weights**2
-    squares = (sampling.frames(fit.aligned)[..., sampling.at_taps] ** 2).sum(axis=1)
+    both = sampling.frames(np.array([fit.aligned, fit.aligned * pattern.whitening]))
     focus = pattern.taper**2
-    loudness = (squares * focus).sum(axis=1) / (focus.sum(axis=1) * np.maximum(frames.usable, 0.5))
+    energy = ((both[..., sampling.at_taps] ** 2).sum(axis=2) * focus).sum(axis=2).max(axis=0)
+    loudness = energy / (focus.sum(axis=1) * np.maximum(frames.usable, 0.5))
     means = (
         np.minimum(loudness, _CHANCE_LOUDNESS) @ shares,
         np.exp(np.log(loudness + 1e-9) @ shares),
@@ -111,7 +112,7 @@ def _numbers(pattern: Pattern, weights: Floats) -> float:
     """How many independent numbers its windows hold. Uneven weights leave fewer."""
     band, lengths_s = pattern.sampling.band, 2 * pattern.sampling.sample_s * pattern.taper**2
     each = 2 * (band.high_hz - band.low_hz) * lengths_s.sum(axis=1) * pattern.channels
-    return max(_MORE_NUMBERS * float(weights @ np.sqrt(each)) ** 2, 1.0)
+    return max(_MORE_NUMBERS * pattern.more_numbers * float(weights @ np.sqrt(each)) ** 2, 1.0)
 
 
 def _explains_rise(fit: Fit, residual: Residual, correlation: float) -> bool:

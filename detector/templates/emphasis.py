@@ -1,0 +1,49 @@
+"""Which periods a match listens to, by the spectrum of the network's noise just before.
+
+The band-pass leaves a skirt of shorter periods, in which a brief source is strong. Most often the
+primary microseism fills it, and it is best left out. While it is calm, it is best restored.
+"""
+
+from __future__ import annotations
+
+from typing import Literal
+
+import numpy as np
+
+from detector.common.geo import Floats
+from detector.conditioning.filtering import pass_band
+from detector.settings import ConditioningSettings
+from detector.templates.motion import PAST_S, Motion
+
+Emphasis = Literal["narrow", "wide"]
+
+_MICROSEISM_HZ = 0.05
+# The skirt is restored as far as the band-pass leaves about this share of its power.
+_LEAST_POWER = 0.15
+_SENSORS = 48
+
+
+def gains(emphasis: Emphasis, hz: Floats, band: ConditioningSettings) -> Floats:
+    if emphasis == "narrow":
+        return np.asarray(1 / (1 + (hz / max(band.high_hz, _MICROSEISM_HZ)) ** 8))
+    passed = pass_band(np.maximum(hz, np.sqrt(band.low_hz * band.high_hz)), band) ** 2
+    return np.asarray((1 + _LEAST_POWER) / (passed + _LEAST_POWER))
+
+
+def emphasis_at(motion: Motion, start_s: int) -> Emphasis:
+    """The one that gives a source with a flat spectrum the higher stack; if in doubt, narrow."""
+    sampling, end = motion.sampling, start_s // motion.sampling.sample_s - motion.first
+    part = slice(end - PAST_S // sampling.sample_s, end)
+    whole = np.flatnonzero(np.isfinite(motion.level[:, part][:, ::8]).all(axis=1))
+    if not len(whole):
+        return "narrow"
+    data = motion.data[whole[:: 1 + len(whole) // _SENSORS], :, part]
+    noise = (np.abs(np.fft.rfft(data * np.hanning(data.shape[2]))) ** 2).sum(axis=(0, 1))[1:]
+    hz = np.fft.rfftfreq(data.shape[2], sampling.sample_s)[1:]
+    source = pass_band(hz, sampling.band) ** 2
+
+    def stack(emphasis: Emphasis) -> float:
+        gain = gains(emphasis, hz, sampling.band)
+        return round(float(np.log((gain @ source) ** 2 / (gain**2 * source @ noise + 1e-30))), 2)
+
+    return "wide" if stack("wide") > stack("narrow") else "narrow"
