@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from datetime import timedelta
 
@@ -24,8 +24,9 @@ from detector.templates.template import Template
 
 KII = Source(START, 33.1, 136.7, 4.2, strike_deg=240, earth=next(iter(OTHER_CRUSTS.values())))
 SCATTER_KM, SCATTER_DEG, DURATIONS_S = 15, 20, (10, 30)
-APART_S, SOURCES = 600, 30
-MAGNITUDES = (2.8, 3.0, 3.2, 3.4, 3.6, 3.8, 4.0)
+APART_S, SOURCES = 600, 60
+# The magnitudes that are tried lie this far above the first.
+STEPS = np.arange(0, 0.9, 0.15)
 FRONT_KM_A_DAY, FRONT_DAYS = 10, 6
 
 
@@ -65,7 +66,7 @@ def _learned(
     return templates
 
 
-def thresholds(stations: Sequence[Station], seed: int) -> Iterator[str]:
+def thresholds(stations: Sequence[Station], seed: int) -> str:
     """The same sources in the same noise, for migration alone and with templates."""
     rng, recording = np.random.default_rng(seed), Recording(stations, Noise(), seed)
     alone, both = detector_for(stations, templates={}), detector_for(stations)
@@ -73,7 +74,8 @@ def thresholds(stations: Sequence[Station], seed: int) -> Iterator[str]:
     templates = _learned(both, recording, strong, ())
     sources = [scattered(rng, APART_S * n, 0) for n in range(SOURCES)]
     span, shares, others, misses = _span(sources), [], np.zeros(2, int), []
-    for magnitude in MAGNITUDES:
+    magnitudes = (2.7 if len(stations) > 200 else 3.1) + STEPS
+    for magnitude in magnitudes:
         sized = [replace(source, magnitude=magnitude) for source in sources]
         records = both.condition(recording.segments(both.needs(span), sized), span)
         found = [
@@ -84,13 +86,12 @@ def thresholds(stations: Sequence[Station], seed: int) -> Iterator[str]:
         shares.append([len(each) / SOURCES for each in pairs])
         others += [len(events) - len(own) for events, own in zip(found, pairs, strict=True)]
         misses += [errors(e, s)[0] for e, s in pairs[1] if e.method == "template"]
-    half = [np.interp(0.5, np.maximum.accumulate(s), MAGNITUDES) for s in np.transpose(shares)]
-    yield (
+    half = [np.interp(0.5, np.maximum.accumulate(s), magnitudes) for s in np.transpose(shares)]
+    return (
         f"{len(stations)} stations: half are found at Mw {half[0]:.2f} by migration and at "
         f"{half[1]:.2f} with templates ({len(templates)}); other events {others[0]} and "
         f"{others[1]}; matches are a median {np.median(misses):.0f} km off"
     )
-    yield f"  shares at {MAGNITUDES}: {np.round(np.transpose(shares), 2).tolist()}"
 
 
 def front(stations: Sequence[Station], seed: int) -> str:

@@ -19,7 +19,7 @@ from tests.service.builders import client, items
 from tests.service.site import TOKEN, Site
 
 STATIONS = lattice(7, 7, 38)
-SIZES = {400: 3.4, 1000: 4.1, 1500: 3.42, 2000: 4.0, 2700: 3.4, 4300: 3.42}
+SIZES = {400: 3.4, 1000: 4.1, 1500: 3.44, 2000: 4.0, 2700: 3.46, 4300: 3.44}
 SWARM = [source(seconds, 40, -180, magnitude) for seconds, magnitude in SIZES.items()]
 METHODS = ["template", "migration", "template", "migration", "template", "template"]
 COMPARED = ("id", "origin_time", "method", "family", "classification", "magnitude", "correlation")

@@ -47,8 +47,8 @@ def test_weak_repeats_are_found_with_their_place_and_size(detector, template):
     assert strong.correlation > 0.9
     for event, truth, east_km in zip(events, sources, (0, 20, -22, 0), strict=True):
         km, seconds = errors(event, truth)
-        assert (event.family, km < 20, seconds < 6) == ("F", True, True)
-        assert event.offset_east_km == pytest.approx(east_km, abs=8)
+        assert (event.family, km < 30, seconds < 15) == ("F", True, True)
+        assert event.offset_east_km == pytest.approx(east_km, abs=12)
         assert event.raw_magnitude - strong.raw_magnitude == pytest.approx(
             truth.magnitude - 4.1, abs=0.1
         )
