@@ -16,9 +16,11 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.templates import false_alarms, records, speed, swarms
+from benchmarks.templates.made import CALM
 from benchmarks.validation.noise import LAYOUTS, GaussianNoise, RecordedNoise
 from benchmarks.validation.records import SOURCES, errors, load, weakest_scale
 from detector.common.kernels import set_thread_count, thread_count
+from detector.simulation.recording import Noise
 from service.formats.stations import read_stations
 
 NOISE_DAYS = 2
@@ -82,7 +84,8 @@ def _noise(data: Path) -> Iterator[str]:
 
 def _speed(_: Path) -> Iterator[str]:
     for stations in (73, 722):
-        yield from speed.against_peers(stations)
+        for noise in (CALM, Noise()):
+            yield from speed.against_peers(stations, noise)
     yield speed.memory()
 
 

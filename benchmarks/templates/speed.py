@@ -28,20 +28,20 @@ TEMPLATES, HOURS = 20, 6
 _PYTHONS = {"obspy": sys.executable, "eqcorrscan": os.environ.get("EQCORRSCAN_PYTHON")}
 
 
-def against_peers(stations: int) -> Iterator[str]:
+def against_peers(stations: int, noise: Noise) -> Iterator[str]:
     """The peers get the filtered records, and every sensor of each template."""
     set_thread_count(1)
     detector = detector_for(japan_like_network(stations), components="NE")
     span = Span(START, START).padded(0, HOURS * 3600)
-    segments = Recording(detector.stations, Noise()).segments(detector.needs(span))
+    segments = Recording(detector.stations, noise).segments(detector.needs(span))
     records = detector.condition(segments, span)
     templates = scattered_templates(detector, records, TEMPLATES)
-    detector.matches(records, Span(START, START).padded(0, 600), templates)
+    detector.matches(records, span, templates)  # this makes each template's tables
     began = time.perf_counter()
     found = detector.matches(records, span, templates).events
     own_s = time.perf_counter() - began
     yield (
-        f"{stations} stations, {TEMPLATES} templates, {HOURS} h: {own_s:.2f} s, "
+        f"{stations} stations, {noise}, {TEMPLATES} templates, {HOURS} h: {own_s:.2f} s, "
         f"{span.duration_s / own_s:.0f}x real time, {len(found)} matches"
     )
     for step_s in (1, 4):
@@ -52,7 +52,11 @@ def against_peers(stations: int) -> Iterator[str]:
             for peer, python in _PYTHONS.items():
                 if python:
                     command = [python, str(Path(__file__).with_name("peers.py")), peer, str(path)]
-                    peer_s = float(subprocess.check_output(command, text=True).split()[-1])
+                    peer_s = float(
+                        subprocess.check_output(
+                            command, text=True, stderr=subprocess.DEVNULL
+                        ).split()[-1]
+                    )
                     yield f"  {peer}, at a sample every {step_s} s: {peer_s / own_s:.1f}x"
 
 

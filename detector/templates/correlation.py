@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from weakref import WeakKeyDictionary
+
 import numpy as np
 
 from detector.common.kernels import LANES, add, divide, kernel, load, multiply, splat, store
@@ -12,6 +14,11 @@ from detector.templates.pattern import Pattern
 # Origins are scanned this many at a time, so that the sensors' correlations stay in the cache.
 _CHUNK = 7 * LANES
 _SPARE = LANES // 2
+# The ends of a window, which hold almost none of the weight, are left out.
+_LEAST_TAPER = 0.4
+
+_Tables = tuple[Indexes, Singles, Indexes, Indexes, Singles, Singles, Indexes]
+_MADE: WeakKeyDictionary[Pattern, _Tables] = WeakKeyDictionary()
 
 
 def reach(pattern: Pattern) -> tuple[int, int]:
@@ -28,19 +35,31 @@ def best_deviations(pattern: Pattern, motion: Motion, first: int, count: int) ->
     (before, after), length = reach(pattern), motion.level.shape[1]
     offset = first - motion.first
     assert before <= offset <= length - count - after, "the records are too short"
-    own = pattern.scanned
-    rows, starts = motion.rows_of(pattern.sensors)[own], pattern.starts[own] + offset - _SPARE
-    used, best = pattern.taper[own] > 0, np.empty(count + LANES, np.float32)
+    own, best = pattern.scanned, np.empty(count + LANES, np.float32)
+    rows, starts = motion.rows.of(pattern.sensors)[own], pattern.starts[own] + offset - _SPARE
     _scan(
         motion.data, motion.level, 2 * length * rows + starts,
-        length * rows + starts + pattern.sampling.taps, pattern.channels[own],
-        pattern.taps[own], used.argmax(axis=1), used.sum(axis=1),
-        pattern.capped_amplitudes[own].astype(np.float32), pattern.floors[own].astype(np.float32),
-        _SPARE + pattern.node_shifts.take(own, axis=1).clip(-_SPARE, _SPARE), count,
+        length * rows + starts + pattern.sampling.taps, *_tables(pattern), count,
         np.empty((len(rows), _CHUNK + LANES), np.float32), np.empty(_CHUNK + LANES, np.float32),
         np.empty(LANES, np.float32), best,
     )  # fmt: skip
     return best[:count]
+
+
+def _tables(pattern: Pattern) -> _Tables:
+    if pattern not in _MADE:
+        own = pattern.scanned
+        used = pattern.taper[own] > _LEAST_TAPER
+        _MADE[pattern] = (
+            pattern.channels[own],
+            pattern.taps[own],
+            used.argmax(axis=1),
+            used.sum(axis=1),
+            pattern.capped_amplitudes[own].astype(np.float32),
+            pattern.floors[own].astype(np.float32),
+            _SPARE + pattern.node_shifts.take(own, axis=1).clip(-_SPARE, _SPARE),
+        )
+    return _MADE[pattern]
 
 
 @kernel

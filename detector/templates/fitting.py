@@ -41,7 +41,7 @@ class Frames:
         cls, residual: Residual, pattern: Pattern, sample: int, taken_out: Floats | None = None
     ) -> Frames:
         """With what was `taken_out` of these very frames put back, but not into their levels."""
-        sampling, rows = pattern.sampling, residual.motion.rows_of(pattern.sensors)
+        sampling, rows = pattern.sampling, residual.motion.rows.of(pattern.sensors)
         places = residual.places(sample + pattern.starts - sampling.margin, sampling.frame)
         good = residual.good[rows[:, None], places]
         usable = (good[:, sampling.at_taps] * pattern.taper).sum(axis=1) / pattern.taper.sum(axis=1)

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,13 +17,29 @@ from detector.conditioning.records import Records
 from detector.templates.template import Sampling, Sensor
 
 Indexes = NDArray[np.intp]
+Booleans = NDArray[np.bool_]
 
 # A sensor keeps its usual level, which weights steady noise best, unless its running level is this
 # many times as high or as low.
 _BURST, _LULL = 1.3, 1.8
 _KNOTS_A_LEVEL = 12
+_BELL = np.sin(np.pi * (np.arange(_KNOTS_A_LEVEL) + 0.5) / _KNOTS_A_LEVEL) ** 2
 # For the coarse scan, the usual level of each UTC block is the median of this much time before it.
 PAST_S, _BLOCK_S, _KNOT_S = 900, 300, 30
+
+
+class Rows(dict[Sensor, int]):
+    """Each sensor's row. The one after theirs stands for all others."""
+
+    def __init__(self) -> None:
+        self._known: dict[int, tuple[Sequence[Sensor], Indexes]] = {}
+
+    def of(self, sensors: Sequence[Sensor]) -> Indexes:
+        """A template asks for the same list again and again, so the answer is kept."""
+        if id(sensors) not in self._known:
+            rows = np.array([self.get(sensor, len(self)) for sensor in sensors], np.intp)
+            self._known[id(sensors)] = sensors, rows
+        return self._known[id(sensors)][1]
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,7 +51,7 @@ class Motion:
     """
 
     sampling: Sampling
-    rows: dict[Sensor, int]
+    rows: Rows
     first: int
     data: Singles
     level: Singles
@@ -47,7 +62,7 @@ class Motion:
         sets = [each for each in (records, records.vertical) if each]
         count, length = records.flags[:, part].shape
         data = np.zeros((len(sets) * count + 1, 2, length), np.float32)
-        level, rows = np.full((len(data), length), np.inf, np.float32), dict[Sensor, int]()
+        level, rows = np.full((len(data), length), np.inf, np.float32), Rows()
         for first, each in zip((0, count), sets, strict=False):
             own = slice(first, first + count)
             good = (each.flags[:, part] == GOOD) & (each.level[:, part] > 0)
@@ -74,9 +89,6 @@ class Motion:
         data, level = np.empty_like(self.data), np.empty_like(self.level)
         _steady(self.data, self.level, usual, blocks - blocks[0], data, level)
         return Motion(self.sampling, self.rows, self.first, data, level)
-
-    def rows_of(self, sensors: Sequence[Sensor]) -> Indexes:
-        return np.array([self.rows.get(sensor, len(self.data) - 1) for sensor in sensors], np.intp)
 
 
 class Residual:
@@ -108,23 +120,91 @@ class Residual:
         return views[rows, :, places[:, 0]].astype(float)
 
     def add(self, frames: Floats, rows: Indexes, places: Indexes) -> None:
-        usable = frames * self.good[rows[:, None], places][:, None]
-        self.left[rows[:, None], :, places] += usable.transpose(0, 2, 1).astype(np.float32)
+        _add(self.left, self.good, frames, rows, places[:, 0].copy())
         self._equalise(rows)
 
     def _equalise(self, rows: Indexes) -> None:
-        sampling, left, good = self.motion.sampling, self.left[rows], self.good[rows]
-        bells, ramps = _smoothing(left.shape[2], sampling.band.level_s / sampling.sample_s)
-        counts = good.astype(np.float32) @ bells
-        knots = np.sqrt((left[:, 0] ** 2 + left[:, 1] ** 2) @ bells / np.maximum(counts, 1e-3))
-        full = counts > 0.4 * bells.sum(axis=0).max()
+        sampling, count = self.motion.sampling, self.left.shape[2]
+        spacing = max(round(sampling.band.level_s / sampling.sample_s / _KNOTS_A_LEVEL), 1)
+        knots = np.empty((len(rows), count // spacing + 2), np.float32)
+        full = np.empty(knots.shape, bool)
+        _knots(self.left, self.good, rows, spacing, _BELL, np.empty((2, count + 30)), knots, full)
         ordered = np.sort(np.where(full, knots, np.inf), axis=1)
-        usual = ordered[np.arange(len(rows)), np.maximum(full.sum(axis=1) - 1, 0) // 2]
-        running = knots @ ramps
-        level = usual[:, None].clip(running / np.float32(_BURST), running * np.float32(_LULL))
-        level[~good | (level <= 0) | np.isinf(usual)[:, None]] = np.inf
-        self.running[rows], self.usual[rows] = running, usual
-        self.motion.data[rows], self.motion.level[rows] = left / level[:, None], level
+        self.usual[rows] = ordered[np.arange(len(rows)), np.maximum(full.sum(axis=1) - 1, 0) // 2]
+        _divide(
+            self.left, self.good, rows, spacing, knots, self.usual,
+            self.running, self.motion.data, self.motion.level,
+        )  # fmt: skip
+
+
+@kernel
+def _add(left: Singles, good: Booleans, frames: Floats, rows: Indexes, firsts: Indexes) -> None:
+    for k in range(len(rows)):
+        for c in range(2):
+            for i in range(frames.shape[2]):
+                left[rows[k], c, firsts[k] + i] += frames[k, c, i] * good[rows[k], firsts[k] + i]
+
+
+@kernel
+def _knots(
+    left: Singles,
+    good: Booleans,
+    rows: Indexes,
+    spacing: int,
+    bell: Floats,
+    sums: Floats,
+    knots: Singles,
+    full: Booleans,
+) -> None:
+    """The RMS under a bell at every `spacing`-th sample, and whether much of that is usable."""
+    half = len(bell) // 2
+    for k in range(len(rows)):
+        row = np.uintp(rows[k])
+        for j in range(knots.shape[1] + len(bell)):
+            energy = count = 0.0
+            for i in range(
+                max(j - half, 0) * spacing, min((j - half + 1) * spacing, good.shape[1])
+            ):
+                at = np.uintp(i)
+                energy += np.float64(left[row, 0, at]) ** 2 + np.float64(left[row, 1, at]) ** 2
+                count += good[row, at]
+            sums[0, j], sums[1, j] = energy, count
+        for j in range(knots.shape[1]):
+            energy = count = 0.0
+            for i in range(len(bell)):
+                energy += bell[i] * sums[0, np.uintp(j + i)]
+                count += bell[i] * sums[1, np.uintp(j + i)]
+            knots[k, j] = np.sqrt(energy / max(count, 1e-3))
+            full[k, j] = count > 0.41 * half * spacing
+
+
+@kernel
+def _divide(
+    left: Singles,
+    good: Booleans,
+    rows: Indexes,
+    spacing: int,
+    knots: Singles,
+    usual: Floats,
+    running: Singles,
+    data: Singles,
+    level: Singles,
+) -> None:
+    count = good.shape[1]
+    for k in range(len(rows)):
+        row, wanted = np.uintp(rows[k]), np.float32(usual[rows[k]])
+        for j in range(knots.shape[1] - 1):
+            slope = (knots[k, j + 1] - knots[k, j]) / np.float32(spacing)
+            for i in range(min(spacing, count - j * spacing)):
+                running[row, np.uintp(j * spacing + i)] = knots[k, j] + slope * np.float32(i)
+        for i in range(count):
+            own = running[row, i]
+            steady = min(max(wanted, own * np.float32(1 / _BURST)), own * np.float32(_LULL))
+            is_known = good[row, i] & (steady > 0) & (wanted < np.inf)
+            level[row, i] = steady if is_known else np.float32(np.inf)
+        for c in range(2):
+            for i in range(count):
+                data[row, c, i] = left[row, c, i] / level[row, i]
 
 
 @kernel
@@ -138,12 +218,3 @@ def _steady(
             factor = min(max(factor, np.float32(1 / _LULL)), np.float32(_BURST))
             level[s, i] = own / factor
             new[s, 0, i], new[s, 1, i] = data[s, 0, i] * factor, data[s, 1, i] * factor
-
-
-@lru_cache(maxsize=4)
-def _smoothing(count: int, width: float) -> tuple[Singles, Singles]:
-    """From samples to knots under bells of this width, and from the knots back to samples."""
-    spacing = width / _KNOTS_A_LEVEL
-    apart = np.abs(np.arange(count)[:, None] - np.arange(0, count + spacing, spacing))
-    bells = np.cos(np.pi * np.minimum(apart / width, 0.5)) ** 2 * (apart < width / 2)
-    return bells.astype(np.float32), np.maximum(1 - apart.T / spacing, 0).astype(np.float32)

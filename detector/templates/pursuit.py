@@ -19,6 +19,8 @@ from detector.templates.template import Sampling
 
 # Sources are fitted from this long before the time in question to this long after it.
 EARLIER_S, LATER_S = 300, 150
+# A peak this many times the least that is worth a fit can hide others.
+STRONG = 1.5
 _BACKGROUND_S = 900
 _MOST_TRIES = 16
 # Two fits within this share of a window, and twice a template's reach, are one source.
@@ -108,8 +110,9 @@ class Pursuit:
             if fit.stack > self._least[pattern] and self._is_new(fit):
                 self.fits.append(fit)
                 self._take_out(fit)
+                is_strong = fit.stack > STRONG * self._least[pattern]
                 for k, other in enumerate(patterns):
-                    if np.isin(other.stations, pattern.stations).any():
+                    if is_strong or shares[k].max() >= 1:
                         shares[k] = self._coarse(other)
 
     def _coarse(self, pattern: Pattern) -> Floats:

@@ -9,7 +9,8 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from itertools import groupby
-from math import ceil, floor
+from math import ceil, floor, log
+from typing import NamedTuple
 
 import numpy as np
 
@@ -25,7 +26,7 @@ from detector.templates.description import describe
 from detector.templates.emphasis import Emphasis, emphasis_at
 from detector.templates.motion import PAST_S, Motion
 from detector.templates.pattern import Pattern
-from detector.templates.pursuit import EARLIER_S, LATER_S, Match, Pursuit, horizon_s
+from detector.templates.pursuit import LATER_S, STRONG, Match, Pursuit, horizon_s
 from detector.templates.significance import coarse_deviations, deviations_for, rate_per_year
 from detector.templates.template import Sampling, Template
 
@@ -35,8 +36,19 @@ TEMPLATES_SHARE = 0.5
 
 # A block also reports a source this long before its start, unless the block before it does.
 _OVERLAP_S = 10
-# A coarse peak is a strong one if it is this many times the least that is worth a fit.
-_STRONG = 1.3
+# The emphasis is chosen anew this often.
+_EMPHASIS_S = 900
+# In white noise, the upper quartile of the best of n places is seldom above a + b ln n.
+_QUARTILE, _QUARTILE_BY_PLACES = 0.8, 0.36
+# A source lifts that quartile too, so no more than this is put down to the noise.
+_MOST_LIFT = 1.4
+
+
+class Peaks(NamedTuple):
+    """The coarse scan's highest stack `inside` a block, over its background, and `around` it."""
+
+    inside: float
+    around: float
 
 
 class Matcher:
@@ -51,7 +63,7 @@ class Matcher:
         """The conditioned records on which the matches of `span` depend."""
         blocks = _blocks(span)
         whole = Span(from_seconds(blocks.start), from_seconds(blocks.stop))
-        return whole.padded(*horizon_s(self.settings)).padded(PAST_S, 0)
+        return whole.padded(*horizon_s(self.settings)).padded(max(PAST_S, _EMPHASIS_S), 0)
 
     def motion(self, records: Records) -> Motion:
         return Motion.of(records, self.network.stations, self.sampling)
@@ -89,21 +101,19 @@ class Matcher:
             return [], frozenset()
         motion = self.motion(records)
         steady = motion.steadied()
-        chosen = {start_s: emphasis_at(motion, start_s) for start_s in blocks}
-        jobs = [
-            (
-                pattern,
-                [
-                    s
-                    for s in blocks
-                    if chosen[s] == emphasis and from_seconds(s) in pattern.template.applies
-                ],
-            )
-            for emphasis in sorted(set(chosen.values()))
-            for pattern in self.patterns(templates, emphasis)
-        ]
+        periods = {s: emphasis_at(motion, s) for s in {s - s % _EMPHASIS_S for s in blocks}}
+        chosen = {start_s: periods[start_s - start_s % _EMPHASIS_S] for start_s in blocks}
+        begins = {start_s: from_seconds(start_s) for start_s in blocks}
+
+        def peaks_of(job: tuple[Pattern, Emphasis]) -> dict[int, Peaks]:
+            pattern, emphasis = job
+            applies = pattern.template.applies
+            own = [s for s in blocks if chosen[s] == emphasis and begins[s] in applies]
+            return _peaks(steady, pattern, own)
+
+        jobs = [(p, e) for e in sorted(set(chosen.values())) for p in self.patterns(templates, e)]
         patterns = [pattern for pattern, _ in jobs]
-        peaks = dict(zip(patterns, in_threads(lambda job: _peaks(steady, *job), jobs), strict=True))
+        peaks = dict(zip(patterns, in_threads(peaks_of, jobs), strict=True))
 
         def in_block(start_s: int) -> list[tuple[Match, float]]:
             own = {pattern: each[start_s] for pattern, each in peaks.items() if start_s in each}
@@ -123,27 +133,27 @@ class Matcher:
         return events, frozenset(
             pattern.template.family
             for pattern in patterns
-            if len(np.unique(pattern.stations[live[motion.rows_of(pattern.sensors)]]))
+            if len(np.unique(pattern.stations[live[motion.rows.of(pattern.sensors)]]))
             >= self.settings.location.min_arrays
         )
 
     def _in_block(
-        self, motion: Motion, start_s: int, peaks: dict[Pattern, float]
+        self, motion: Motion, start_s: int, peaks: dict[Pattern, Peaks]
     ) -> list[tuple[Match, float]]:
         """Its matches, each with its false-alarm rate. `peaks` are those of the coarse scan."""
         limits = {pattern: self._limits(pattern, len(peaks)) for pattern in peaks}
-        shares = {pattern: peak / limits[pattern][1] for pattern, peak in peaks.items()}
         # A strong source hides its neighbours' weak ones until it has been taken out.
         hidden = np.zeros(len(self.network.stations), bool)
-        for pattern in (pattern for pattern, share in shares.items() if share >= _STRONG):
-            hidden[pattern.stations] = True
+        for pattern, (_, around) in peaks.items():
+            if around >= STRONG * limits[pattern][1]:
+                hidden[pattern.stations] = True
+        if not hidden.any() and all(peaks[p].inside < least for p, (_, least) in limits.items()):
+            return []
         needed = {
             pattern: limits[pattern][0]
-            for pattern, share in shares.items()
-            if share >= 1 or hidden[pattern.stations].any()
+            for pattern, (_, around) in peaks.items()
+            if around >= limits[pattern][1] or hidden[pattern.stations].any()
         }
-        if not needed:
-            return []
         pursuit = Pursuit(motion, needed, start_s, start_s + BLOCK_S, self.settings)
         found = []
         for match in pursuit.matches(start_s - _OVERLAP_S, start_s + BLOCK_S):
@@ -162,18 +172,24 @@ def _blocks(span: Span) -> range:
     return range(floor(first_s / BLOCK_S) * BLOCK_S, ceil(last_s / BLOCK_S) * BLOCK_S, BLOCK_S)
 
 
-def _peaks(motion: Motion, pattern: Pattern, starts_s: Sequence[int]) -> dict[int, float]:
-    """The coarse scan's highest stack in and around each of these blocks."""
+def _peaks(motion: Motion, pattern: Pattern, starts_s: Sequence[int]) -> dict[int, Peaks]:
+    """By block. Coherent noise lifts the whole scan, and its peaks are not worth a closer look."""
     sample_s, peaks = pattern.sampling.sample_s, {}
-
-    def around(start_s: int) -> tuple[int, int]:
-        return (start_s - EARLIER_S // 2) // sample_s, (start_s + BLOCK_S + LATER_S) // sample_s
-
+    # A template's origin time may have moved from its waveforms' own, and a fit moves it further.
+    slack_s = min(3 * _OVERLAP_S + ceil(abs(pattern.template.lag_s)), LATER_S)
+    length, outer = (BLOCK_S + 2 * LATER_S) // sample_s, (LATER_S - slack_s) // sample_s
+    usual = _QUARTILE + _QUARTILE_BY_PLACES * log(len(pattern.nodes_km))
     for _, numbered in groupby(enumerate(starts_s), lambda each: each[1] - each[0] * BLOCK_S):
         run = [start_s for _, start_s in numbered]
-        first, last = around(run[0])[0], around(run[-1])[1]
-        best = best_deviations(pattern, motion, first, last - first)
-        for start_s in run:
-            begin, end = around(start_s)
-            peaks[start_s] = round(float(best[begin - first : end - first].max()), 3)
+        firsts = (np.array(run) - LATER_S) // sample_s
+        best = best_deviations(
+            pattern, motion, int(firsts[0]), int(firsts[-1] - firsts[0]) + length
+        )
+        around = np.lib.stride_tricks.sliding_window_view(best, length)[firsts - firsts[0]]
+        quartiles = np.sort(around[:, ::2], axis=1)[:, 3 * length // 8]
+        inside = around[:, outer : length - outer].max(axis=1) / (quartiles / usual).clip(
+            1, _MOST_LIFT
+        )
+        highest = np.array([inside, around.max(axis=1)], float).round(3).T.tolist()
+        peaks.update({start_s: Peaks(*each) for start_s, each in zip(run, highest, strict=True)})
     return peaks

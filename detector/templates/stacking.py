@@ -120,7 +120,7 @@ def _windows(
     further_km = np.hypot(*(layout_km - offset).T) - distances_km
     firsts = reference_s + starts_s + further_km / settings.waves.phase_velocity_km_s
     firsts /= sampling.sample_s
-    whole, rows = np.rint(firsts).astype(np.intp), residual.motion.rows_of(sensors)
+    whole, rows = np.rint(firsts).astype(np.intp), residual.motion.rows.of(sensors)
     places = residual.places(whole - sampling.margin, sampling.frame)
     edges = np.minimum(np.arange(sampling.frame), np.arange(sampling.frame)[::-1]) / sampling.margin
     frames = residual.cut(residual.left, rows, places) * np.sin(np.pi / 2 * edges.clip(0, 1)) ** 2

@@ -137,4 +137,8 @@ class Sampling:
 
     def delayed(self, delays_s: Floats) -> NDArray[np.complex128]:
         """The factors that delay a spectrum, along a new last axis."""
-        return np.asarray(np.exp(-1j * delays_s[..., None] * self.radians_s))
+        first, second = self.radians_s[:2]
+        steps = np.empty((*delays_s.shape, len(self.bins)), complex)
+        steps[...] = np.exp(-1j * (second - first) * delays_s)[..., None]
+        steps[..., 0] = np.exp(-1j * first * delays_s)
+        return np.cumprod(steps, axis=-1)

@@ -35,13 +35,14 @@ def stack_variance(fit: Fit, residual: Residual) -> tuple[float, float, float]:
     sampling, count = pattern.sampling, residual.good.shape[1]
     radians = 2 * np.pi * np.fft.rfftfreq(count)
     kept = slice(1, int(np.searchsorted(radians, sampling.radians_s[-1] * sampling.sample_s)))
-    taps = pattern.taps @ np.exp(2j * np.outer(np.arange(sampling.taps), radians[kept]))
-    crossed = np.zeros((len(taps), len(radians)), complex)
-    crossed[:, kept] = (np.fft.rfft(residual.motion.data[frames.rows])[..., kept] * taps).sum(
-        axis=1
-    )
+    # Single precision halves the time, and a variance needs no more.
+    tones = np.exp(2j * np.outer(np.arange(sampling.taps), radians[kept])).astype(np.complex64)
+    taps = (pattern.taps.reshape(-1, sampling.taps) @ tones).reshape(len(pattern.taps), 2, -1)
+    data = np.fft.rfft(residual.motion.data[frames.rows])[..., kept]
     firsts = frames.places[:, sampling.margin] + fit.delays_s / sampling.sample_s
-    crossed[:, kept] *= np.exp(1j * np.outer(firsts, radians[kept]))
+    turns = np.outer(firsts, radians[kept]).astype(np.float32)
+    crossed = np.zeros((len(taps), len(radians)), np.complex64)
+    crossed[:, kept] = (data * taps).sum(axis=1) * (np.cos(turns) + 1j * np.sin(turns))
     series = np.fft.irfft(crossed, count) * frames.weights[:, None]  # by lag from the match
 
     good = residual.good[frames.rows]

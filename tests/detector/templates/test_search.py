@@ -165,14 +165,16 @@ def test_the_kernel_is_a_weighted_sum_of_correlations(detector, template):
     first, count, taps = round(at(0).timestamp()) // 2, 700, pattern.sampling.taps
     stacks, variance = np.zeros((len(pattern.nodes_km), count)), np.zeros(count)
     for k, row in zip(
-        pattern.scanned, motion.rows_of(pattern.sensors)[pattern.scanned], strict=True
+        pattern.scanned, motion.rows.of(pattern.sensors)[pattern.scanned], strict=True
     ):
         starts = first - motion.first + pattern.starts[k] + np.arange(-32, count + 32)
         windows = motion.data[row][:, starts[:, None] + 2 * np.arange(taps)]
         weights = pattern.capped_amplitudes[k] / (
             motion.level[row, starts + taps] + pattern.floors[k]
         )
-        series = np.einsum("cik,ck->i", windows, pattern.taps[k]) * weights
+        series = (
+            np.einsum("cik,ck->i", windows, pattern.taps[k] * (pattern.taper[k] > 0.4)) * weights
+        )
         stacks += series[32 + pattern.node_shifts[:, k, None] + np.arange(count)]
         variance += weights[32:-32] ** 2
     expected = stacks.max(axis=0).clip(0) / np.sqrt(variance)
