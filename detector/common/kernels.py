@@ -140,4 +140,12 @@ def _operation(instruction: str) -> Any:
     return _intrinsic(typed)
 
 
+@_intrinsic
+def maximum(_: Any, a: Any, b: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.select(builder.fcmp_ordered(">", *arguments), *arguments)
+
+    return _LANES(a, b), generate
+
+
 add, multiply, divide = map(_operation, ("fadd", "fmul", "fdiv"))

@@ -6,13 +6,23 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from detector.common.kernels import LANES, add, divide, kernel, load, multiply, splat, store
+from detector.common.kernels import (
+    LANES,
+    add,
+    divide,
+    kernel,
+    load,
+    maximum,
+    multiply,
+    splat,
+    store,
+)
 from detector.conditioning.filtering import Singles
 from detector.templates.motion import Indexes, Motion
 from detector.templates.pattern import Pattern
 
 # Origins are scanned this many at a time, so that the sensors' correlations stay in the cache.
-_CHUNK = 7 * LANES
+_CHUNK = 15 * LANES
 _SPARE = LANES // 2
 # The ends of a window, which hold almost none of the weight, are left out.
 _LEAST_TAPER = 0.4
@@ -41,7 +51,7 @@ def best_deviations(pattern: Pattern, motion: Motion, first: int, count: int) ->
         motion.data, motion.level, 2 * length * rows + starts,
         length * rows + starts + pattern.sampling.taps, *_tables(pattern), count,
         np.empty((len(rows), _CHUNK + LANES), np.float32), np.empty(_CHUNK + LANES, np.float32),
-        np.empty(LANES, np.float32), best,
+        best,
     )  # fmt: skip
     return best[:count]
 
@@ -78,10 +88,9 @@ def _scan(
     count: int,
     series: Singles,
     variance: Singles,
-    stack: Singles,
     best: Singles,
 ) -> None:
-    """Starts are flat indexes. `series`, `variance` and `stack` are work space."""
+    """Starts are flat indexes. `series` and `variance` are work space."""
     length, width = data.shape[2], series.shape[1]
     for chunk in range(0, count, _CHUNK):
         size = min(_CHUNK, count - chunk)
@@ -101,15 +110,12 @@ def _scan(
                 store(series, s * width + i, multiply(weight, total))
                 store(variance, i, add(load(variance, i), multiply(weight, weight)))
         for i in range(0, size, LANES):
-            for lane in range(LANES):
-                best[chunk + i + lane] = 0
+            highest = splat(0)
             for node in range(len(shifts)):
                 total = splat(0)
                 for s in range(len(taps)):
                     total = add(total, load(series, s * width + i + shifts[node, s]))
-                store(stack, 0, total)
-                for lane in range(LANES):
-                    at = np.uintp(chunk + i + lane)
-                    best[at] = stack[lane] if stack[lane] > best[at] else best[at]
-            for lane in range(LANES):
-                best[np.uintp(chunk + i + lane)] /= np.sqrt(variance[np.uintp(_SPARE + i + lane)])
+                highest = maximum(highest, total)
+            store(best, chunk + i, highest)
+        for i in range(size):
+            best[np.uintp(chunk + i)] /= np.sqrt(variance[np.uintp(_SPARE + i)])

@@ -20,7 +20,7 @@ Emphasis = Literal["narrow", "wide"]
 _MICROSEISM_HZ = 0.05
 # The skirt is restored as far as the band-pass leaves about this share of its power.
 _LEAST_POWER = 0.15
-_SENSORS = 48
+_SENSORS = 16
 
 
 def gains(emphasis: Emphasis, hz: Floats, band: ConditioningSettings) -> Floats:

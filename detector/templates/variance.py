@@ -6,7 +6,7 @@ earthquakes elsewhere are wholly so. A stack then varies more than its sensors' 
 
 from __future__ import annotations
 
-from math import pi
+from math import ceil, pi
 
 import numpy as np
 
@@ -32,20 +32,20 @@ def stack_variance(fit: Fit, residual: Residual) -> tuple[float, float, float]:
     With it come the factor by which coherent waves raise it, and the independent numbers behind it.
     """
     pattern, frames = fit.pattern, fit.frames
-    sampling, count = pattern.sampling, residual.good.shape[1]
+    sampling, count = pattern.sampling, 128 * ceil(residual.good.shape[1] / 128)
     radians = 2 * np.pi * np.fft.rfftfreq(count)
     kept = slice(1, int(np.searchsorted(radians, sampling.radians_s[-1] * sampling.sample_s)))
     # Single precision halves the time, and a variance needs no more.
     tones = np.exp(2j * np.outer(np.arange(sampling.taps), radians[kept])).astype(np.complex64)
     taps = (pattern.taps.reshape(-1, sampling.taps) @ tones).reshape(len(pattern.taps), 2, -1)
-    data = np.fft.rfft(residual.motion.data[frames.rows])[..., kept]
+    data = np.fft.rfft(residual.motion.data[frames.rows], count)[..., kept]
     firsts = frames.places[:, sampling.margin] + fit.delays_s / sampling.sample_s
     turns = np.outer(firsts, radians[kept]).astype(np.float32)
     crossed = np.zeros((len(taps), len(radians)), np.complex64)
     crossed[:, kept] = (data * taps).sum(axis=1) * (np.cos(turns) + 1j * np.sin(turns))
     series = np.fft.irfft(crossed, count) * frames.weights[:, None]  # by lag from the match
 
-    good = residual.good[frames.rows]
+    good = np.pad(residual.good[frames.rows], ((0, 0), (0, count - residual.good.shape[1])))
     nearby = np.arange(-_OWN_WINDOWS * 2 * sampling.taps, _OWN_WINDOWS * 2 * sampling.taps)
     seen = np.take_along_axis(
         good, (frames.places[:, sampling.frame // 2, None] + nearby) % count, 1
