@@ -51,14 +51,17 @@ pins: install
 NETWORKS ?= ../shared/data/network
 validate: install
 	$(BIN)/python -m benchmarks.validation $(NETWORKS)
+	-$(BIN)/python -m benchmarks.templates $(NETWORKS)/.. records swarms
 
 false-alarms: install
 	$(BIN)/python -m benchmarks.false_alarms $(NETWORKS)/..
 	$(BIN)/python -m benchmarks.false_alarms $(NETWORKS)/.. tensor
+	$(BIN)/python -m benchmarks.templates $(NETWORKS)/.. noise
 
 # The tables of docs/performance.md. The peers are under the GPL, and never dependencies.
 bench: install
 	-$(BIN)/pip install --quiet --constraint constraints.txt beampower==1.0.4
 	-$(BIN)/pip install --quiet --constraint constraints.txt pygrt-kit==0.19.1
 	-$(BIN)/python -m benchmarks.greens
+	$(BIN)/python -m benchmarks.templates . speed
 	$(BIN)/python -m benchmarks.speed

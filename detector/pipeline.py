@@ -29,7 +29,7 @@ LEAD_S = 300
 
 
 class Detector:
-    """A network and its settings. It keeps nothing from one span to the next.
+    """A network and its settings. No result depends on what it did before.
 
     Every stage looks only a bounded time around it, on a grid tied to UTC. Given the waveforms that
     `needs` asks for, the results therefore do not depend on how time is cut into spans.

@@ -1,7 +1,7 @@
 """How often noise gives a template so good a match, and the guards against other waves.
 
 In noise that is independent between stations, the stack of correlations is a smooth Gaussian field
-in time and place, whose rate of high peaks is known (Adler and Taylor 2007, chapter 11). The waves
+in time and place, whose rate of high peaks is known from its Euler characteristic. The waves
 of distant earthquakes, of storms and of sources elsewhere are not independent. They are measured
 in what a match leaves over, and count against it.
 """

@@ -20,7 +20,7 @@ from detector.templates.motion import Indexes, Residual
 from detector.templates.pattern import wave_taper
 from detector.templates.pursuit import Pursuit
 from detector.templates.search import Matcher
-from detector.templates.template import Sensor, Template
+from detector.templates.template import LARGEST_LAG_S, Sensor, Template
 
 # Love waves are faster than the Rayleigh waves whose speed is set, and a window holds both.
 _FASTER = 1.05
@@ -230,6 +230,7 @@ def _stacked(event: Example, fit: Fit, residual: Residual, matcher: Matcher) -> 
     implied = moved(to_vector(event.latitude, event.longitude), -fit.offset_km)
     point = moved(fit.pattern.point, pull * offset_km(fit.pattern.point, implied))
     latitude, longitude = map(float, to_degrees(point))
+    lag_s = old.lag_s + pull * (event.origin_time.timestamp() - fit.origin_s)
     return replace(
         old,
         latitude=latitude,
@@ -242,7 +243,7 @@ def _stacked(event: Example, fit: Fit, residual: Residual, matcher: Matcher) -> 
         noise=kept**2 * old.noise[rows] + (share / amplitude) ** 2 * seen.noise,
         weights=before + added,
         quiet=np.where(before > 0, np.minimum(old.quiet[rows], seen.quiet), seen.quiet),
-        lag_s=old.lag_s + pull * (event.origin_time.timestamp() - fit.origin_s),
+        lag_s=min(max(lag_s, -LARGEST_LAG_S), LARGEST_LAG_S),
         place_weight=old.place_weight + _place_weight(event),
     )
 

@@ -19,6 +19,7 @@ from detector.settings import ConditioningSettings
 from detector.synthetics.tables import step_s
 
 ALWAYS = Span.between(None, None)
+LARGEST_LAG_S = 100.0
 
 _LEAST_GAIN = 0.02
 

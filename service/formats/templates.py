@@ -17,7 +17,7 @@ from detector.common.errors import InputError
 from detector.conditioning.filtering import Singles
 from detector.results import Components, Ellipse
 from detector.settings import ConditioningSettings
-from detector.templates.template import Sampling, Sensor, Template
+from detector.templates.template import LARGEST_LAG_S, Sampling, Sensor, Template
 from service.formats.records import Time
 from service.formats.text import printable, read_text, require_content
 
@@ -70,7 +70,7 @@ class _Template(_Part):
     ellipse: _Ellipse
     members: list[Time] = Field(min_length=1)
     band_hz: tuple[float, float]
-    lag_s: float = Field(ge=-100, le=100)
+    lag_s: float = Field(ge=-LARGEST_LAG_S, le=LARGEST_LAG_S)
     place_weight: _Size
     sensors: list[_Sensor] = Field(min_length=1)
 
