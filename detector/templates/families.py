@@ -73,7 +73,8 @@ def with_live_event(
 ) -> list[Template]:
     """For the service: the earlier templates stay, each with the time in which it applies.
 
-    If a new family is one too many, the learned one whose latest stacked event is oldest ends.
+    If a new family is one too many, a learned one ends: the longest idle, and one of a single event
+    before any other. So earthquakes that no catalogue lists yet do not push out a swarm.
     """
     settings, current = matcher.settings.templates, list(filter(is_open, templates))
     new = _learned(current, event, records, matcher)
@@ -84,7 +85,9 @@ def with_live_event(
         kept = retired(templates, new.family, start)
     else:
         kept = list(templates)
-        learned = sorted((t for t in current if t.learned), key=lambda t: max(t.members))
+        learned = sorted(
+            (t for t in current if t.learned), key=lambda t: (len(t.members) > 1, max(t.members))
+        )
         if (excess := len(current) + 1 - settings.families) > len(learned):
             return kept
         for idle in learned[: max(excess, 0)]:

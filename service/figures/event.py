@@ -70,7 +70,9 @@ def _draw_map(axes: Axes, evidence: Evidence) -> None:
     handles = axes.get_legend_handles_labels()[0] + _draw_arrows(chart, evidence)
     axes.legend(handles=handles, loc="upper center", bbox_to_anchor=(0.5, -0.035), ncols=3,
                 fontsize=9, frameon=False)  # fmt: skip
-    maps.name_panel(axes, "(a) Direction from each array toward the source")
+    is_measured = event.method not in ("tensor", "template")
+    title = "from each array toward the source" if is_measured else "as fitted, not as measured"
+    maps.name_panel(axes, f"(a) Direction {title}")
 
 
 def _outline(event: EventRecord) -> tuple[geo.Floats, geo.Floats]:

@@ -9,7 +9,7 @@ from benchmarks.validation.records import errors, nearest
 from detector.common.errors import InputError
 from detector.simulation.recording import Noise, Recording
 from detector.templates.correlation import best_deviations
-from detector.templates.families import with_event
+from detector.templates.families import is_open, with_event, with_live_event
 from tests.detector.worlds import CALM, at, between, lattice, source
 
 STATIONS = lattice(8, 8, 34)
@@ -180,3 +180,13 @@ def test_the_kernel_is_a_weighted_sum_of_correlations(detector, template):
     expected = stacks.max(axis=0).clip(0) / np.sqrt(variance)
     assert expected.max() > 8
     assert best_deviations(pattern, motion, first, count) == pytest.approx(expected, abs=1e-3)
+
+
+def test_one_family_too_many_ends_one_of_a_single_event_first():
+    detector = detector_for(STATIONS, components="NE", templates={"enabled": True, "families": 2})
+    others = source(1300, -230, 30, 4), source(1900, 220, 90, 4)
+    records, templates = records_of(detector, [repeat(200, 4), repeat(700, 4), *others]), []
+    for event in detector.analyse(records, SPAN).events:
+        templates = with_live_event(templates, event, records, detector.matcher)
+    assert [(len(t.members), is_open(t)) for t in templates] == [(1, 0), (2, 1), (1, 0), (1, 1)]
+    assert templates[0].applies.end == templates[1].applies.start > templates[1].members[1]
