@@ -39,7 +39,7 @@ def emphasis_at(motion: Motion, start_s: int) -> Emphasis:
         return "narrow"
     data = motion.data[whole[:: 1 + len(whole) // _SENSORS], :, part]
     noise = (np.abs(np.fft.rfft(data * np.hanning(data.shape[2]))) ** 2).sum(axis=(0, 1))[1:]
-    hz = np.fft.rfftfreq(data.shape[2], sampling.sample_s)[1:]
+    hz = np.fft.rfftfreq(data.shape[2], sampling.sample_s)[1:].astype(float)
     source = pass_band(hz, sampling.band) ** 2
 
     def stack(emphasis: Emphasis) -> float:

@@ -142,4 +142,4 @@ class Sampling:
         steps = np.empty((*delays_s.shape, len(self.bins)), complex)
         steps[...] = np.exp(-1j * (second - first) * delays_s)[..., None]
         steps[..., 0] = np.exp(-1j * first * delays_s)
-        return np.cumprod(steps, axis=-1)
+        return np.asarray(np.cumprod(steps, axis=-1), complex)
