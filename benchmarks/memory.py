@@ -47,7 +47,7 @@ class Northern(SimulatedFeed):
     def __init__(self, clock: Clock, count: int) -> None:
         super().__init__(START, clock)
         self.stations = self.stations[:count]
-        self._recording = Recording(self.stations, Noise())
+        self._recordings = [Recording(self.stations, Noise())]
 
 
 def resident_mib() -> float:

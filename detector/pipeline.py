@@ -16,6 +16,7 @@ from detector.common.stations import Segment, Station
 from detector.common.times import Span, from_seconds
 from detector.conditioning.equalising import BLOCK_S
 from detector.conditioning.records import Records, reach_s
+from detector.events.waveforms import with_waveforms
 from detector.results import LOWEST_RATE_PER_YEAR, Detection, Event
 from detector.settings import DetectorSettings
 from detector.templates.merging import merged
@@ -116,7 +117,7 @@ class Detector:
         events = sorted(map(self._with_shared_rate, found.events), key=_time_and_place)
         return replace(
             found,
-            events=tuple(event for event in events if event.origin_time in span),
+            events=self._with_waveforms([e for e in events if e.origin_time in span], records),
             nearby=tuple(event for event in events if event.origin_time not in span),
         )
 
@@ -140,7 +141,11 @@ class Detector:
             )
         with _one_blas_thread():
             events, families = self.matcher.events(records, span, templates)
-        return Detection(span, records.components, tuple(events), (), (), families=families)
+        kept = self._with_waveforms(events, records)
+        return Detection(span, records.components, kept, (), (), families=families)
+
+    def _with_waveforms(self, events: Sequence[Event], records: Records) -> tuple[Event, ...]:
+        return tuple(with_waveforms(e, records, self.stations, self.settings) for e in events)
 
     def _with_shared_rate(self, event: Event) -> Event:
         """Templates give as many false events as good as this one as its own method does."""

@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import date, datetime
-from typing import Literal
+from typing import Literal, Protocol
+
+import numpy as np
+from numpy.typing import NDArray
 
 from detector.common.times import Span
 
@@ -41,6 +44,8 @@ LOWEST_RATE_PER_YEAR = 1e-12
 HIGHEST_RATE_PER_YEAR = 100_000
 # The RMS in the band that is taken for the noise of a station whose gain is unknown.
 ASSUMED_NOISE_M_S2 = 1.5e-9
+# The sample of a `Waveform` that stands for a gap.
+MISSING = -32768
 
 
 @dataclass(frozen=True)
@@ -94,6 +99,46 @@ class Beam:
     distance_km: float
     start: datetime
     samples: tuple[float, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Waveform:
+    """One station's motion around an event: acceleration is `scale` times `samples`.
+
+    It is in m/s² if `physical`, and a sample that is `MISSING` is a gap. `band` is as recorded in
+    the detector's band, and `fitted` is what a mechanism or a template gives there. `high` is the
+    RMS near 3 Hz of the components in use, and its `component` names them.
+    """
+
+    station: str
+    latitude: float
+    longitude: float
+    kind: Literal["band", "fitted", "high"]
+    component: Literal["N", "E", "Z", "NE"]
+    start: datetime
+    step_s: int
+    scale: float
+    physical: bool
+    samples: NDArray[np.int16]
+
+
+@dataclass(frozen=True)
+class Scores:
+    """What a method's coarse scan saw around an event: through time, and by place at its origin.
+
+    Refining gave the `final` value, which had to reach the `threshold`. The `unit` is coherence
+    under migration, a share of the energy under tensor, and standard deviations for a template.
+    """
+
+    unit: Literal["coherence", "share", "deviations"]
+    final: float
+    threshold: float
+    start: datetime
+    step_s: int
+    through_time: tuple[float | None, ...]
+    latitudes: tuple[float, ...]
+    longitudes: tuple[float, ...]
+    by_place: tuple[float, ...]
 
 
 @dataclass(frozen=True)
@@ -217,6 +262,8 @@ class Event:
     offset_east_km: float | None = None
     offset_north_km: float | None = None
     first_epicentre: tuple[float, float] | None = None
+    waveforms: tuple[Waveform, ...] = field(default=(), compare=False, repr=False)
+    scores: Scores | None = field(default=None, compare=False, repr=False)
 
 
 FAMILY_FIELDS = ("family", "correlation", "offset_east_km", "offset_north_km")
@@ -286,3 +333,14 @@ class Detection:
     assumed: frozenset[tuple[Assumption, str]] = frozenset()
     nearby: tuple[Event, ...] = ()
     families: frozenset[str] = frozenset()
+
+
+class Located(Protocol):
+    """Anything with an origin time and an epicentre."""
+
+    @property
+    def origin_time(self) -> datetime: ...
+    @property
+    def latitude(self) -> float: ...
+    @property
+    def longitude(self) -> float: ...

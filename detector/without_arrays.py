@@ -54,9 +54,11 @@ class TensorStages:
         """Its events are those of `origins`."""
         settings, channels = self._settings, Channels.of(records, self._timing)
         search, events = search_of(self._grid), []
-        for source in Scan(self.network, settings, self._grid, channels, origins).sources():
+        scan = Scan(self.network, settings, self._grid, channels, origins)
+        for source in scan.sources():
             rate = max(search.rate_per_year(source.focus.rarity), LOWEST_RATE_PER_YEAR)
-            events.append(describe(source, records, settings, rate))
+            event = describe(source, records, settings, rate)
+            events.append(replace(event, scores=scan.scores_around(source)))
         step_s = settings.semblance.step_s
         first, last = (ceil(time.timestamp() / step_s) for time in (span.start, span.end))
         times_s = step_s * np.arange(first, last, dtype=float)

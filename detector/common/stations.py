@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime, timedelta
 from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
+
+from detector.common.geo import Floats, to_vector
 
 Unit = Literal["m", "m/s", "m/s2", "rad"]
 
@@ -118,3 +120,8 @@ class Array:
     longitude: float
     aperture_km: float
     stations: tuple[str, ...]
+
+
+def points_of(stations: Sequence[Station]) -> Floats:
+    """Unit vectors from the centre of the earth."""
+    return to_vector([s.latitude for s in stations], [s.longitude for s in stations])

@@ -4,16 +4,18 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
 from detector.common.stations import Segment, Station
+from detector.events.waveforms import waveform
 from detector.mechanism.description import describe
 from detector.mechanism.grid_search import starting_points
 from detector.mechanism.observations import FARTHEST_KM, Booleans, Observations, Origin, observe
 from detector.mechanism.refining import Fit
-from detector.results import Mechanism
+from detector.results import Mechanism, Waveform
 from detector.settings import DetectorSettings
 from detector.synthetics.sources import DEVIATORIC, FULL_TENSOR, SINGLE_FORCE, Basis
 from detector.synthetics.tables import DEPTHS_KM, Table, table_for
@@ -39,6 +41,22 @@ class Solution:
 
     mechanism: Mechanism
     fit: Fit
+
+    def waveforms(self, stations: Sequence[Station], step_s: int) -> list[Waveform]:
+        """The fitted waves of the channels that were used, at this interval."""
+        fit, observed = self.fit, self.fit.observed
+        by_id, found = {station.id: station for station in stations}, []
+        names: tuple[Literal["N", "E", "Z"], ...] = ("N", "E", "Z")
+        for row, c in np.argwhere(observed.used).tolist():
+            first_s, last_s = observed.seconds[observed.weights[row, c] > 0][[0, -1]]
+            seconds = np.arange(first_s, last_s + 1, step_s)
+            waves = np.sinc((seconds[:, None] - observed.seconds) / fit.table.step_s)
+            start_s = observed.origin.origin_time.timestamp() + observed.reference_s[row] + first_s
+            station, motion = by_id[observed.stations[row]], waves @ fit.synthetics[row, c]
+            found.append(
+                waveform(station, "fitted", names[c], start_s, step_s, motion, physical=True)
+            )
+        return found
 
 
 def fit_mechanism(

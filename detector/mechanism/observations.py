@@ -11,14 +11,15 @@ from math import ceil, floor
 import numpy as np
 from numpy.typing import NDArray
 
-from detector.common.geo import Floats, arc_km, offset_km, rounded_arc_km, to_vector
-from detector.common.stations import Segment, Station
+from detector.common.geo import Floats, arc_km, rounded_arc_km, to_vector
+from detector.common.stations import Segment, Station, points_of
 from detector.common.times import Span, from_seconds
 from detector.conditioning.equalising import BLOCK_S
 from detector.conditioning.filtering import Singles
 from detector.conditioning.masking import GOOD
 from detector.conditioning.metadata import StationNames
 from detector.conditioning.records import condition_both, reach_s
+from detector.events.waveforms import ranked_around
 from detector.results import Dropped, DropReason
 from detector.settings import DetectorSettings
 from detector.synthetics.tables import REDUCING_KM_S, step_s
@@ -38,7 +39,6 @@ _MODEL_ERROR, _NEAR_KM, _FAR_KM = 0.3, 15.0, 400.0
 _TOO_LARGE, _TOO_SMALL = 12.0, 40.0
 # Stations share a path if they are this close, as a share of its length.
 _SHARED_PATH = 0.3
-_SECTOR_DEG = 15
 _SPARE_STATIONS = 2
 
 
@@ -124,7 +124,7 @@ def observe(
     """From the segments of `needs`. Only channels whose gain is known are taken."""
     source, most = to_vector(origin.latitude, origin.longitude), settings.mechanism.stations
     by_station = _by_station(segments, stations, source)
-    ranked = _ranked([station for station in stations if station.id in by_station], source)
+    ranked = ranked_around([station for station in stations if station.id in by_station], source)
     motion, good, kept = [], [], list[Station]()
     # Stations are conditioned a batch at a time, until enough of them have proved usable.
     for first in range(0, len(ranked), _SPARE_STATIONS * most):
@@ -150,30 +150,13 @@ def _by_station(
 ) -> dict[str, list[Segment]]:
     """The segments of the stations within reach."""
     names = StationNames(station.id for station in stations)
-    near = rounded_arc_km(source, _points(stations)) <= FARTHEST_KM
+    near = rounded_arc_km(source, points_of(stations)) <= FARTHEST_KM
     wanted = {station.id for station, is_near in zip(stations, near, strict=True) if is_near}
     found: dict[str, list[Segment]] = {}
     for segment in segments:
         if (name := names.find(segment.station_id)) and name in wanted:
             found.setdefault(name, []).append(segment)
     return found
-
-
-def _points(stations: Sequence[Station]) -> Floats:
-    return to_vector([s.latitude for s in stations], [s.longitude for s in stations])
-
-
-def _ranked(stations: Sequence[Station], source: Floats) -> list[Station]:
-    """Near stations first, but each counts as farther for every nearer one in its direction."""
-    stations = sorted(stations, key=lambda station: station.id)
-    points = _points(stations)
-    distances_km, (east, north) = rounded_arc_km(source, points), offset_km(source, points).T
-    sectors = np.degrees(np.arctan2(east, north)).round(3) // _SECTOR_DEG
-    crowding, costs = dict.fromkeys(sectors.tolist(), 0), np.zeros(len(stations))
-    for row in np.argsort(distances_km, kind="stable"):
-        costs[row] = (distances_km[row] + 100) * (1 + crowding[sectors[row]] / 4)
-        crowding[sectors[row]] += 1
-    return [stations[row] for row in np.argsort(costs, kind="stable")]
 
 
 def _condition(
@@ -202,7 +185,7 @@ def _cut(
     settings: DetectorSettings,
 ) -> Observations:
     """Each station's window and its noise before the origin. The weights are 1 or 0."""
-    band, points = settings.conditioning, _points(stations)
+    band, points = settings.conditioning, points_of(stations)
     step, margin_s = step_s(band), _MARGIN_PERIODS / band.low_hz
     origin_s = (origin.origin_time - needs(origin.origin_time, settings).start).total_seconds()
     distances_km = rounded_arc_km(to_vector(origin.latitude, origin.longitude), points)

@@ -21,6 +21,7 @@ from detector.conditioning.filtering import Singles
 from detector.events.counts import same_source
 from detector.events.description import describe
 from detector.events.scene import TIMING_S, Scene
+from detector.events.scores import near_nodes, scores_on_grid
 from detector.events.steering import Steering, Trial
 from detector.migration import rivals
 from detector.migration.background import Background
@@ -29,7 +30,7 @@ from detector.migration.radiation import fit_point_source
 from detector.migration.rivals import EARLIER_S, LATER_S
 from detector.migration.scan_grid import ScanGrid
 from detector.migration.source import Source
-from detector.results import Event, Step
+from detector.results import Event, Scores, Step
 from detector.settings import DetectorSettings
 
 # Refining and the point-source fit make a peak much rarer. So a coarse peak is refined if it has
@@ -54,18 +55,33 @@ def horizon_s(settings: DetectorSettings) -> tuple[float, float]:
 
 def find_events(scene: Scene, grid: ScanGrid, span: Span) -> list[Event]:
     """The events that begin in `span`, each with the paper's counts that agree with it."""
-    sources = _sources(scene, grid, span.padded(EARLIER_S + 2 * TIMING_S, LATER_S + 2 * TIMING_S))
+    scores = grid.scores(scene.windows)
+    wide = span.padded(EARLIER_S + 2 * TIMING_S, LATER_S + 2 * TIMING_S)
+    sources = _sources(scene, grid, scores, wide)
+
+    def event_of(source: Source) -> Event | None:
+        if not rivals.survives(scene, source, sources):
+            return None
+        return replace(_event(scene, source), scores=_scores_around(scene, grid, scores, source))
+
     own = [source for source in sources if scene.time(source.trial.origin_s) in span]
-    events = in_threads(
-        lambda source: _event(scene, source) if rivals.survives(scene, source, sources) else None,
-        own,
+    return [event for event in in_threads(event_of, own) if event]
+
+
+def _scores_around(scene: Scene, grid: ScanGrid, scores: Singles, source: Source) -> Scores | None:
+    trial, start_s = source.trial, scene.records.start_s
+    near, limits = near_nodes(grid.nodes, trial.point), (source.score, source.threshold)
+    first_s = start_s + scene.windows.centre_s(0)
+    times_s = first_s + scene.windows.step_s * np.arange(scores.shape[1], dtype=np.float64)
+    origin_s, values = start_s + trial.origin_s, scores[near].astype(float)
+    return scores_on_grid(
+        "coherence", limits, trial.point, origin_s, grid.nodes[near], times_s, values
     )
-    return [event for event in events if event]
 
 
-def _sources(scene: Scene, grid: ScanGrid, span: Span) -> list[Source]:
+def _sources(scene: Scene, grid: ScanGrid, scores: Singles, span: Span) -> list[Source]:
     """Refined peaks that reach their threshold, best first."""
-    scores, steps = grid.scores(scene.windows), max(1, _PEAK_S // scene.windows.step_s)
+    steps = max(1, _PEAK_S // scene.windows.step_s)
     least = grid.least_scores(_coarse_rarity(scene, grid), len(scene.records.components))
     peaks = [peak for peak in grid.peaks(scores, least, steps) if scene.steps[peak[1]].time in span]
     found: list[Source] = []

@@ -7,13 +7,13 @@ from dataclasses import dataclass, replace
 from datetime import datetime
 from functools import partial
 from math import log10
-from typing import Literal, Protocol
+from typing import Literal
 
 from pydantic import Field
 
 from detector.common.geo import KM_PER_DEGREE, distance_km
 from detector.common.times import Span, iso
-from detector.results import Event
+from detector.results import Event, Located
 from detector.screening.catalog import Catalog, Earthquake
 from detector.screening.wavefront import Wavefront
 from detector.settings import Section
@@ -56,17 +56,6 @@ class ScreeningSettings(Section):
     )
 
 
-class Located(Protocol):
-    """All that screening needs to know of an event."""
-
-    @property
-    def origin_time(self) -> datetime: ...
-    @property
-    def latitude(self) -> float: ...
-    @property
-    def longitude(self) -> float: ...
-
-
 @dataclass(frozen=True)
 class Verdict:
     """A classification, the reason in words, and the catalogue and row behind it."""
@@ -78,7 +67,7 @@ class Verdict:
 
 
 @dataclass(frozen=True)
-class _Pair:
+class Pair:
     """A listed earthquake as seen from an event."""
 
     catalog: str
@@ -114,10 +103,10 @@ def screen(
     earthquake were passing; if it gives None, their timing alone decides.
     """
     pairs = [pair for catalog in catalogs for pair in _pairs(event, catalog, settings)]
-    if matches := [pair for pair in pairs if _matches(pair, settings)]:
+    if matches := [pair for pair in pairs if is_match(pair, settings)]:
         best = min(matches, key=lambda pair: _mismatch(pair, settings))
         return Verdict("earthquake", f"Matches {best}.", best.catalog, best.quake)
-    passing = [pair for pair in pairs if _waves_passing(pair, settings)]
+    passing = [pair for pair in pairs if waves_passing(pair, settings)]
     passing.sort(key=lambda pair: -_excess_magnitude(pair.quake, pair.distance_km, settings))
     seen, note = wavefront() if passing else None, ""
     for pair in passing:
@@ -185,7 +174,7 @@ def _objection(
     event: Located,
     magnitude: float | None,
     seen: Wavefront,
-    pair: _Pair,
+    pair: Pair,
     settings: ScreeningSettings,
 ) -> str | None:
     """Why the waves of a distant earthquake cannot have made an event, if they cannot."""
@@ -200,40 +189,39 @@ def _objection(
     return "do not fit its directions and wavefront"
 
 
-def _pairs(event: Located, catalog: Catalog, settings: ScreeningSettings) -> list[_Pair]:
-    """The earthquakes near in time that can be seen in this band.
-
-    JMA's low-frequency earthquakes accompany deep VLFEs, so they explain nothing. A row with no
-    magnitude is a micro-earthquake in a full list, but a fresh felt one in a bulletin.
-    """
-    quakes = [
-        quake
-        for quake in catalog.within(relevant_span(event.origin_time, settings))
-        if not quake.low_frequency
-        and (
-            not catalog.complete
-            if quake.magnitude is None
-            else quake.magnitude >= settings.min_magnitude
-        )
-    ]
+def _pairs(event: Located, catalog: Catalog, settings: ScreeningSettings) -> list[Pair]:
+    """The earthquakes near in time that can be seen in this band."""
+    near = catalog.within(relevant_span(event.origin_time, settings))
+    quakes = [quake for quake in near if is_visible(quake, catalog, settings)]
     distances = distance_km(
         event.latitude, event.longitude, [q.latitude for q in quakes], [q.longitude for q in quakes]
     )
     return [
-        _Pair(
+        Pair(
             catalog.name, quake, float(km), (event.origin_time - quake.origin_time).total_seconds()
         )
         for quake, km in zip(quakes, distances, strict=True)
     ]
 
 
-def _matches(pair: _Pair, settings: ScreeningSettings) -> bool:
+def is_visible(quake: Earthquake, catalog: Catalog, settings: ScreeningSettings) -> bool:
+    """Whether an earthquake can be seen in this band.
+
+    JMA's low-frequency earthquakes accompany deep VLFEs, so they explain nothing. A row with no
+    magnitude is a micro-earthquake in a full list, but a fresh felt one in a bulletin.
+    """
+    if quake.magnitude is None:
+        return not (quake.low_frequency or catalog.complete)
+    return not quake.low_frequency and quake.magnitude >= settings.min_magnitude
+
+
+def is_match(pair: Pair, settings: ScreeningSettings) -> bool:
     allowed_s = settings.match_s + pair.distance_km / settings.velocity_km_s
     in_time = -allowed_s <= pair.lag_s <= allowed_s + pair.quake.time_precision_s
     return in_time and pair.distance_km <= settings.match_km
 
 
-def _mismatch(pair: _Pair, settings: ScreeningSettings) -> float:
+def _mismatch(pair: Pair, settings: ScreeningSettings) -> float:
     """Lowest for the likeliest source: near in place and time, and above all large."""
     apart = pair.distance_km / settings.match_km + abs(pair.lag_s) / settings.match_s
     return apart - (pair.quake.magnitude or settings.min_magnitude)
@@ -247,7 +235,7 @@ def _excess_magnitude(quake: Earthquake, path_km: float, settings: ScreeningSett
     return quake.magnitude - settings.distant_magnitude - 1.66 * log10(degrees / 10)
 
 
-def _waves_passing(pair: _Pair, settings: ScreeningSettings) -> bool:
+def waves_passing(pair: Pair, settings: ScreeningSettings) -> bool:
     """Whether the event lies between a large earthquake's first visible wave and its coda's end.
 
     Body waves are about a tenth of the surface waves, so they need one more unit of magnitude.

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from math import log10
 from typing import Literal
 
@@ -11,6 +12,7 @@ from detector.arrays.network import Network
 from detector.common.geo import (
     arc_km,
     azimuthal_gap_deg,
+    moved,
     normalised,
     offset_km,
     to_degrees,
@@ -18,8 +20,10 @@ from detector.common.geo import (
 from detector.common.times import from_seconds
 from detector.conditioning.records import Records
 from detector.events.description import BEAM_HALF_S
+from detector.events.scores import scores_of
 from detector.events.size import high_low_ratio
-from detector.results import Beam, Ellipse, Event, Reading
+from detector.events.waveforms import waveform
+from detector.results import Beam, Ellipse, Event, Reading, Scores, Waveform
 from detector.settings import DetectorSettings
 from detector.templates.fitting import Fit
 from detector.templates.motion import Indexes
@@ -63,6 +67,42 @@ def describe(match: Match, records: Records, network: Network, rate_per_year: fl
         correlation=judgement.correlation,
         offset_east_km=float(fit.offset_km[0]),
         offset_north_km=float(fit.offset_km[1]),
+        waveforms=tuple(_fitted(fit, network)),
+        scores=_scores(match),
+    )
+
+
+def _fitted(fit: Fit, network: Network) -> Iterator[Waveform]:
+    pattern, sampling = fit.pattern, fit.pattern.sampling
+    for k in np.flatnonzero(fit.frames.weights).tolist():
+        sensor, station = pattern.sensors[k], network.stations[pattern.stations[k]]
+        start_s = sampling.sample_s * int(fit.frames.sample + pattern.starts[k] - sampling.margin)
+        names: tuple[Literal["N", "E", "Z"], ...] = (
+            ("Z",) if sensor.components == "Z" else ("N", "E")
+        )
+        for name, waves in zip(names, fit.waves[k], strict=False):
+            yield waveform(
+                station, "fitted", name, start_s, sampling.sample_s, waves, physical=sensor.physical
+            )
+
+
+def _scores(match: Match) -> Scores:
+    fit, pattern, sampling = match.fit, match.fit.pattern, match.fit.pattern.sampling
+    axis_km = np.linspace(-2, 2, 15) * pattern.settings.templates.reach_km
+    offsets_km = np.stack(np.meshgrid(axis_km, axis_km), axis=-1).reshape(-1, 2)
+    used = pattern.scanned[fit.frames.weights[pattern.scanned] > 0]
+    delays_s = pattern.relative_delays_s(offsets_km)[:, used] + fit.delays_s @ pattern.usual_shares
+    weighted = fit.frames.crossed[used] * normalised(fit.frames.weights[used])[:, None]
+    stacks = np.einsum("sf,psf->pf", weighted, sampling.delayed(-delays_s))
+    lags_s = sampling.sample_s * np.arange(-2, 2.1, 0.5)
+    return scores_of(
+        "deviations",
+        (match.judgement.deviations, match.needed),
+        match.first * sampling.sample_s + round(pattern.template.lag_s),
+        sampling.sample_s,
+        match.coarse,
+        moved(pattern.point, offsets_km),
+        (stacks @ sampling.delayed(lags_s).T).real.max(axis=1),
     )
 
 

@@ -8,8 +8,7 @@ from dataclasses import replace
 from math import hypot
 
 from detector.common.geo import distance_km
-from detector.results import FAMILY_FIELDS, Event
-from detector.screening.verdicts import Located
+from detector.results import FAMILY_FIELDS, Event, Located
 from detector.settings import LocationSettings
 
 _SAME_MAGNITUDE = 0.3

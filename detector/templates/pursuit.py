@@ -42,8 +42,13 @@ def horizon_s(settings: DetectorSettings) -> tuple[int, int]:
 
 @dataclass(frozen=True, eq=False)
 class Match:
+    """`coarse` is the coarse scan from the `first` sample on, with only this match left in."""
+
     fit: Fit
     judgement: Judgement
+    needed: float
+    first: int
+    coarse: Floats
 
 
 class Pursuit:
@@ -82,8 +87,15 @@ class Pursuit:
                 if self._is_seen(alone) and not self._is_left_over(alone, fit):
                     judgement = Judgement.of(alone, self.residual)
                     if round(judgement.deviations, 3) > self._needed[fit.pattern]:
-                        found.append(Match(alone, judgement))
-        return found
+                        found.append((fit, alone, judgement))
+        return [self._match(*each) for each in found]
+
+    def _match(self, fit: Fit, alone: Fit, judgement: Judgement) -> Match:
+        pattern = fit.pattern
+        self.residual.add(fit.waves, fit.frames.rows, fit.frames.places)
+        coarse = self._coarse(pattern) * self._least[pattern]
+        self._take_out(fit)
+        return Match(alone, judgement, self._needed[pattern], int(self._samples[0]), coarse)
 
     def put_back(self, fit: Fit) -> None:
         self.fits.remove(fit)

@@ -17,7 +17,9 @@ from detector.common.geo import EARTH_RADIUS_KM, Floats
 from detector.common.kernels import in_threads
 from detector.common.times import Span
 from detector.conditioning.filtering import Singles
+from detector.events.scores import near_nodes, scores_on_grid
 from detector.migration.false_alarms import Search
+from detector.results import Scores
 from detector.settings import DetectorSettings
 from detector.tensor.channels import CHANNELS_OF_SENSOR, ORIGINS, Block, Channels, Timing
 from detector.tensor.focus import LARGEST_LAG_S, Focus, Trial, rarity_of, share_for, window_s
@@ -112,6 +114,15 @@ class Scan:
             and not _is_claimed(source.focus, [better.focus for better in found[:rank]])
             and source.passes_guards(self._settings)
         ]
+
+    def scores_around(self, source: Source) -> Scores | None:
+        trial, step_s = source.focus.trial, self._channels.timing.origin_step_s
+        near = near_nodes(self._grid.nodes, trial.point)
+        numbers = np.repeat(self._numbers[near], ORIGINS, axis=1)
+        shares = np.where(self._matches[near] > 0, self._matches[near] / (numbers + 1e-9), np.nan)
+        times_s = self._start_s + step_s * np.arange(shares.shape[1], dtype=float)
+        limits, nodes = (source.focus.share, source.threshold), self._grid.nodes[near]
+        return scores_on_grid("share", limits, trial.point, trial.origin_s, nodes, times_s, shares)
 
     def _match(self, start_s: int) -> tuple[Block | None, Singles, Floats]:
         """A block, its matches, and the independent numbers in each node's windows."""
