@@ -36,6 +36,7 @@ from service.feeds.fdsn import FdsnFeed
 from service.feeds.files import FileFeed
 from service.feeds.seedlink import LONGEST_RECORD_S, SeedLinkFeed
 from service.formats.assumptions import grouped
+from service.formats.overlays import read_overlay
 from service.formats.spans import without
 from service.store.comparisons import stored_disagreements
 from service.store.database import network_drive_warning, probe_database, read_if_ready
@@ -83,6 +84,13 @@ def check(config: Config, clock: Clock) -> Iterator[Finding]:
     yield from _disagreements(sampled, stored)
     yield from _catalogs(config, clock, arrays)
     yield from _alerts(config.alerts, config.detector.method)
+    for overlay in config.overlays:
+        try:
+            drawn = read_overlay(overlay.name, overlay.path)
+            detail = f"{overlay.name}: lines {len(drawn.lines)}, points {len(drawn.points)}"
+            yield Finding("ok", "overlay", detail)
+        except _FAILURES as error:
+            yield Finding("failed", "overlay", str(error))
 
 
 def _alerts(settings: AlertSettings, method: Method) -> Iterator[Finding]:

@@ -17,7 +17,7 @@ from detector.common.times import Span, floor_time, iso
 from detector.neighbours.disagreement import Fault
 from detector.results import Outage
 from service.api.context import Service, json_reply, reading, service_of
-from service.api.detectability import RegionSeries, processed_part, region_series, sums_by_bin
+from service.api.detectability import RegionSeries, processed_part, region_series
 from service.formats.records import Record, Time
 from service.store.availability import shares, station_seconds
 from service.store.comparisons import stored_disagreements
@@ -26,6 +26,7 @@ from service.store.runs import DAY_S
 from service.store.search import Name, Period
 from service.store.spans import SPAN_SUMMARY, overlapping, span_of
 from service.store.tables import availability, days, monthly_availability
+from service.store.watched import sums_by_bin
 
 router = APIRouter(tags=["network"])
 

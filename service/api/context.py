@@ -13,6 +13,7 @@ from sqlalchemy import Connection, Engine, Executable, Row, bindparam, select
 
 from service.config.areas import Region
 from service.config.sections import Config
+from service.formats.overlays import read_overlay
 from service.store.points import PointCache
 from service.store.runs import LIVE, Clock, stored_content
 from service.store.search import Filters, Name
@@ -32,6 +33,7 @@ class Service:
         self.engine, self.clock, self.config, self.store = engine, clock, config, store
         self.reader = engine.execution_options(isolation_level="AUTOCOMMIT")
         self.events, self.counts = PointCache("events"), PointCache("counts")
+        self.overlays = [read_overlay(each.name, each.path) for each in config.overlays]
         self.writers = CapacityLimiter(2)
         self.closing = threading.Event()
         self._networks: dict[str, Any] = {}

@@ -2,11 +2,8 @@
 
 from __future__ import annotations
 
-from bisect import bisect_left, bisect_right
-from collections import defaultdict
-from collections.abc import Iterator, Sequence
-from datetime import datetime, timedelta
-from itertools import pairwise
+from collections.abc import Sequence
+from datetime import timedelta
 from typing import Annotated, Any
 
 import numpy as np
@@ -17,21 +14,19 @@ from sqlalchemy import Connection, Row, func, select
 
 from detector.common.cells import CELL_DEG, centre_of
 from detector.common.times import Span, floor_time, iso
-from detector.detectability.maps import Sums, added, scaled, summarise
+from detector.detectability.maps import Sums, added
 from service.api.context import json_reply, reading
-from service.config.areas import Region, cells_of
+from service.config.areas import Region
 from service.formats.records import Record, Time
-from service.store.detectability import daily_sums, span_sums
-from service.store.points import midnight
 from service.store.runs import DAY_S
 from service.store.search import Period
-from service.store.spans import latest_telling_span, overlapping, span_of
-from service.store.tables import days, spans
+from service.store.spans import latest_telling_span, span_of
+from service.store.tables import spans
+from service.store.watched import last_midnight, region_values, sums_by_bin
 
 router = APIRouter(tags=["network"])
 
 _SPANS_UP_TO_S = 3 * DAY_S
-_COLUMNS = spans.c["start_time", "end_time", "detectability"]
 
 
 class Grid(Record):
@@ -73,7 +68,7 @@ def get_detectability(request: Request, period: Annotated[Period, Query()]) -> R
         else:
             span = (latest := latest_telling_span(connection, run.id)) and span_of(latest)
         if span and span.duration_s > _SPANS_UP_TO_S:
-            span = Span(floor_time(span.start, DAY_S), _last_midnight(span) + timedelta(days=1))
+            span = Span(floor_time(span.start, DAY_S), last_midnight(span) + timedelta(days=1))
         parts = sums_by_bin(connection, run.id, [span.start, span.end]) if span else [None]
     if span is None or (sums := parts[0]) is None:
         span, sums = None, added([])
@@ -113,57 +108,3 @@ def region_series(
         "watched": [watched for watched, _ in values],
         "smallest_magnitude": [smallest for _, smallest in values],
     }
-
-
-def region_values(
-    sums: Sums | None, length_s: float, region: Region | None
-) -> tuple[float | None, float | None]:
-    """The watched share, and the smallest magnitude."""
-    if sums is None:
-        return None, None
-    summary = summarise(sums, cells_of(region) if region else None)
-    return min(round(summary.watched_s / length_s, 3), 1.0), summary.smallest_magnitude
-
-
-def sums_by_bin(
-    connection: Connection, run_id: int, edges: Sequence[datetime]
-) -> list[Sums | None]:
-    """The sums between each two edges, or None where some processed time has no map."""
-    whole = Span(edges[0], edges[-1])
-    in_days = all(edge == floor_time(edge, DAY_S) for edge in edges)
-    parts: dict[int, list[Sums | None]] = defaultdict(list)
-    for time, sums in (_of_days if in_days else _of_spans)(connection, run_id, whole, edges):
-        parts[bisect_right(edges, time) - 1].append(sums)
-    known = ([s for s in parts[at] if s is not None] for at in range(len(edges) - 1))
-    return [
-        (each[0] if len(each) == 1 else added(each)) if len(each) == len(parts[at]) else None
-        for at, each in enumerate(known)
-    ]
-
-
-def _of_days(
-    connection: Connection, run_id: int, whole: Span, _edges: Sequence[datetime]
-) -> Iterator[tuple[datetime, Sums | None]]:
-    first, last = whole.start.date(), _last_midnight(whole).date()
-    unmapped = select(days.c.day).where(
-        days.c.run_id == run_id,
-        days.c.day.between(first, last),
-        days.c.mapped_s < days.c.processed_s,
-    )
-    yield from ((midnight(day), None) for day in connection.scalars(unmapped).all())
-    yield from ((midnight(day), sums) for day, sums in daily_sums(connection, run_id, first, last))
-
-
-def _of_spans(
-    connection: Connection, run_id: int, whole: Span, edges: Sequence[datetime]
-) -> Iterator[tuple[datetime, Sums | None]]:
-    for row in overlapping(connection, run_id, whole, _COLUMNS):
-        span, sums = span_of(row), span_sums(row)
-        first = max(bisect_right(edges, span.start) - 1, 0)
-        for pair in pairwise(edges[first : bisect_left(edges, span.end) + 1]):
-            share = span.clipped(Span(*pair)).duration_s / span.duration_s
-            yield pair[0], None if sums is None else scaled(sums, share)
-
-
-def _last_midnight(span: Span) -> datetime:
-    return floor_time(span.end - timedelta(microseconds=1), DAY_S)

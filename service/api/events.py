@@ -11,7 +11,7 @@ from sqlalchemy import Connection, Row, select
 
 from service.alerts.rules import with_alerts
 from service.api.context import RunName, json_reply, one, reading, region_of, service_of
-from service.api.guards import may_write
+from service.api.guards import may_write, user_of
 from service.api.models import Beam, Count, EventDetail, Output, Page, Problem, ReviewRequest, Study
 from service.formats.records import StoredRecord
 from service.store.estimates import recalibrate
@@ -47,7 +47,7 @@ def list_events(request: Request, search: Annotated[EventSearch, Query()]) -> Re
 def get_event(request: Request, event_id: Name, run: RunName = LIVE) -> EventDetail:
     """One event, with its counts, each array's reading, and its history."""
     with reading(request, run) as (connection, found):
-        event = _event(connection, found, event_id)
+        event = stored_event(connection, found, event_id)
         behind = select(*evidence.c["counts", "readings"]).where(evidence.c.event_key == event.key)
         steps, readings = connection.execute(behind).one()
         network = service_of(request).network(connection, event.network_id)
@@ -87,8 +87,8 @@ def _review(request: Request, event_id: str, review: ReviewRequest, run: str) ->
         visit = visit_run(service.engine, service.clock, service.config, found)
         writer = with_alerts(visit, service.config)
     with writer.transaction() as transaction:
-        event = _event(transaction.connection, found, event_id)
-        remarks = review.reviewer or None, review.note or None
+        event = stored_event(transaction.connection, found, event_id)
+        remarks = user_of(request) or review.reviewer or None, review.note or None
         review_event(transaction, event, review.decision, *remarks, review.classification)
         if review.classification and event.automatic_classification == "earthquake":
             recalibrate(transaction)
@@ -99,7 +99,7 @@ def _review(request: Request, event_id: str, review: ReviewRequest, run: str) ->
 def list_beams(request: Request, event_id: Name, run: RunName = LIVE) -> Page[Beam]:
     """The waveform that each array saw."""
     with reading(request, run) as (connection, found):
-        key = _event(connection, found, event_id).key
+        key = stored_event(connection, found, event_id).key
         query = select(evidence.c.beams).where(evidence.c.event_key == key)
         return Page[Beam](items=connection.execute(query).scalar_one())
 
@@ -110,7 +110,7 @@ def list_studies(request: Request, event_id: Name, run: RunName = LIVE) -> Page[
     has_figure = studies.c.figure.is_not(None).label("has_figure")
     query = select(*studies.c["id", "kind", "time", "result"], has_figure).order_by(studies.c.id)
     with reading(request, run) as (connection, found):
-        key = _event(connection, found, event_id).key
+        key = stored_event(connection, found, event_id).key
         rows = connection.execute(query.where(studies.c.event_key == key))
         return Page[Study](items=[Study.model_validate(row) for row in rows])
 
@@ -129,7 +129,7 @@ def get_study_figure(
     """A study's figure."""
     query = select(studies.c.figure).where(studies.c.id == study_id, studies.c.figure.is_not(None))
     with reading(request, run) as (connection, found):
-        key = _event(connection, found, event_id).key
+        key = stored_event(connection, found, event_id).key
         study = one(connection, query.where(studies.c.event_key == key), f"figure {study_id}")
     return Response(study.figure, media_type=_PNG)
 
@@ -157,7 +157,7 @@ def _page_of(model: type[Page[Any]], found: Found, **shared: object) -> Response
     return json_reply(model(items=items, next=found.next).model_dump_json())
 
 
-def _event(connection: Connection, run: Row[Any], event_id: str) -> Row[Any]:
+def stored_event(connection: Connection, run: Row[Any], event_id: str) -> Row[Any]:
     query = select(events).where(events.c.run_id == run.id, events.c.id == event_id)
     return one(connection, query, f"event {event_id}")
 

@@ -19,18 +19,29 @@ _BEARER = HTTPBearer(auto_error=False, description="`api.token`, or for reads `a
 
 async def may_read(request: Request) -> None:
     api = service_of(request).config.api
-    if api.read_token and not (_bears(request, api.read_token) or _bears(request, api.token)):
+    if api.read_token and not (_bears(request, api.read_token) or _is_writer(request)):
         raise _unauthorised()
 
 
 async def may_write(request: Request, _documented: Annotated[object, Depends(_BEARER)]) -> None:
     api = service_of(request).config.api
-    if api.token is None:
+    if api.token is None and not api.tokens:
         raise HTTPException(403, "writes are off until api.token is set")
-    if not _bears(request, api.token):
+    if not _is_writer(request):
         if _bears(request, api.read_token):
             raise HTTPException(403, "this token is only for reading")
         raise _unauthorised()
+
+
+def user_of(request: Request) -> str | None:
+    """The name of the token that a request bears, if it is one of `api.tokens`."""
+    tokens = service_of(request).config.api.tokens
+    names = [name for name, token in tokens.items() if _bears(request, token)]
+    return names[0] if names else None
+
+
+def _is_writer(request: Request) -> bool:
+    return _bears(request, service_of(request).config.api.token) or user_of(request) is not None
 
 
 class BodyLimit:

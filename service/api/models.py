@@ -208,6 +208,7 @@ class Status(Record):
     catalogs: list[Catalog]
     health: Health
     writable: bool = Field(description="Whether a token for writes has been set.")
+    user: str | None = Field(None, description="The name of the token that this request bore.")
 
 
 class RunSummary(Record):

@@ -11,6 +11,7 @@ from sqlalchemy import Row
 from service.api.context import RunName, reading, service_of
 from service.api.models import Array, Page, Station
 from service.config.areas import Region
+from service.formats.overlays import Overlay
 from service.store.runs import LIVE
 from service.store.spans import latest_span
 
@@ -53,6 +54,12 @@ def list_arrays(request: Request, run: RunName = LIVE) -> Page[Array]:
 def list_regions(request: Request) -> Page[Region]:
     """The config's named regions."""
     return Page[Region](items=list(service_of(request).config.regions))
+
+
+@router.get("/overlays")
+def list_overlays(request: Request) -> Page[Overlay]:
+    """The lines and points that the config adds to every map."""
+    return Page[Overlay](items=service_of(request).overlays)
 
 
 def _state(span: Row[Any], station: str) -> dict[str, Any]:

@@ -15,13 +15,13 @@ from sqlalchemy import Engine, select
 
 from detector.common.geo import KM_PER_DEGREE, Floats
 from service.api.context import json_reply, reading, region_of, service_of
-from service.api.detectability import region_values, sums_by_bin
 from service.config.areas import Region
 from service.formats.records import Record
 from service.store.points import midnight, stretches
 from service.store.runs import DAY_S
 from service.store.search import Filters
 from service.store.tables import days
+from service.store.watched import region_values, sums_by_bin
 
 router = APIRouter(prefix="/statistics", tags=["statistics"])
 

@@ -8,6 +8,7 @@ from fastapi import APIRouter, HTTPException, Request
 from sqlalchemy import Row, func, select
 
 from service.api.context import RunName, one, reading, service_of
+from service.api.guards import user_of
 from service.api.models import Page, RunSummary, Status
 from service.catalogs.coverage import coverage_doubts, describe_coverage
 from service.config.sections import Config
@@ -44,7 +45,8 @@ def get_status(request: Request, run: RunName = LIVE) -> Status:
                 "live_arrays": span and span.live_arrays,
                 "events": service.events.of(connection, found).tally(),
                 "health": examine(connection, found, service.config, now, unwritable),
-                "writable": service.config.api.token is not None,
+                "writable": bool(service.config.api.token or service.config.api.tokens),
+                "user": user_of(request),
                 "catalogs": [_catalog(row, service.config) for row in connection.execute(listed)],
             }
         )

@@ -10,8 +10,10 @@ from typing import TYPE_CHECKING
 
 from detector.common.stations import Array, Station
 from detector.common.times import Span
-from detector.results import Beam, Detection, Reading, Step
+from detector.events.spectrum import Spectrum, spectrum_of
+from detector.results import Beam, Detection, Reading, Scores, Step, Waveform
 from detector.settings import LocationSettings
+from service.formats.overlays import Overlay
 from service.formats.records import EventRecord
 
 if TYPE_CHECKING:
@@ -32,6 +34,11 @@ class Evidence:
     arrays: Mapping[str, Array | Station]
     stations: Sequence[Array | Station]
     gates: LocationSettings
+    waveforms: Sequence[Waveform] = ()
+    scores: Scores | None = None
+    spectrum: Spectrum | None = None
+    earthquake_spectrum: Spectrum | None = None
+    overlays: Sequence[Overlay] = ()
 
 
 def shown_span(origin_time: datetime) -> Span:
@@ -68,7 +75,7 @@ class EvidenceKeeper:
         for event, record in zip(found.events, found.records, strict=True):
             shown = shown_span(event.origin_time)
             own = steps[bisect_left(times, shown.start) : bisect_left(times, shown.end)]
-            made.append(
-                Evidence(record, event.readings, event.beams, own, arrays, detector.stations, gates)
-            )
+            seen = event.readings, event.beams, own, arrays, detector.stations, gates
+            spectrum = spectrum_of(event, event.waveforms, detector.settings.conditioning)
+            made.append(Evidence(record, *seen, event.waveforms, event.scores, spectrum))
         return made

@@ -12,8 +12,10 @@ from sqlalchemy import select
 from detector.common.errors import InputError
 from detector.common.stations import Station, is_simulated
 from detector.common.times import iso
+from detector.events.waveforms import step_for
 from detector.mechanism.fitting import NoMechanismError, Solution, fit_mechanism
 from detector.mechanism.observations import Origin, needs
+from detector.results import Waveform
 from detector.settings import DetectorSettings
 from service.archive.scan import stations_of
 from service.archive.stored_runs import stored_run
@@ -33,6 +35,7 @@ class Fitted:
     solution: Solution
     origin: Origin
     simulated: bool
+    waveforms: Sequence[Waveform]
 
 
 def fit_in_files(
@@ -60,7 +63,7 @@ def fit_stored(config: Config, clock: Clock, run_name: str, event_id: str, *, sa
         fitted = fit_in_service(config, clock, Origin(row.origin_time, row.latitude, row.longitude))
         if save:
             visit = visit_run(connection.engine, clock, config, run)
-            save_mechanism(visit, row, fitted.solution.mechanism, None)
+            save_mechanism(visit, row, fitted.solution.mechanism, None, fitted.waveforms)
     return fitted
 
 
@@ -72,4 +75,6 @@ def _fit(
         solution = fit_mechanism(segments, stations, origin, settings)
     except (NoMechanismError, FeedError) as error:
         raise InputError(f"{name}: {error}") from None
-    return Fitted(solution, origin, is_simulated(stations))
+    return Fitted(
+        solution, origin, is_simulated(stations), solution.waveforms(stations, step_for(settings))
+    )

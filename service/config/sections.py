@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated, Literal, Self
 
 from pydantic import (
     AfterValidator,
@@ -12,6 +12,7 @@ from pydantic import (
     SecretStr,
     ValidationInfo,
     field_validator,
+    model_validator,
 )
 
 from detector.screening.calibration import CalibrationSettings
@@ -21,6 +22,7 @@ from service.config.alerts import AlertSettings, HealthSettings
 from service.config.areas import Region
 from service.config.sources import (
     CatalogSettings,
+    ConfigPath,
     StationSettings,
     WaveformSettings,
     beside_config,
@@ -41,6 +43,8 @@ def _strong(token: SecretStr | None) -> SecretStr | None:
 
 
 _Token = Annotated[SecretStr | None, AfterValidator(_strong)]
+_NamedToken = Annotated[SecretStr, Field(min_length=1), AfterValidator(_strong)]
+_Name = Annotated[str, matching(r"[^\x00-\x1f]{1,200}", "a name on one line")]
 _Origin = Annotated[str, matching(r"https?://[\w.:\[\]-]+", "https://example.org, with no path")]
 _PublicUrl = Annotated[
     str,
@@ -63,6 +67,14 @@ class DatabaseSettings(Section):
         description="Per-step output this far behind the cursor is deleted. If unset, none is. "
         "Events and counts are always kept.",
         examples=[365],
+    )
+    keep_waveforms_days: float | None = Field(
+        None,
+        gt=0,
+        le=1e5,
+        description="Events this far behind the cursor lose their station records, under 200 kB "
+        "each, unless they are confirmed. If unset, none does.",
+        examples=[730],
     )
 
     @field_validator("url")
@@ -87,6 +99,11 @@ class ApiSettings(Section):
         "Better, set VLFE_API__TOKEN.",
         examples=["make-one-with-openssl-rand"],
     )
+    tokens: dict[_Name, _NamedToken] = Field(
+        {},
+        description="More tokens for writes, by name. A review that bears one is signed with it.",
+        examples=[{}],
+    )
     read_token: _Token = Field(
         None,
         description="If set, reads need this token or the other.",
@@ -99,6 +116,23 @@ class ApiSettings(Section):
     )
     cors_origins: Annotated[tuple[_Origin, ...], BeforeValidator(listed)] = Field(
         (), description="Other sites whose pages may call it.", examples=[["https://example.org"]]
+    )
+
+    @model_validator(mode="after")
+    def _distinct(self) -> Self:
+        given = [each.get_secret_value() for each in self.tokens.values()]
+        others = {each.get_secret_value() for each in (self.token, self.read_token) if each}
+        if len(set(given) - others) < len(given):
+            raise ValueError("each of tokens must differ from every other token")
+        return self
+
+
+class OverlaySettings(Section):
+    """Lines and points to draw on every map, such as trenches, faults or depth contours."""
+
+    name: _Name = Field(description="Its name in the legend.", examples=["Nankai Trough"])
+    path: ConfigPath = Field(
+        description="A GeoJSON file, in longitude and latitude.", examples=["trough.geojson"]
     )
 
 
@@ -180,6 +214,7 @@ class Config(Science):
     log: LogSettings = LogSettings()
     health: HealthSettings = HealthSettings()
     regions: tuple[Region, ...] = ()
+    overlays: tuple[OverlaySettings, ...] = ()
     alerts: AlertSettings = AlertSettings()
 
     @field_validator("regions")

@@ -23,6 +23,7 @@ from service.store.revisions import add_event, revise_event
 from service.store.runs import Transaction
 from service.store.tables import counts, events, evidence, spans
 from service.store.verdicts import screen_found, verdict_columns
+from service.store.waveforms import forget_fitted, save_waveforms
 
 _NEVER = datetime.max.replace(tzinfo=UTC)
 # An event found again within this time and distance is the same event.
@@ -170,6 +171,10 @@ def _save_evidence(transaction: Transaction, key: int, event: Event) -> None:
         for beam in event.beams
     ]
     row = {"event_key": key, "counts": event.counts, "readings": event.readings, "beams": beams}
+    row["scores"] = event.scores
+    if event.mechanism_reason:  # no fit is due, so an earlier one's waves would stay for good
+        forget_fitted(transaction, key)
+    save_waveforms(transaction, key, event.origin_time, event.waveforms)
     transaction.connection.execute(evidence.delete().where(evidence.c.event_key == key))
     transaction.connection.execute(evidence.insert(), row)
 

@@ -3,15 +3,17 @@
 from __future__ import annotations
 
 import json
+from collections.abc import Sequence
 from typing import Any
 
 from sqlalchemy import Row, select
 
-from detector.results import Mechanism
+from detector.results import Mechanism, Waveform
 from service.store.columns import json_text
 from service.store.revisions import publish
 from service.store.runs import Run, Transaction
 from service.store.tables import events
+from service.store.waveforms import forget_fitted, read_waveforms, save_waveforms
 
 _DUE = "It has not been fitted yet."
 
@@ -44,15 +46,25 @@ def count_attempt(run: Run, row: Row[Any]) -> None:
 
 
 def save_mechanism(
-    run: Run, row: Row[Any], mechanism: Mechanism | None, reason: str | None
+    run: Run,
+    row: Row[Any],
+    mechanism: Mechanism | None,
+    reason: str | None,
+    fitted: Sequence[Waveform] = (),
 ) -> None:
     """Nothing is stored if the event has moved since `row` was read."""
     with run.transaction() as transaction:
-        update_fit(transaction, row, mechanism_columns(mechanism, reason))
+        if update_fit(transaction, row, mechanism_columns(mechanism, reason)):
+            forget_fitted(transaction, row.key)
+            recorded = {
+                (w.station, w.component) for w in read_waveforms(transaction.connection, row.key)
+            }
+            shown = [each for each in fitted if (each.station, each.component) in recorded]
+            save_waveforms(transaction, row.key, row.origin_time, shown)
 
 
-def update_fit(transaction: Transaction, row: Row[Any], columns: dict[str, Any]) -> None:
-    """An event counts as updated only if users would see a difference."""
+def update_fit(transaction: Transaction, row: Row[Any], columns: dict[str, Any]) -> bool:
+    """False if it has moved. It counts as updated only if users would see a difference."""
     unmoved = [events.c[name] == getattr(row, name) for name in ("key", "origin_time", "latitude")]
     shown = {name: columns[name] for name in ("mechanism", "mechanism_reason") if name in columns}
     if has_changed := any(getattr(row, name) != value for name, value in shown.items()):
@@ -60,3 +72,4 @@ def update_fit(transaction: Transaction, row: Row[Any], columns: dict[str, Any])
     update = events.update().where(*unmoved).values(columns).returning(events)
     if (saved := transaction.connection.execute(update).first()) and has_changed:
         publish(transaction, [saved._asdict()])
+    return saved is not None

@@ -244,6 +244,20 @@ evidence = Table(
     metadata,
     _link("event_key", events.c.key, key=True),
     *_required(Packed, "counts", "readings", "beams"),
+    Column("scores", Packed),
+)
+
+# An event's station records, and apart from them its fitted waves, which come later. They repeat
+# its origin time, by which they are pruned.
+waveforms = Table(
+    "waveforms",
+    metadata,
+    _link("event_key", events.c.key, key=True),
+    Column("fitted", Boolean, primary_key=True),
+    _link("run_id", runs.c.id),
+    *_required(UtcTime, "origin_time"),
+    *_required(Packed, "content"),
+    Index(None, "run_id", "origin_time"),
 )
 
 # One row for each revision of an event. Within a run, keys rise in the order of commits.

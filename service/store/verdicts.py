@@ -9,13 +9,19 @@ from functools import partial
 from typing import Any
 
 from pydantic import TypeAdapter
-from sqlalchemy import ColumnElement, Row, select
+from sqlalchemy import ColumnElement, Connection, Row, select
 
 from detector.common.times import Span
-from detector.results import Event, Reading
+from detector.results import Event, Located, Reading
 from detector.screening.catalog import Catalog, Earthquake
 from detector.screening.completeness import Scope
-from detector.screening.verdicts import Located, Verdict, relevant_span, screen, screen_detected
+from detector.screening.verdicts import (
+    ScreeningSettings,
+    Verdict,
+    relevant_span,
+    screen,
+    screen_detected,
+)
 from detector.screening.wavefront import Wavefront
 from service.store.columns import json_text
 from service.store.estimates import recalibrate
@@ -98,13 +104,24 @@ def _centres(transaction: Transaction, network_id: str) -> dict[str, tuple[float
 
 
 def _catalogs_around(transaction: Transaction, located: Sequence[Located]) -> list[Catalog]:
+    run = transaction.run
+    return catalogs_around(transaction.connection, run.id, run.science.screening, located)
+
+
+def catalogs_around(
+    connection: Connection,
+    run_id: int,
+    screening: ScreeningSettings,
+    located: Sequence[Located],
+    later_s: float = 0,
+) -> list[Catalog]:
     """The run's catalogues, each with its whole coverage but only the rows near these events."""
     if not located:
         return []
-    execute, screening = transaction.connection.execute, transaction.run.science.screening
+    execute = connection.execute
     reaches = [relevant_span(event.origin_time, screening) for event in located]
-    span = Span(min(reaches).start, max(reaches).end)
-    listed = select(catalogs).where(catalogs.c.run_id == transaction.run.id)
+    span = Span(min(reaches).start, max(reaches).end).padded(0, later_s)
+    listed = select(catalogs).where(catalogs.c.run_id == run_id)
     rows = select(*EARTHQUAKE_COLUMNS).where(
         earthquakes.c.origin_time.between(span.start, span.end)
     )

@@ -34,6 +34,7 @@ from service.store.lease import Lease
 from service.store.runs import Clock, State, register_run
 from service.store.spans import Job, commit, keep_as_it_is, prune_steps, receipts
 from service.store.verdicts import adopt_settings
+from service.store.waveforms import prune_waveforms
 from service.worker.catalog_watch import CatalogSource, CatalogWatch
 from service.worker.families import FamilyKeeper
 from service.worker.health import UNWRITABLE
@@ -169,6 +170,8 @@ class Cycle:
             self._work()
         if keep_days := self._run.config.database.keep_steps_days:
             prune_steps(self._run, keep_days)
+        if keep_days := self._run.config.database.keep_waveforms_days:
+            prune_waveforms(self._run, keep_days)
         self._store.worker_failure = None
         if trouble := self._inputs.feed.trouble():
             raise FeedError(trouble)

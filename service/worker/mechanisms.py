@@ -3,18 +3,19 @@
 from __future__ import annotations
 
 import logging
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 from sqlalchemy import Row
 
 from detector.common.errors import InputError
 from detector.common.times import iso
+from detector.events.waveforms import step_for, with_fitted
 from detector.mechanism.fitting import NoMechanismError, fit_mechanism
 from detector.mechanism.observations import Origin, needs
 from detector.pipeline import Detector
-from detector.results import Detection, Event, Mechanism
+from detector.results import Detection, Event, Mechanism, Waveform
 from service.feeds.base import Feed, FeedError
 from service.store.mechanisms import count_attempt, next_due, save_mechanism
 from service.store.runs import Run
@@ -28,9 +29,12 @@ def with_mechanisms(detection: Detection, detector: Detector, feed: Feed) -> Det
     """For recorded time, where nobody is waiting for an event."""
     events = []
     for event in detection.events:
-        settled = None, event.mechanism_reason
-        mechanism, reason = settled if event.mechanism_reason else _outcome(detector, feed, event)
-        events.append(replace(event, mechanism=mechanism, mechanism_reason=reason))
+        if not event.mechanism_reason:
+            mechanism, reason, fitted = _outcome(detector, feed, event)
+            event = replace(
+                with_fitted(event, fitted), mechanism=mechanism, mechanism_reason=reason
+            )
+        events.append(event)
     return replace(detection, events=tuple(events))
 
 
@@ -46,23 +50,34 @@ def fit_due_events(run: Run, detector: Detector, feed: Feed, proceed: Callable[[
                 save_mechanism(run, row, *outcome)
 
 
-def _outcome(
-    detector: Detector, feed: Feed, event: Event | Row[Any]
-) -> tuple[Mechanism | None, str | None]:
-    """A mechanism, or else the reason."""
-    if not detector.settings.mechanism.enabled:
-        return None, "Mechanisms are switched off."
+class _Outcome(NamedTuple):
+    """A mechanism and its waves, or else the reason."""
+
+    mechanism: Mechanism | None = None
+    reason: str | None = None
+    fitted: Sequence[Waveform] = ()
+
+
+def _outcome(detector: Detector, feed: Feed, event: Event | Row[Any]) -> _Outcome:
+    settings, stations = detector.settings, detector.stations
+    if not settings.mechanism.enabled:
+        return _Outcome(reason="Mechanisms are switched off.")
     if event.raw_magnitude is None:
-        return None, "Too few of its stations have known responses."
+        return _Outcome(reason="Too few of its stations have known responses.")
     origin = Origin(event.origin_time, event.latitude, event.longitude)
     try:
-        segments = feed.read(needs(origin.origin_time, detector.settings))
-        return fit_mechanism(segments, detector.stations, origin, detector.settings).mechanism, None
+        segments = feed.read(needs(origin.origin_time, settings))
+        solution = fit_mechanism(segments, stations, origin, settings)
+        return _Outcome(solution.mechanism, None, solution.waveforms(stations, step_for(settings)))
     except NoMechanismError as error:
-        return None, str(error)
+        return _Outcome(reason=str(error))
     except (FeedError, InputError, OSError) as error:
         log.warning("no mechanism for the event at %s: %s", iso(event.origin_time), error)
-        return None, "Its waveforms could not be read again; `vlfe mechanism --save` retries."
+        return _Outcome(
+            reason="Its waveforms could not be read again; `vlfe mechanism --save` retries."
+        )
     except Exception as error:
         log.exception("the fit of the event at %s failed", iso(event.origin_time))
-        return None, f"The fit failed with {type(error).__name__}; the log has the details."
+        return _Outcome(
+            reason=f"The fit failed with {type(error).__name__}; the log has the details."
+        )

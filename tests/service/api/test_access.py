@@ -118,3 +118,25 @@ def test_readiness_and_metrics_follow_the_age_of_the_data(engine):
         assert metrics["vlfe_data_age_seconds",] == now_s - 600
         assert metrics["vlfe_events", "candidate"] == 1
         assert metrics["vlfe_http_request_seconds_count", "get_readiness", str(status)] == 1
+
+
+def test_a_named_token_signs_its_reviews_and_the_single_one_still_works(run, path):
+    named = {"当番": "the-duty-token-000", "night": "the-night-token-00"}
+    api = client(run.engine, Config(api={"token": WRITE, "read_token": READ, "tokens": named}))
+    for token in (*named.values(), WRITE):
+        body = {"note": "Seen", "reviewer": "another"}
+        detail = api.post(f"{path}/reviews", json=body, headers=bearing(token)).json()
+    assert [entry["reviewer"] for entry in detail["history"][1:]] == ["当番", "night", "another"]
+    users = [
+        api.get("/v1/status", headers=bearing(t)).json()["user"] for t in (named["night"], READ)
+    ]
+    assert users == ["night", None]
+    alone = client(run.engine, Config(api={"tokens": named}))
+    replies = [
+        alone.post(f"{path}/reviews", json=body, headers=bearing(t))
+        for t in (WRITE, named["night"])
+    ]
+    assert [reply.status_code for reply in replies] == [401, 200]
+    for tokens in ({"a": READ}, {"a": WRITE, "b": WRITE}, {"a": "short"}, {"a": ""}):
+        with pytest.raises(ValueError, match="tokens"):
+            Config(api={"read_token": READ, "tokens": tokens})

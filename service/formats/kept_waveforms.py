@@ -1,0 +1,33 @@
+"""The records that are kept with an event, as miniSEED."""
+
+from __future__ import annotations
+
+import io
+import re
+from collections.abc import Sequence
+
+import numpy as np
+
+from detector.events.waveforms import motion_of
+from detector.results import Waveform
+
+_LOCATIONS = {"band": "LP", "fitted": "SY", "high": "HF"}
+
+
+def to_mseed(waveforms: Sequence[Waveform]) -> bytes:
+    """32-bit floats. A station whose id does not fit SEED's codes is XX.Snnn, in their order."""
+    from obspy import Stream, Trace, UTCDateTime
+
+    numbers = {name: k for k, name in enumerate(dict.fromkeys(w.station for w in waveforms), 1)}
+    stream, file = Stream(), io.BytesIO()
+    for each in waveforms:
+        fits = re.fullmatch(r"[!-\-/-~]{0,2}\.[!-\-/-~]{1,5}", each.station)
+        name = each.station if fits else f"XX.S{numbers[each.station]:03}"
+        trace = Trace(np.ma.masked_invalid(motion_of(each).astype(np.float32)))
+        trace.id = (
+            f"{name}.{_LOCATIONS[each.kind]}.LX{'H' if each.component == 'NE' else each.component}"
+        )
+        trace.stats.starttime, trace.stats.delta = UTCDateTime(each.start), each.step_s
+        stream += trace.split()
+    stream.write(file, format="MSEED", encoding="FLOAT32", reclen=512)
+    return file.getvalue()

@@ -1,0 +1,107 @@
+"""The station records that are kept with events, and the evidence that is drawn from them."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from datetime import datetime, timedelta
+from math import cos
+from typing import Any
+
+import numpy as np
+from pydantic import TypeAdapter
+from sqlalchemy import Connection, Row, exists, select
+
+from detector.common.geo import EARTH_RADIUS_KM, KM_PER_DEGREE
+from detector.events.spectrum import Spectrum, spectrum_of
+from detector.results import Scores, Waveform
+from detector.settings import ConditioningSettings
+from service.store.runs import Run, Transaction, stored_content
+from service.store.tables import events, evidence, settings, waveforms
+
+_COMPARED_KM = 200.0
+_SCORES: TypeAdapter[Scores | None] = TypeAdapter(Scores | None)
+
+
+def save_waveforms(
+    transaction: Transaction, key: int, origin_time: datetime, found: Sequence[Waveform]
+) -> None:
+    """The recorded ones and the fitted ones each replace their like, if any are given."""
+    execute = transaction.connection.execute
+    for fitted in (False, True):
+        if own := [vars(each) for each in found if (each.kind == "fitted") == fitted]:
+            row: dict[str, Any] = {"event_key": key, "fitted": fitted}
+            execute(waveforms.delete().filter_by(**row))
+            row |= {"run_id": transaction.run.id, "origin_time": origin_time, "content": own}
+            execute(waveforms.insert(), row)
+
+
+def forget_fitted(transaction: Transaction, key: int) -> None:
+    transaction.connection.execute(waveforms.delete().filter_by(event_key=key, fitted=True))
+
+
+def read_waveforms(connection: Connection, key: int) -> list[Waveform]:
+    """The recorded ones first. An event of an earlier release has none."""
+    query = select(waveforms.c.content).filter_by(event_key=key).order_by(waveforms.c.fitted)
+    return [
+        Waveform(
+            **fields
+            | {
+                "start": datetime.fromisoformat(fields["start"]),
+                "samples": np.array(fields["samples"], np.int16),
+            }
+        )
+        for content in connection.scalars(query)
+        for fields in content
+    ]
+
+
+def read_scores(connection: Connection, key: int) -> Scores | None:
+    return _SCORES.validate_python(
+        connection.scalar(select(evidence.c.scores).filter_by(event_key=key))
+    )
+
+
+def stored_spectrum(connection: Connection, event: Row[Any]) -> Spectrum | None:
+    band = stored_content(connection, settings, event.settings_id)["detector"]["conditioning"]
+    own = ConditioningSettings(low_hz=band["low_hz"], high_hz=band["high_hz"])
+    return spectrum_of(event, read_waveforms(connection, event.key), own)
+
+
+def nearest_earthquake(connection: Connection, event: Row[Any]) -> Row[Any] | None:
+    """Of the other events that are ordinary earthquakes and still have their records."""
+    nearness = events.c.x * event.x + events.c.y * event.y + events.c.z * event.z
+    reach_deg = _COMPARED_KM / KM_PER_DEGREE
+    query = select(events).where(
+        events.c.run_id == event.run_id,
+        events.c.latitude.between(event.latitude - reach_deg, event.latitude + reach_deg),
+        nearness >= cos(_COMPARED_KM / EARTH_RADIUS_KM),
+        events.c.classification == "earthquake",
+        events.c.review != "rejected",
+        ~events.c.withdrawn,
+        events.c.key != event.key,
+        exists().where(waveforms.c.event_key == events.c.key),
+    )
+    return connection.execute(query.order_by(nearness.desc(), events.c.key).limit(1)).first()
+
+
+def prune_waveforms(run: Run, keep_days: float) -> None:
+    """Delete some of those that are past keeping. A confirmed event keeps its own."""
+    if (cursor := run.processed_until()) is None:
+        return
+    old = (
+        select(waveforms.c.event_key)
+        .join(events)
+        .where(
+            waveforms.c.run_id == run.id,
+            waveforms.c.origin_time < cursor - timedelta(days=keep_days),
+            events.c.review != "confirmed",
+        )
+    )
+    with run.engine.connect() as connection:
+        keys = connection.scalars(old.limit(1000)).all()
+    if keys:
+        with run.transaction() as transaction:
+            unconfirmed = old.where(waveforms.c.event_key.in_(keys))
+            transaction.connection.execute(
+                waveforms.delete().where(waveforms.c.event_key.in_(unconfirmed.correlate(None)))
+            )
