@@ -44,6 +44,22 @@ def plot(
         list[Path] | None,
         typer.Option(metavar="FILE", help="Stations to show with EVENTS; may be repeated."),
     ] = None,
+    region: Annotated[
+        str | None, typer.Option(metavar="NAME", help="Draw only this region of the config.")
+    ] = None,
+    strike: Annotated[
+        float | None,
+        typer.Option(
+            metavar="DEGREES",
+            help="The azimuth along which migration is shown. By default, the events' longest.",
+        ),
+    ] = None,
+    mechanisms: Annotated[
+        bool, typer.Option("--mechanisms", help="Draw beach balls on the map.")
+    ] = False,
+    detectability: Annotated[
+        bool, typer.Option("--detectability", help="Shade the map by the smallest magnitude found.")
+    ] = False,
     run: Annotated[str, typer.Option(metavar="NAME", help="The stored run to draw.")] = "live",
     config: options.ServiceConfig = None,
 ) -> None:
@@ -54,6 +70,15 @@ def plot(
             "--max-false-alarms-per-year. For an event in waveform files, use `vlfe scan --plot`",
             param_hint="--event",
         )
+    if event and (region or strike is not None or mechanisms or detectability):
+        raise typer.BadParameter(
+            "--region, --strike, --mechanisms and --detectability are for a catalogue",
+            param_hint="--event",
+        )
+    if strike is not None and not abs(strike) <= 360:
+        raise typer.BadParameter("give an azimuth from 0 to 360", param_hint="--strike")
+    if detectability and events:
+        raise typer.BadParameter("only the database holds that map", param_hint="--detectability")
     if stations and not events:
         raise typer.BadParameter("the database has its own", param_hint="--stations")
     if events and events.suffix.lower() in (".png", ".pdf", ".svg"):
@@ -65,15 +90,15 @@ def plot(
     within = options.span_between(start, end, "--start and --end")
     if output:
         check_figure_path(output)
-    settings = find_config(config)
+    settings, view = find_config(config), sources.View(region, strike, mechanisms, detectability)
     if events:
         figure = sources.file_catalog(
-            events, stations or (), within, settings, max_false_alarms_per_year
+            events, stations or (), within, settings, max_false_alarms_per_year, view
         )
     elif event:
         figure = sources.stored_event(settings, run, event)
     else:
-        figure = sources.stored_catalog(settings, run, within, max_false_alarms_per_year)
+        figure = sources.stored_catalog(settings, run, within, max_false_alarms_per_year, view)
     output = output or Path(f"{event or 'catalog'}.png")
     save_figure(figure, output)
     typer.echo(f"Wrote {output}")

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import textwrap
 from collections.abc import Sequence
+from string import ascii_lowercase
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -16,14 +17,17 @@ from detector.results import Step
 from service.archive.evidence import AFTER_S, BEFORE_S, Evidence
 from service.figures import maps
 from service.figures.maps import INK, MARKS, Map
+from service.figures.records import draw_records
 from service.formats.records import EventRecord
 
 _FAINT = "#9aa4ae"
 
 
 def draw_event(evidence: Evidence) -> Figure:
-    figure = Figure(figsize=(12.5, 8.6), layout="constrained")
-    grid = figure.add_gridspec(1, 2, width_ratios=(1.1, 1))
+    """What the arrays saw, and below it the station records and the rest, if those are kept."""
+    rows = (8.0, 8.6)[: 1 + bool(evidence.waveforms)]
+    figure = Figure(figsize=(12.5, 0.6 + sum(rows)), layout="constrained")
+    grid = figure.add_gridspec(len(rows), 2, width_ratios=(1.1, 1), height_ratios=rows)
     left, right = figure.add_subfigure(grid[0]), figure.add_subfigure(grid[1])
     _draw_map(left.subplots(), evidence)
     # The paper's stages do not run under tensor, whose arrays are single stations, and they see
@@ -40,6 +44,9 @@ def draw_event(evidence: Evidence) -> Figure:
     for axes in panels:
         axes.axvline(0, c=_FAINT, lw=0.6, zorder=0)
     panels[-1].set(xlim=(-BEFORE_S, AFTER_S), xlabel="Time after the origin, s")
+    if evidence.waveforms:
+        letters = iter(ascii_lowercase[1 + len(panels) :])
+        draw_records(figure.add_subfigure(grid[1, :]), evidence, letters)
     maps.name_figure(figure, _title(evidence.event), simulated=evidence.event.simulated)
     return figure
 
@@ -59,6 +66,7 @@ def _draw_map(axes: Axes, evidence: Evidence) -> None:
     centres = [evidence.arrays[reading.array] for reading in evidence.readings]
     chart = Map(axes, [event, *centres], 1.2)
     chart.draw_stations(evidence.stations)
+    chart.draw_overlays(evidence.overlays)
     latitudes, longitudes = _outline(event)
     axes.fill(chart.x(longitudes), latitudes, fc=mark.colour + "30", ec=mark.colour, zorder=3,
               label="90% ellipse")  # fmt: skip

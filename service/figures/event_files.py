@@ -8,13 +8,15 @@ from pathlib import Path
 from typing import Any, cast, get_args
 
 from detector.common.errors import InputError
+from detector.results import MomentTensor
 from detector.screening.verdicts import Classification
-from service.figures.catalog import Epicentre
+from service.figures.catalog import Epicentre, Fault
 from service.formats import values, xml
 from service.formats.table import LATITUDE, LONGITUDE, Row, parse_table
 from service.formats.text import quoted, read_text, require_content
 
 _REQUIRED = ("origin_time", "latitude", "longitude", "classification")
+_FAULT = ("moment_nm", "quality", *MomentTensor.__match_args__)
 _COLUMNS = {
     "origin_time": ("time",),
     "latitude": LATITUDE,
@@ -24,6 +26,8 @@ _COLUMNS = {
     "simulated": (),
     "review": (),
     "false_alarms_per_year": (),
+    "family": (),
+    **{f"mechanism_{name}": () for name in _FAULT},
 }
 _PRINTED_HEADER = re.compile(r"\s*(origin time, UTC +lat |No events\.)")
 
@@ -83,7 +87,7 @@ def _convert(items: list[Any], name: str) -> list[Epicentre]:
         try:
             if fields.get("review") != "rejected":
                 events.append(_from_fields(fields))
-        except (ValueError, TypeError, AttributeError) as error:
+        except (ValueError, TypeError, AttributeError, KeyError) as error:
             raise InputError(f"{name}: event {number}: {error}") from None
     return events
 
@@ -99,6 +103,8 @@ def _from_fields(fields: dict[str, Any]) -> Epicentre:
         None if fields.get("counts") in (None, "") else int(fields["counts"]),
         _is_true(str(fields.get("simulated"))),
         None if rate is None or rate == "" else float(rate),
+        str(fields["family"]) if fields.get("family") else None,
+        Fault.of(fields["mechanism"]) if fields.get("mechanism") else None,
     )
 
 
@@ -115,7 +121,16 @@ def _from_row(row: Row) -> Epicentre | None:
         None if counts is None else int(counts),
         _is_true(row.text("simulated")),
         row.number("false_alarms_per_year"),
+        row.text("family") or None,
+        _fault(row),
     )
+
+
+def _fault(row: Row) -> Fault | None:
+    if (moment_nm := row.number("mechanism_moment_nm")) is None:
+        return None
+    parts = (row.number(f"mechanism_{name}") or 0 for name in MomentTensor.__match_args__)
+    return Fault(moment_nm, MomentTensor(*parts), row.text("mechanism_quality"))
 
 
 def _classification(text: str) -> Classification:

@@ -3,20 +3,26 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from itertools import cycle
 from typing import NamedTuple, Protocol
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 from matplotlib.patches import PathPatch
 from matplotlib.path import Path
 from matplotlib.ticker import MaxNLocator
 
-from detector.common.geo import Floats
+from detector.common.geo import KM_PER_DEGREE, Floats
 from detector.screening.verdicts import Classification
-from service.figures import coastlines
+from service.figures import coastlines, relief
+from service.formats.overlays import Overlay
 
 INK = "#1c2733"
+
+_SEA, _DEEP = np.array([0.94, 0.965, 0.985]), np.array([0.8, 0.6, 0.45])
+_OVERLAY_COLOURS = ("#5b3a8c", "#00594a", "#6b4a1f")
 
 
 class Mark(NamedTuple):
@@ -53,6 +59,13 @@ class Map:
         height = max(np.ptp(y), np.ptp(x) * squeeze * height_per_width, 2) * 1.14
         width = height / height_per_width / squeeze
         west, south = (x.min() + x.max() - width) / 2, (y.min() + y.max() - height) / 2
+        grey, edges = relief.sea(west, west + width, south, south + height)
+        axes.imshow(
+            _SEA - _DEEP * (1 - grey[..., None] / 255),
+            extent=edges,
+            interpolation="bilinear",
+            zorder=-1,
+        )
         self._draw_land(west - 1, west + width + 1, south - 1, south + height + 1)
         axes.set(xlim=(west, west + width), ylim=(max(south, -90), min(south + height, 90)))
         axes.set(aspect=1 / squeeze, facecolor="#f4f8fb", axisbelow=True, anchor="N")
@@ -60,8 +73,9 @@ class Map:
             axis.set_major_locator(MaxNLocator(7, steps=[1, 2, 5, 10]))
             axis.set_major_formatter(label)
         axes.grid(color="#c9d3dc", lw=0.4)
-        axes.text(0.005, 0.005, coastlines.CREDIT, transform=axes.transAxes, size=6, color="0.4",
-                  va="bottom")  # fmt: skip
+        axes.text(0.995, 0.005, f"{coastlines.CREDIT}. {relief.CREDIT}", transform=axes.transAxes,
+                  size=6, color="0.3", ha="right", va="bottom")  # fmt: skip
+        self._draw_scale_bar(width * squeeze * KM_PER_DEGREE)
 
     def x(self, longitudes: Sequence[float] | Floats) -> Floats:
         west = self._middle - 180
@@ -75,6 +89,32 @@ class Map:
             x, y = self.points(stations)
             size = 3 if len(stations) > 200 else 5
             self.axes.plot(x, y, "+", c="#6b7a70", ms=size, mew=size / 6, label="Station")
+
+    def draw_overlays(self, overlays: Sequence[Overlay]) -> None:
+        for overlay, colour in zip(overlays, cycle(_OVERLAY_COLOURS), strict=False):
+            name = overlay.name.replace("$", r"\$").lstrip("_")
+            self.axes.plot([], [], c=colour, lw=1.1, label=name)
+            for x, y in (np.transpose(line) for line in overlay.lines):
+                middle = x[len(x) // 2]
+                self.axes.plot(x + self.x([middle]) - middle, y, c=colour, lw=1.1)
+            x, y = np.reshape(overlay.points, (-1, 2)).T
+            self.axes.plot(self.x(x), y, "+", c=colour)
+
+    def _draw_scale_bar(self, across_km: float) -> None:
+        power = 10 ** np.floor(np.log10(across_km / 4))
+        km = max(factor * power for factor in (1, 2, 5) if factor * power <= across_km / 4)
+        self.axes.add_artist(
+            Line2D(
+                [0.03, 0.03 + km / across_km],
+                [0.045] * 2,
+                c=INK,
+                lw=2,
+                transform=self.axes.transAxes,
+            )
+        )
+        self.axes.text(
+            0.03, 0.052, f"{km:g} km", transform=self.axes.transAxes, size=8, va="bottom"
+        )
 
     def _draw_land(self, west: float, east: float, south: float, north: float) -> None:
         if rings := [Path(ring) for ring in coastlines.land(west, east, south, north)]:

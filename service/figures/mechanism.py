@@ -8,8 +8,8 @@ from matplotlib.figure import Figure
 
 from detector.mechanism.fitting import Solution
 from detector.results import Mechanism
-from detector.synthetics.sources import tensor_of
 from service.figures import maps
+from service.figures.beach_ball import draw_ball
 from service.figures.maps import INK, MARKS
 
 _FITTED = MARKS["vlfe"].colour
@@ -24,7 +24,8 @@ def draw_mechanism(solution: Solution, *, simulated: bool) -> Figure:
     left, right = figure.add_subfigure(grid[0]), figure.add_subfigure(grid[1])
     ball, depths = left.subplots(2)
     _draw_ball(ball, solution)
-    _draw_depths(depths, found)
+    draw_depths(depths, found)
+    maps.name_panel(depths, "(b) Fit against depth")
     shown = [component for component in _NAMES if component in found.components]
     panels = right.subplots(1, len(shown), sharex=True, sharey=True, squeeze=False)[0]
     for letter, component, axes in zip("cde", shown, panels, strict=False):
@@ -47,25 +48,16 @@ def _title(found: Mechanism) -> str:
 
 
 def _draw_ball(axes: Axes, solution: Solution) -> None:
-    """The lower hemisphere in equal area, from the tensor's own P-wave radiation."""
-    east, north = np.meshgrid(*[np.linspace(-1, 1, 301)] * 2)
-    squared = np.minimum(east**2 + north**2, 1.2)
-    rays = np.stack([north * np.sqrt(2 - squared), east * np.sqrt(2 - squared), 1 - squared], -1)
-    tensor = tensor_of(solution.fit.factors[:5])
-    outward = np.einsum("...i,ij,...j", rays, tensor / np.abs(tensor).max(), rays)
-    turn = np.linspace(0, 2 * np.pi, 361)
-    (rim,) = axes.fill(np.sin(turn), np.cos(turn), fc="none", ec=INK, lw=1.2, zorder=3)
-    axes.contourf(east, north, outward, [0, 10], colors=[_FITTED]).set_clip_path(rim)
+    draw_ball(axes, solution.mechanism.moment_tensor_nm, _FITTED)
     azimuths = solution.fit.paths.azimuths_rad[solution.fit.observed.used_stations]
     axes.plot(1.1 * np.sin(azimuths), 1.1 * np.cos(azimuths), "^", c=INK, ms=4)
     planes = (f"{p.strike:.0f}/{p.dip:.0f}/{p.rake:.0f}" for p in solution.mechanism.planes)
     axes.text(0, -1.25, " and ".join(planes), ha="center", va="top", size=10)
     axes.set(xlim=(-1.2, 1.2), ylim=(-1.45, 1.2), aspect=1)
-    axes.set_axis_off()
     maps.name_panel(axes, "(a) Mechanism, and stations' azimuths")
 
 
-def _draw_depths(axes: Axes, found: Mechanism) -> None:
+def draw_depths(axes: Axes, found: Mechanism) -> None:
     depths_km = [each.depth_km for each in found.fit_by_depth]
     fits = [100 * each.variance_reduction for each in found.fit_by_depth]
     axes.plot(fits, depths_km, "o-", c=INK, ms=3, lw=0.8, label="Moment tensor")
@@ -73,8 +65,7 @@ def _draw_depths(axes: Axes, found: Mechanism) -> None:
     force = 100 * found.single_force_variance_reduction
     axes.plot(force, 0, "D", c="#0072b2", ms=6, clip_on=False, label="Single force")
     axes.set(xlabel="Variance reduction, %", ylabel="Depth, km", ylim=(max(depths_km) + 3, 0))
-    axes.legend(loc="lower right", fontsize=8)
-    maps.name_panel(axes, "(b) Fit against depth")
+    axes.legend(loc="best", fontsize=8)
 
 
 def _draw_waveforms(axes: Axes, solution: Solution, component: int) -> None:

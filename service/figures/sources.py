@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from itertools import compress
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
+import numpy as np
 from matplotlib.figure import Figure
 from pydantic import TypeAdapter
 from sqlalchemy import Connection, select
@@ -17,16 +19,32 @@ from detector.results import Beam, Reading, Step
 from detector.settings import LocationSettings
 from service.archive.evidence import Evidence, shown_span
 from service.archive.stored_runs import stored_run
+from service.config.areas import Region
 from service.config.sections import Config
 from service.figures.catalog import Epicentre, draw_catalog
 from service.figures.event import draw_event
 from service.figures.event_files import read_events
+from service.figures.watched import Watched, read_watched
 from service.formats.false_alarms import highest_passing_rate
+from service.formats.overlays import Overlay, read_overlay
 from service.formats.records import EventRecord
 from service.formats.stations import read_stations
 from service.store import tables
+from service.store.waveforms import nearest_earthquake, read_scores, read_waveforms, stored_spectrum
 
 _Item = TypeVar("_Item")
+
+
+class View(NamedTuple):
+    """What `vlfe plot` was asked to show of a catalogue."""
+
+    region: str | None = None
+    strike_deg: float | None = None
+    mechanisms: bool = False
+    detectability: bool = False
+
+
+_WHOLE = View()
 
 
 def file_catalog(
@@ -35,43 +53,58 @@ def file_catalog(
     within: Span,
     config: Config,
     max_false_alarms_per_year: float | None = None,
+    view: View = _WHOLE,
 ) -> Figure:
     events = [event for event in read_events(path) if event.origin_time in within]
     stations = read_stations(*station_files) if station_files else ()
-    return _catalog(str(path), events, stations, within, config, max_false_alarms_per_year)
+    events = _chosen(str(path), events, within, _region(config, view), max_false_alarms_per_year)
+    return _catalog(events, stations, config, view)
 
 
 def stored_catalog(
-    config: Config, run_name: str, within: Span, max_false_alarms_per_year: float | None = None
+    config: Config,
+    run_name: str,
+    within: Span,
+    max_false_alarms_per_year: float | None = None,
+    view: View = _WHOLE,
 ) -> Figure:
     stored = tables.events.c
     query = select(*stored["origin_time", "latitude", "longitude", "classification", "counts"])
-    query = query.add_columns(stored.false_alarms_per_year, tables.runs.c.simulated).join(
-        tables.runs
-    )
+    query = query.add_columns(
+        *stored["false_alarms_per_year", "family", "mechanism"], tables.runs.c.simulated
+    ).join(tables.runs)
     query = query.where(~stored.withdrawn, stored.review != "rejected")
     with stored_run(config, run_name, "a file of events") as (connection, run):
         rows = connection.execute(query.where(stored.run_id == run.id))
         events = [Epicentre.of(row) for row in rows if row.origin_time in within]
+        name, region = f"the run {run_name}", _region(config, view)
+        events = _chosen(name, events, within, region, max_false_alarms_per_year)
         stations = _places(connection, run.network_id)["stations"]
-    return _catalog(
-        f"the run {run_name}",
-        events,
-        list(stations.values()),
-        within,
-        config,
-        max_false_alarms_per_year,
-    )
+        times = [event.origin_time for event in events]
+        watched = read_watched(connection, run.id, Span(min(times), max(times)), region)
+    if view.detectability and not watched.sums[1].any():
+        raise InputError(f"--detectability: {name} has no map for that time; see `vlfe reprocess`")
+    return _catalog(events, list(stations.values()), config, view, watched)
 
 
-def _catalog(
+def _region(config: Config, view: View) -> Region | None:
+    if view.region is None:
+        return None
+    if (region := config.region(view.region)) is None:
+        raise InputError(f"--region: the config has no region {view.region}")
+    return region
+
+
+def _chosen(
     name: str,
     events: list[Epicentre],
-    stations: Sequence[Station],
     within: Span,
-    config: Config,
+    region: Region | None,
     max_false_alarms_per_year: float | None,
-) -> Figure:
+) -> list[Epicentre]:
+    if region:
+        places = np.array([(event.latitude, event.longitude) for event in events]).reshape(-1, 2).T
+        events = list(compress(events, region.holds(*places)))
     if not events:
         limited = within.start.year > 1 or within.end.year < 9999
         raise InputError(f"{name}: no events to draw{' at that time' if limited else ''}")
@@ -87,7 +120,27 @@ def _catalog(
                 f"{name}: no event has a false-alarm rate of {max_false_alarms_per_year:g} a year "
                 "or less"
             )
-    return draw_catalog(events, stations, config.regions)
+    return events
+
+
+def _catalog(
+    events: list[Epicentre],
+    stations: Sequence[Station],
+    config: Config,
+    view: View,
+    watched: Watched | None = None,
+) -> Figure:
+    """The map of one region leaves out the stations, so that it fits the events."""
+    return draw_catalog(
+        events,
+        () if view.region else stations,
+        () if view.region else config.regions,
+        overlays=_overlays(config),
+        strike_deg=view.strike_deg,
+        mechanisms=view.mechanisms,
+        blind=watched.blind if watched else (),
+        detectability=watched.sums if watched and view.detectability else None,
+    )
 
 
 def stored_event(config: Config, run_name: str, event_id: str) -> Figure:
@@ -102,6 +155,12 @@ def stored_event(config: Config, run_name: str, event_id: str) -> Figure:
         places = _places(connection, row.network_id)
         settings = select(tables.settings.c.content).where(tables.settings.c.id == row.settings_id)
         gates = connection.execute(settings).scalar_one()["detector"]["location"]
+        kept, scores = read_waveforms(connection, row.key), read_scores(connection, row.key)
+        other = nearest_earthquake(connection, row)
+        spectra = (
+            stored_spectrum(connection, row),
+            stored_spectrum(connection, other) if other else None,
+        )
     return draw_event(
         Evidence(
             EventRecord.model_validate({**row._asdict(), "simulated": run.simulated}),
@@ -111,8 +170,16 @@ def stored_event(config: Config, run_name: str, event_id: str) -> Figure:
             places["arrays"],
             list(places["stations"].values()),
             LocationSettings.model_construct(**gates),
+            kept,
+            scores,
+            *spectra,
+            _overlays(config),
         )
     )
+
+
+def _overlays(config: Config) -> list[Overlay]:
+    return [read_overlay(each.name, each.path) for each in config.overlays]
 
 
 def _steps(connection: Connection, run_id: int, span: Span) -> list[Step]:

@@ -9,14 +9,14 @@ from matplotlib.quiver import Quiver
 from typer.testing import CliRunner
 
 from detector.common.errors import InputError
-from detector.results import Step
+from detector.results import Detectability, Step
 from detector.screening.calibration import Calibration
 from detector.screening.verdicts import Verdict
 from detector.simulation.recording import Recording
 from service.archive.evidence import EvidenceKeeper
 from service.archive.simulate import write_mseed
 from service.cli.main import app
-from service.config.areas import Region
+from service.config.areas import Region, cells_of
 from service.config.sections import Config, DatabaseSettings, Science
 from service.figures import output, sources
 from service.figures.catalog import Epicentre, draw_catalog
@@ -26,8 +26,10 @@ from service.formats.quakeml import to_quakeml
 from service.formats.records import EventRecord
 from service.store import tables
 from service.store.revisions import review_event
+from service.store.spans import Job, commit
 from tests.detector.worlds import CALM, between, lattice, source
 from tests.service.builders import at, detection, event, rows, span, store
+from tests.service.evidence import evident
 
 PNG = b"\x89PNG"
 NORTH = Region(name="North", min_latitude=40)
@@ -84,6 +86,38 @@ def test_the_stored_catalogue_is_summed_within_the_times_asked(run, config):
         sources.stored_catalog(config, "trial", ALWAYS)
 
 
+def test_a_stored_event_shows_its_records_scores_and_mechanism(run, config):
+    store(run, span(0, 600), [evident(300)])
+    figure = sources.stored_event(config, "live", record(300).id)
+    radial, transverse, high = (
+        np.median([np.nanstd(line.get_ydata()) for line in panel(figure, letter).lines[:30]])
+        for letter in "ghi"
+    )
+    assert transverse > 10 * radial and transverse > 3 * high
+    assert max(panel(figure, "k").lines[0].get_ydata()) == 0.6
+    assert panel(figure, "m").get_title("left") == "(m) Mw 4.0, 24 s, quality A"
+
+
+def test_a_catalogue_shows_migration_moment_and_the_time_not_watched(run, config):
+    swarm = [evident(s, 41, 144 + k / 10, family="F") for k, s in enumerate((300, 900, 2700))]
+    cells = tuple(cells_of(NORTH).tolist())
+    for part in (span(0, 1200), span(2400, 3600)):
+        seen = Detectability(cells, (1200,) * len(cells), (350,) * len(cells))
+        found = replace(detection(part, [*swarm, event(2900)]), detectability=seen)
+        commit(run, Job(part), found)
+    view = sources.View("North", 270, mechanisms=True, detectability=True)
+    figure = sources.stored_catalog(config, "live", ALWAYS, view=view)
+    along_km = np.concatenate([line.get_ydata() for line in panel(figure, "e").lines])
+    assert along_km == pytest.approx([8.4, 0, -8.4], abs=0.1)
+    assert panel(figure, "f").lines[0].get_ydata()[-1] == pytest.approx(3 * 1.3)
+    assert [label.get_text() for label in panel(figure, "g").get_yticklabels()] == ["F"]
+    assert sum(grey.get_width() for grey in panel(figure, "b").patches) == pytest.approx(1 / 72)
+    assert set(panel(figure, "a").collections[-1].get_array()) == {3.5}
+    assert len(panel(figure, "a").artists) == 3
+    with pytest.raises(InputError, match="has no region South"):
+        sources.stored_catalog(config, "live", ALWAYS, view=sources.View("South"))
+
+
 @pytest.mark.parametrize("kind", ["csv", "geojson", "quakeml"])
 def test_an_export_is_read_without_its_rejected_events(run, api, tmp_path, kind):
     store(run, span(0, 3600), [event(100), event(1000)])
@@ -98,7 +132,8 @@ def test_a_map_across_the_date_line_stays_regional():
     figure = draw_catalog([Epicentre.of(each) for each in records])
     west, east = panel(figure, "a").get_xlim()
     assert east - west < 6
-    assert all(west < line.get_xdata()[0] < east for line in panel(figure, "a").lines)
+    # The first line is the scale bar.
+    assert all(west < line.get_xdata()[0] < east for line in panel(figure, "a").lines[1:])
     assert panel(figure, "c").lines[0].get_ydata()[-1] == 1
     assert figure.get_suptitle().startswith("SIMULATED")
 
