@@ -1,4 +1,4 @@
-"""How the dashboard answers in headless Chromium with 15,000 made-up events, and with 150.
+"""How the dashboard answers in headless Chromium with 150, 15,000 and 100,000 made-up events.
 
 Run with `python -m benchmarks.dashboard`. Each time is from the action to the frame after every
 chart is drawn, the median of five.
@@ -24,8 +24,10 @@ from service.store.spans import Job, commit
 from service.store.verdicts import adopt_settings
 from tests.service import builders
 from tests.service.dashboard.stage import chromium, serving
+from tests.service.evidence import evident
 
-SIZES = (150, 15_000)
+SIZES = (150, 15_000, 100_000)
+WITH_RECORDS = 50
 DAYS = 1100
 CENTRES = {"Tokachi-oki": (41.5, 144.2), "Kii": (33.1, 136.6), "Hyuga-nada": (31.4, 132.3)}
 CONFIG = Config.model_validate(
@@ -42,6 +44,14 @@ SETTLED = """async () => {
     while (document.querySelector("[aria-busy=true]") || !document.querySelector("[aria-busy]"));
     return performance.now();
 }"""
+EVENT_SHOWN = f"""async (selector) => {{
+    const began = selector ? performance.now() : 0;
+    const old = selector && document.querySelector(".section");
+    if (selector) document.querySelector(selector).click();
+    const drawn = () => document.querySelectorAll(".js-plotly-plot").length;
+    while (old?.isConnected || drawn() < 5) await new Promise((done) => setTimeout(done, 10));
+    return await ({SETTLED})() - began;
+}}"""
 ACTIONS = {
     "filter by class": ".chip[data-key=earthquake]",
     "sort": "[data-key=sort-score]",
@@ -68,7 +78,10 @@ def fill(engine: Engine, size: int) -> None:
     whole = Span(builders.START, builders.at(seconds.max()) + timedelta(hours=1))
     quakes = [builders.quake(*row, 4.0) for row in rows[::3]]
     builders.store_catalog(run, quakes, [whole.padded(0, -90 * 86400)])
-    events = [builders.event(*row, score=draw.uniform(0.1, 1)) for row in sorted(rows)]
+    rows.sort()
+    events = [builders.event(*row, score=draw.uniform(0.1, 1)) for row in rows]
+    for k in range(-WITH_RECORDS, 0):
+        events[k] = evident(*rows[k])
     for span in whole.split(60 * 86400):
         found = tuple(event for event in events if event.origin_time in span)
         live = tuple(Availability(s.id, int(span.duration_s)) for s in stations)
@@ -98,6 +111,18 @@ def measure(page: Page, address: str) -> dict[str, float]:
     return {name: statistics.median(each) for name, each in times.items()}
 
 
+def measure_events(page: Page, address: str) -> dict[str, float]:
+    """Milliseconds until an event's page is whole: from its address, and from the event before."""
+    newest = page.request.get(f"{address}v1/events?limit=10").json()["items"]
+    loads, turns = [], []
+    for event in newest[::2]:
+        page.goto(f"{address}?event={event['id']}")
+        loads.append(page.evaluate(EVENT_SHOWN, None))
+        page.wait_for_timeout(300)
+        turns.append(page.evaluate(EVENT_SHOWN, "[data-key='Next ›']"))
+    return {"load an event": statistics.median(loads), "next event": statistics.median(turns)}
+
+
 def main() -> None:
     results = []
     with tempfile.TemporaryDirectory() as folder, chromium() as browser:
@@ -106,12 +131,14 @@ def main() -> None:
                 fill(engine, size)
                 with serving(engine, builders.later, CONFIG) as address:
                     page = browser.new_page(viewport={"width": 1440, "height": 900})
-                    results.append(measure(page, address))
+                    results.append(measure_events(page, address) | measure(page, address))
                     page.close()
     print(f"{'events':18}" + "".join(f"{size:>10,}" for size in SIZES) + "     ratio")
     for name in results[0]:
-        few, many = (result[name] for result in results)
-        print(f"{name:18}{few:7.0f} ms{many:7.0f} ms{many / few:10.1f}")
+        each = [result[name] for result in results]
+        print(
+            f"{name:18}" + "".join(f"{ms:7.0f} ms" for ms in each) + f"{each[-1] / each[0]:10.1f}"
+        )
 
 
 if __name__ == "__main__":

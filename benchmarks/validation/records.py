@@ -16,8 +16,7 @@ from detector.common.geo import azimuth_deg, distance_km, offset_km, to_vector
 from detector.common.stations import Segment, Station
 from detector.common.times import Span, from_seconds
 from detector.pipeline import LEAD_S, Detector
-from detector.results import Event
-from detector.screening.verdicts import Located
+from detector.results import Event, Located
 from detector.settings import DetectorSettings
 from service.formats.stations import read_stations
 

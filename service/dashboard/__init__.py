@@ -13,13 +13,14 @@ from pathlib import Path
 
 from fastapi import FastAPI, HTTPException, Request, Response
 
-from service.figures import coastlines
+from service.figures import coastlines, relief
 
 _STATIC = Path(__file__).with_name("static")
 _TYPES = {
     ".html": "text/html",
     ".css": "text/css",
     ".js": "text/javascript",
+    ".jpg": "image/jpeg",
     ".json": "application/json",
     ".svg": "image/svg+xml",
 }
@@ -73,7 +74,7 @@ def mount(app: FastAPI) -> None:
     own = [path for path in _STATIC.iterdir() if path.suffix in (".css", ".js", ".svg")]
     files = {
         path.name.removesuffix(".gz"): _File(path.name, path.read_bytes)
-        for path in (*own, _plotly_bundle(), coastlines.FILE)
+        for path in (*own, _plotly_bundle(), coastlines.FILE, relief.FILE)
     }
     index = _File("index.html", _page)
 

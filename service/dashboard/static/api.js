@@ -5,7 +5,7 @@ import { capital } from "./format.js";
 import { token } from "./token.js";
 
 const PATIENCE_MS = 60e3;
-const RUNLESS = /^(runs|regions|settings)/;
+const RUNLESS = /^(runs|regions|overlays|settings)/;
 
 export const RUN = param("run") ?? "live";
 

@@ -13,7 +13,7 @@ const FONT = { family: "system-ui, sans-serif", size: 11.5, color: "#4a5866" };
 export const TOUCH = matchMedia("(pointer: coarse)").matches;
 
 let library;
-function loadPlotly() {
+export function loadPlotly() {
   library ??= new Promise((resolve, reject) => {
     const onerror = () => {
       library = null;
@@ -117,6 +117,7 @@ export class Chart {
       await this.#released;
       await sleep(0); // a task for each chart, so that the page answers between them
       const { clientWidth: width, clientHeight: height } = this.element;
+      if (!width) this.element.setAttribute("aria-busy", "false"); // it is drawn when it is shown
       const figure = width ? await this.#build({ width, height }) : null;
       if (!figure || !this.element.isConnected) return;
       this.#plot.hidden = !figure.data;

@@ -39,10 +39,10 @@ function label(event) {
 }
 
 /**
- * `{data, images}` for the events in a frame, each at `across(event)` and its latitude.
- * `written` turns such a number into what the axis takes.
+ * `{data, images}` for the events in a frame, each at `across(event)` and `up(event)`.
+ * `written` turns the first of those numbers into what the axis takes.
  */
-export function dots(events, frame, across, written = (x) => x) {
+export function dots(events, frame, across, written = (x) => x, up = (event) => event.latitude) {
   const crowded = events.length > MOST_MARKERS;
   const groups = LAYERS.map((name) => {
     const members = events.filter((event) => event.classification === name).reverse();
@@ -51,7 +51,7 @@ export function dots(events, frame, across, written = (x) => x) {
       name,
       members,
       x: members.map(across),
-      y: members.map((event) => event.latitude),
+      y: members.map(up),
     };
   });
   const data = groups.map(({ name, members, x, y, colour, shape }) => ({

@@ -7,6 +7,7 @@ import { apiParams } from "./filters.js";
 import { capital, fixed, howOften, latitude, longitude, number, stamp, zone } from "./format.js";
 import { live, loadEvents } from "./live.js";
 import { labelled } from "./marks.js";
+import { openNext } from "./queue.js";
 import { paged, table } from "./table.js";
 
 const ROWS = 25;
@@ -57,7 +58,7 @@ const columns = () =>
       style: ".wide",
       cell: (e) => howOften(e.false_alarms_per_year),
     },
-    { key: "counts", title: "Counts", style: ".number.wide", cell: (e) => e.counts },
+    { key: "counts", title: "Counts", style: ".number.wide", cell: (e) => e.counts || "–" },
     { key: "arrays", title: "Arrays", style: ".number.wide", cell: (e) => e.arrays },
     { key: "review", title: "Review", style: ".review", cell: (e) => reviewPill(e.review) },
   ].filter(Boolean);
@@ -101,6 +102,13 @@ export function eventTable() {
   const format = h("select", { "aria-label": "Export format" }, options(FORMATS));
   const save = h("button", { type: "button", onclick: exportShown }, "Export");
 
+  const queue = h("button", { type: "button", onclick: review }, "Review queue");
+
+  async function review() {
+    const found = await openNext().catch((error) => error);
+    fill(problem, found !== true && (found.message ?? "No event is waiting for review."));
+  }
+
   async function exportShown() {
     const params = { ...apiParams(), format: format.value };
     // That format has no column for the class, so it must hold nothing but VLFEs.
@@ -132,7 +140,10 @@ export function eventTable() {
     );
   }
 
-  return { element: card("events", "Events", h("div.row", problem, format, save), body), update };
+  return {
+    element: card("events", "Events", h("div.row", problem, queue, format, save), body),
+    update,
+  };
 }
 
 export const nothingShown = () =>

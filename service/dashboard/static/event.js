@@ -1,67 +1,86 @@
 // One event: what was seen, why it is classified so, and its review.
 
-import { eventHref, href, link } from "./address.js";
+import { change, eventHref, href, link } from "./address.js";
 import { get, list } from "./api.js";
+import { beachBall } from "./beach-ball.js";
 import { Chart } from "./chart.js";
-import { card, facts, failure, fill, h, loading, serial } from "./dom.js";
-import {
-  AFTER_S,
-  beamFigure,
-  BEFORE_S,
-  ellipseOutline,
-  eventLayers,
-  stepFigure,
-} from "./event-charts.js";
+import { card, empty, failure, fill, h, loading, serial } from "./dom.js";
+import { earthquakeList, familyList, mechanismFacts, origin, reasons } from "./event-cards.js";
 import { reviewPill, sorted } from "./event-table.js";
-import { select } from "./filters.js";
-import { capital, fixed, howOften, iso, place, zone, zoned } from "./format.js";
+import {
+  depthFigure,
+  scoreFigure,
+  scoreInWords,
+  scoreLayers,
+  scorePlaces,
+  spectrumFigure,
+  spectrumInWords,
+} from "./evidence-charts.js";
+import { apiParams, select } from "./filters.js";
+import { fixed, iso, zone, zoned } from "./format.js";
 import { live, receive } from "./live.js";
 import { bounds, MapChart } from "./map.js";
-import { labelled, legend } from "./marks.js";
-import { inside } from "./regions.js";
+import { labelled, legend, RED } from "./marks.js";
+import { paperPanels } from "./paper-panels.js";
+import { inQueue, keyHelp, listenForKeys, openNext } from "./queue.js";
+import { recordSection } from "./record-section.js";
 import { historyList, reviewForm } from "./review.js";
 import { studyCard } from "./studies.js";
 
+const MEMBERS_A_SIDE = 4;
+
 export function eventView(id) {
   const path = `events/${encodeURIComponent(id)}`;
-  const urls = [];
-  let known = null;
-  let studiesKey = "";
-  const [title, turns, state] = [
-    h("div.row"),
-    h("nav.row", { "aria-label": "Events" }),
+  const [urls, closing] = [[], new AbortController()];
+  let [known, seen, studiesKey] = [null, null, ""];
+  const [title, turns] = [h("div.row"), h("nav.row", { "aria-label": "Events" })];
+  const [state, studies, queueNote] = [
     h("div", loading()),
+    h("div.studies"),
+    h("p", { role: "status" }),
   ];
-  const [numbers, why, history, studies, mapKey, beamKey] = [
-    "div",
-    "div.stack",
-    "div",
-    "div.studies",
-    "div",
-    "div",
-  ].map((tag) => h(tag));
-  const review = reviewForm(path, (event) => {
+  const [numbers, history, spectrumKey, keys, ball, noMechanism] = Array.from({ length: 6 }, () =>
+    h("div"),
+  );
+  const [why, mechanism, family, quakes] = Array.from({ length: 4 }, () => h("div.stack"));
+  const [spectrumWords, scoreWords] = [h("p.soft"), h("p.soft")];
+
+  const skip = async () => {
+    const found = await openNext(known?.event).catch((error) => error);
+    if (found !== true) fill(queueNote, found.message ?? "No other event is waiting for review.");
+  };
+  const review = reviewForm(path, (event, decision) => {
     receive(event);
     load();
+    if (inQueue() && ["confirmed", "rejected"].includes(decision) && !closing.signal.aborted)
+      skip();
   });
+  listenForKeys({ ...review, skip }, closing.signal);
 
-  const home = () => known && bounds([...known.event.readings, ...ellipseOutline(known.event)]);
-  const map = new MapChart("Directions from the arrays", home, (frame) =>
-    eventLayers(known.event, live.stations, known.gates, frame),
+  const [section, paper] = [recordSection(path), paperPanels(path)];
+  const spectrum = new Chart("Spectrum", () => seen && spectrumFigure(seen.spectra));
+  const scores = new Chart(
+    "Score through time",
+    () => seen?.scores && scoreFigure(known.event, seen.scores),
   );
-  const beams = new Chart("Beams by distance", () => known && beamFigure(known.event, known.beams));
-  const steps = new Chart(
-    "Detector output by step",
-    () => known && stepFigure(known.event, known.steps, known.gates),
+  const scoreMap = new MapChart(
+    "Score by place",
+    () => seen?.scores && bounds(scorePlaces(seen.scores)),
+    (frame) => scoreLayers(known.event, seen.scores, live.stations, frame),
   );
-  const charts = [map, beams, steps];
-  const stepKey = legend(
-    ["vlfe", "count"],
-    ["step", "other step"],
-    ["ink", "cylindrical"],
-    ["blue", "plane"],
-    ["gate", "gate"],
+  const depths = new Chart(
+    "Fit against depth",
+    () => known?.event.mechanism && depthFigure(known.event.mechanism),
   );
+  const charts = [spectrum, scores, scoreMap, depths];
+  const scoreKey = legend(["ink", "coarse scan"], ["vlfe", "refined"], ["gate", "threshold"]);
+  const placeKey = legend(["ramp", "low to high"], ["ellipse", "90% ellipse"]);
+  const scoreCards = [
+    card("scores", "Score through time", scoreKey, scores.element, scoreWords),
+    card("score-map", "Score by place", scoreMap.tools, scoreMap.element, placeKey),
+  ];
+  const fitted = h("div.fit", ball, depths.element);
+  const depthKey = legend(["vlfe", "best depth"], ["candidate", "single force"]);
 
   const body = h(
     "div.stack",
@@ -69,37 +88,53 @@ export function eventView(id) {
     h("section.card", { "aria-label": "Origin" }, numbers),
     h(
       "div.event",
-      h(
-        "div.column.seen",
-        card("directions", "Directions to the source", map.tools, map.element, mapKey),
-      ),
-      h(
-        "div.column.waves",
-        card("beams", "Beams by distance", beamKey, beams.element),
-        card("steps", "Arrays, indexes and position by step", null, steps.element, stepKey),
-      ),
+      section.element,
       h(
         "div.column.judged",
         card("why", "Classification", null, why),
-        card("reviewing", "Review", null, review.element),
+        card("reviewing", "Review", null, review.element, keys, queueNote),
         card("history", "History", null, history),
       ),
     ),
+    h(
+      "div.thirds",
+      card("spectrum", "Spectrum", spectrumKey, spectrum.element, spectrumWords),
+      scoreCards,
+    ),
+    h(
+      "div.thirds",
+      card("mechanism", "Mechanism", depthKey, noMechanism, fitted, mechanism),
+      card("family", "Family", null, family),
+      card("quakes", "Listed earthquakes near in time", null, quakes),
+    ),
+    paper.element,
     studies,
   );
 
+  // The bulky parts are fetched again only if the event has been found or fitted anew.
   const load = serial(async () => {
     try {
-      known = await evidence(path);
+      const first = !seen && evidence(path);
+      first && first.catch(() => {}); // if the event itself is missing, that is what is said
+      const event = await get(path);
+      const key = JSON.stringify([event.origin_time, event.latitude, event.mechanism?.mw]);
+      const isNew = seen?.key !== key;
+      const [around, bulky] = await Promise.all([
+        context(path, event),
+        first || (isNew && evidence(path)),
+      ]);
+      known = { event, ...around };
+      if (bulky) seen = { key, ...bulky };
       fill(state);
       show();
+      if (bulky) showEvidence();
     } catch (error) {
       fill(state, failure(error, error.status === 404 ? null : load));
     }
   });
 
   function show() {
-    const { event, gates } = known;
+    const { event } = known;
     body.hidden = false;
     fill(
       title,
@@ -107,18 +142,18 @@ export function eventView(id) {
       event.review !== "unreviewed" && reviewPill(event.review),
       event.withdrawn && h("span.pill.bad", "Withdrawn"),
     );
-    fill(numbers, facts(origin(event)));
+    fill(turns, navigation(id, known.beside, skip));
+    fill(numbers, origin(event));
     fill(why, reasons(event));
     fill(history, historyList(event));
-    fill(mapKey, mapLegend(event, gates));
-    fill(
-      beamKey,
-      known.beams[0]?.component === "Z"
-        ? legend(["ink", "vertical"])
-        : legend(["ink", "radial"], ["blue", "transverse"]),
-    );
+    fill(keys, inQueue() && keyHelp());
+    fill(mechanism, event.mechanism && mechanismFacts(event.mechanism));
+    fill(noMechanism, !event.mechanism && empty(event.mechanism_reason ?? "It has none."));
+    fitted.hidden = depthKey.hidden = !event.mechanism;
+    fill(family, familyList(event, known.family, known.members));
+    fill(quakes, earthquakeList(known.quakes));
     review.update(event);
-    charts.forEach((chart) => chart.draw());
+    paper.show(event, known.gates, !seen.scores);
     if (studiesKey !== (studiesKey = `${zone()} ${known.studies.length}`)) {
       studies.replaceChildren(
         ...known.studies.map((study) => studyCard(path, study, urls)).reverse(),
@@ -126,19 +161,41 @@ export function eventView(id) {
     }
   }
 
-  function update(topic) {
-    if (topic === "status") return;
-    fill(turns, neighbours(id));
-    if (topic === "url" && known) show();
-    else if (
-      topic !== "events" ||
-      live.events?.find((event) => event.id === id)?.revision !== known?.event.revision
-    )
-      load();
+  function showEvidence() {
+    const { event } = known;
+    const other = seen.spectra.earthquake;
+    const name = other && `earthquake ${fixed(other.distance_km, 0)} km away`;
+    section.show(event, seen.waveforms);
+    fill(
+      spectrumKey,
+      legend(
+        ["ink", "event"],
+        ["faint", "noise"],
+        other && ["blue", link(eventHref(other.id), "other", name)],
+      ),
+    );
+    fill(spectrumWords, spectrumInWords(seen.spectra));
+    fill(scoreWords, seen.scores && scoreInWords(event, seen.scores));
+    scoreCards.forEach((each) => (each.hidden = !seen.scores));
+    const drawn = event.mechanism && beachBall(event.mechanism.moment_tensor_nm, 260, RED);
+    drawn?.setAttribute("role", "img");
+    drawn?.setAttribute("aria-label", `Beach ball: ${event.mechanism.faulting}`);
+    ball.replaceChildren(drawn ?? "");
+    charts.forEach((chart) => chart.draw());
+  }
+
+  function update(topic, changed) {
+    if (topic === "status") return known && review.update(known.event);
+    if (topic === "url" && known) return show();
+    if (topic === "events") return known && fill(turns, navigation(id, known.beside, skip));
+    if (topic === "change" && (changed.id !== id || changed.revision === known?.event.revision))
+      return null;
+    return load();
   }
 
   function close() {
-    charts.forEach((chart) => chart.close());
+    closing.abort();
+    [section.chart, ...charts, ...paper.charts].forEach((chart) => chart.close());
     urls.forEach((url) => URL.revokeObjectURL(url));
   }
 
@@ -151,115 +208,63 @@ export function eventView(id) {
 }
 
 async function evidence(path) {
-  const event = await get(path);
-  const time = Date.parse(event.origin_time);
-  const around = {
-    start: iso(time - BEFORE_S * 1000),
-    end: iso(time + AFTER_S * 1000),
-    order: "oldest",
-    limit: 1000,
-  };
-  const [beams, steps, studies, settings] = await Promise.all([
-    list(`${path}/beams`),
-    list("steps", around),
+  const [waveforms, { scores }, spectra] = await Promise.all([
+    list(`${path}/waveforms`),
+    get(`${path}/scores`),
+    get(`${path}/spectrum`),
+  ]);
+  return { waveforms, scores, spectra };
+}
+
+async function context(path, event) {
+  const [quakes, studies, settings, beside, family, members] = await Promise.all([
+    list(`${path}/earthquakes`),
     list(`${path}/studies`),
     get(`settings/${event.settings_id}`),
+    !live.events && besideInTime(event),
+    event.family && get(`families/${encodeURIComponent(event.family)}`).catch(() => null),
+    event.family && around(event, { family: event.family }, MEMBERS_A_SIDE),
   ]);
-  const counts = event.steps.map((step) => ({ ...step, passed: true })); // they outlive the pruned steps
-  return {
-    event,
-    beams,
-    studies,
-    steps: steps.length ? steps : counts,
-    gates: settings.detector.location,
-  };
+  const inOrder = members && [...members[0].reverse(), event, ...members[1]];
+  return { quakes, studies, gates: settings.detector.location, beside, family, members: inOrder };
 }
 
-/** Links to the events beside this one in the table. */
-function neighbours(id) {
-  const events = sorted(select(live.events ?? []).shown);
-  const at = events.findIndex((event) => event.id === id);
+/** The events before this one, newest first, and those after it, oldest first. */
+async function around(event, { start, end, ...filters }, limit) {
+  const time = Date.parse(event.origin_time);
+  const sides = await Promise.all([
+    list("events", { ...filters, limit, end: iso(time) }),
+    list("events", { ...filters, limit: limit + 1, start: iso(time), order: "oldest" }),
+  ]);
+  const isShown = ({ id, origin_time: at }) =>
+    id !== event.id && !(Date.parse(at) < Date.parse(start) || Date.parse(at) >= Date.parse(end));
+  return sides.map((side) => side.filter(isShown).slice(0, limit));
+}
+
+/** Without the whole list, the newer event is the previous one, as it is in the table. */
+async function besideInTime(event) {
+  const filters = apiParams();
+  const [[older], [newer]] = filters.classification ? await around(event, filters, 1) : [[], []];
+  return [newer, older];
+}
+
+/** Links to the events beside this one in the table, and into the queue or out of it. */
+function navigation(id, beside, skip) {
+  const events = live.events && sorted(select(live.events).shown);
+  const at = events?.findIndex((event) => event.id === id);
+  const [previous, next] = events ? (at < 0 ? [] : [events[at - 1], events[at + 1]]) : beside || [];
   const turn = (label, event) =>
-    at >= 0 && event ? link(eventHref(event.id), label, label) : h("span.off", label);
+    event ? link(eventHref(event.id), label, label) : h("span.off", label);
+  const button = (label, onclick) =>
+    h("button", { type: "button", "data-key": label, onclick }, label);
   return [
-    link(href({ event: null }), "all", "All events"),
-    turn("‹ Previous", events[at - 1]),
-    turn("Next ›", events[at + 1]),
+    link(href({ event: null, queue: null }), "all", "All events"),
+    inQueue()
+      ? [button("Leave the queue", () => change({ queue: null })), button("Skip ›", skip)]
+      : [
+          button("Review from here", () => change({ queue: 1 })),
+          turn("‹ Previous", previous),
+          turn("Next ›", next),
+        ],
   ];
 }
-
-function origin(event) {
-  const { ellipse, corrected_latitude: latitude, corrected_longitude: longitude } = event;
-  return [
-    ["Epicentre", place(event)],
-    [
-      "Region",
-      live.regions
-        .filter((region) => inside(region, event))
-        .map(({ name }) => name)
-        .join(", "),
-    ],
-    [
-      "90% ellipse",
-      `${fixed(ellipse.major_km, 0)} × ${fixed(ellipse.minor_km, 0)} km, ${fixed(ellipse.azimuth_deg, 0)}°`,
-    ],
-    ["Bias removed", latitude == null ? null : place({ latitude, longitude })],
-    ["Magnitude", event.magnitude == null ? "Not measured" : `Mlp ${fixed(event.magnitude, 1)}`],
-    ["Mechanism", event.mechanism ? mechanism(event.mechanism) : event.mechanism_reason],
-    ["Family", event.family ? `${event.family}, correlation ${fixed(event.correlation, 2)}` : null],
-    [`Score, ${event.method}`, fixed(event.score, 2)],
-    [
-      "False-alarm rate",
-      event.false_alarms_per_year == null
-        ? "Not estimated"
-        : capital(howOften(event.false_alarms_per_year)),
-    ],
-    [
-      ["tensor", "template"].includes(event.method) ? "Stations" : "Arrays",
-      `${event.arrays_used}, gap ${fixed(event.azimuthal_gap_deg, 0)}°`,
-    ],
-    ["Counts", String(event.counts)],
-    [
-      "Cylindrical, plane index",
-      `${fixed(event.cylindrical_index, 3)}, ${fixed(event.plane_index, 2)}`,
-    ],
-  ];
-}
-
-function mechanism({ mw, faulting, depth_km: depth, duration_s: duration, quality, unresolved }) {
-  const lasting = unresolved.includes("duration") ? "" : `, ${fixed(duration, 0)} s long`;
-  return `Mw ${fixed(mw, 1)}, ${faulting}, ${depth} km deep${lasting} (quality ${quality})`;
-}
-
-function reasons(event) {
-  const { match, high_low_ratio: ratio } = event;
-  const size = match?.magnitude == null ? "" : `M${fixed(match.magnitude, 1)}, `;
-  const depth = match?.depth_km == null ? "" : `, ${fixed(match.depth_km, 0)} km deep`;
-  return [
-    event.reviewed_classification &&
-      h("p", h("b", labelled(event.classification)), h("br"), "A reviewer set this. Screening says:"),
-    h("p", h("b", labelled(event.automatic_classification)), h("br"), event.reason),
-    facts([
-      [
-        "Listed earthquake",
-        match &&
-          `${size}${zoned(match.origin_time)}, ${place(match)}${depth}${match.region && `, ${match.region}`}`,
-      ],
-      [
-        "High- to low-band energy",
-        ratio == null
-          ? null
-          : `${fixed(ratio, 1)} (log10)${event.character ? `, ${event.character}` : ""}`,
-      ],
-      ["Event id", event.id],
-    ]),
-  ];
-}
-
-const mapLegend = (event, { min_semblance: least }) =>
-  legend(
-    ["coherent", `array, semblance > ${least}`],
-    ["weak", "weaker"],
-    ["ellipse", "90% ellipse"],
-    event.classification === "earthquake" && event.match && ["listed", "listed earthquake"],
-  );

@@ -13,6 +13,7 @@ const NAMES = [
   "end",
   "region",
   "review",
+  "family",
   "min_magnitude",
   "max_false_alarms_per_year",
 ];
@@ -51,6 +52,7 @@ export function filters() {
     start: lastMs() ? now() - lastMs() : time(param("start")),
     end: lastMs() ? null : time(param("end")),
     region: live.regions.find((region) => region.name === param("region")) ?? null,
+    family: param("family"),
     review,
     reviews: { "": ["unreviewed", "confirmed"], all: ["unreviewed", "confirmed", "rejected"] }[
       review
@@ -62,12 +64,13 @@ export function filters() {
 
 /** `shown` pass every filter, and `tally` counts by class those that pass all the others. */
 export function select(events) {
-  const { classes, start, end, region, reviews, least, highestRate } = filters();
+  const { classes, start, end, region, family, reviews, least, highestRate } = filters();
   const tally = Object.fromEntries(Object.keys(CLASSES).map((name) => [name, 0]));
   const shown = events.filter((event) => {
     if (event.time < (start ?? -Infinity) || event.time >= (end ?? Infinity)) return false;
     if (!reviews.includes(event.review) || (region && !event.regions.includes(region.name)))
       return false;
+    if (family && event.family !== family) return false;
     if (least != null && !(event.magnitude != null && event.magnitude >= least)) return false;
     if (highestRate != null && (event.false_alarms_per_year ?? Infinity) > highestRate)
       return false;
@@ -84,11 +87,12 @@ export function periodParams() {
 
 /** The same filters, as the API takes them. */
 export function apiParams() {
-  const { classes, region, reviews, least, highestRate } = filters();
+  const { classes, region, family, reviews, least, highestRate } = filters();
   return {
     ...periodParams(),
     classification: classes.join(),
     region: region?.name,
+    family,
     review: reviews.join(),
     min_magnitude: least,
     max_false_alarms_per_year: highestRate,
@@ -180,6 +184,12 @@ export function filterBar() {
     fill(
       chips,
       Object.keys(CLASSES).map((name) => chip(name, chosen.classes, tally?.[name])),
+      chosen.family &&
+        h(
+          "button.chip",
+          { type: "button", onclick: () => set({ family: null }) },
+          `${chosen.family} ×`,
+        ),
     );
     fill(region, options([["", "Everywhere"], ...live.regions.map(({ name }) => [name, name])]));
     regionField.hidden = !live.regions.length;

@@ -50,7 +50,7 @@ export function updateFrame(viewTitle) {
 }
 
 function tab(label, view) {
-  const anchor = link(href({ view, event: null }), label, label);
+  const anchor = link(href({ view, event: null, queue: null }), label, label);
   if (!param("event") && (param("view") === "network") === Boolean(view))
     anchor.setAttribute("aria-current", "page");
   return anchor;

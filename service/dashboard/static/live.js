@@ -20,6 +20,7 @@ const KEPT = [
   "review",
   "revision",
   "withdrawn",
+  "family",
 ];
 
 /** `events` are newest first, and null until loaded. `truncated` means that there are older ones. */
@@ -29,6 +30,7 @@ export const live = {
   streaming: null,
   stations: null,
   regions: [],
+  overlays: null,
   runs: [],
   events: null,
   eventsError: null,
@@ -41,8 +43,16 @@ export const now = () => Date.parse(live.status.now);
 let tell;
 let byId = new Map();
 let streamed = [];
+let isWanted = false;
 
-/** `listener(topic, event)` hears of "status", "progress", "events" and "arrival". */
+/** The whole list is loaded only for a view that shows it, so that an event's page opens at once. */
+export function wantEvents() {
+  if (isWanted) return;
+  isWanted = true;
+  if (live.streaming != null) loadEvents();
+}
+
+/** `listener(topic, event)` hears of "status", "progress", "events", "change" and "arrival". */
 export async function follow(listener) {
   tell = listener;
   setInterval(pollStatus, POLL_MS);
@@ -59,9 +69,10 @@ export const pollStatus = serial(async () => {
     const status = await get("status", {}, { signal: AbortSignal.timeout(15e3) });
     moved = !live.status || live.error || status.processed_until !== live.status.processed_until;
     if (moved)
-      [live.stations, live.regions, live.runs] = await Promise.all(
-        ["stations", "regions", "runs"].map((path) => list(path)),
-      );
+      [live.stations, live.regions, live.runs, live.overlays] = await Promise.all([
+        ...["stations", "regions", "runs"].map((path) => list(path)),
+        live.overlays ?? list("overlays"),
+      ]);
     Object.assign(live, { status, error: null });
   } catch (error) {
     live.error = error;
@@ -102,6 +113,7 @@ export const loadEvents = serial(async () => {
   const loaded = new Map();
   let cursor = null;
   streamed = [];
+  if (!isWanted) return;
   try {
     do {
       const page = await get("events", { limit: PAGE, cursor });
@@ -122,6 +134,7 @@ export function receive(record, change) {
   streamed.push(event);
   keep(event);
   if (change === "detected") tell("arrival", event);
+  tell("change", event);
   if (live.events) publish();
 }
 
@@ -145,6 +158,11 @@ function summary(record) {
     ...Object.fromEntries(KEPT.map((name) => [name, record[name]])),
     time: Date.parse(record.origin_time),
     arrays: record.arrays_used,
+    mechanism: record.mechanism && {
+      moment: record.mechanism.moment_nm,
+      tensor: record.mechanism.moment_tensor_nm,
+      quality: record.mechanism.quality,
+    },
     error: record.ellipse.major_km,
     regions: live.regions.filter((region) => inside(region, record)).map((region) => region.name),
   };

@@ -1,11 +1,12 @@
 // Show the view that the URL names, and tell it what changes.
 
 import { followLinks, param } from "./address.js";
+import { loadPlotly } from "./chart.js";
 import { failure, fill, h, loading } from "./dom.js";
 import { eventView } from "./event.js";
 import { setZone } from "./format.js";
 import { announce, buildFrame, updateFrame } from "./frame.js";
-import { follow, live, pollStatus } from "./live.js";
+import { follow, live, pollStatus, wantEvents } from "./live.js";
 import { networkView } from "./network.js";
 import { overview } from "./overview.js";
 import { askToken, takeToken, token } from "./token.js";
@@ -18,6 +19,7 @@ let viewKey = null;
 /** A view is `{title, element, update(topic), close()}`. The topics are those of live.js, and "url". */
 function update(topic, event) {
   if (topic === "arrival") return announce(event);
+  if (topic === "change") return viewKey?.startsWith("event ") && view.update(topic, event);
   setZone(param("zone"));
   const key = param("event")
     ? `event ${param("event")}`
@@ -34,6 +36,7 @@ function open(key) {
   const first = !view;
   if (viewKey === "overview") scrolled.set(viewKey, scrollY);
   view?.close();
+  if (key === "overview") wantEvents();
   view = param("event")
     ? eventView(param("event"))
     : key === "network"
@@ -75,6 +78,7 @@ function retry() {
   pollStatus();
 }
 
+loadPlotly().catch(() => {}); // each chart says so, and tries again
 takeToken();
 followLinks();
 buildFrame();

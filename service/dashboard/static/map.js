@@ -1,11 +1,14 @@
 // A regional map on plain axes: true scale in the middle latitude, and no seam at the date line.
 
-import { axis, Chart, ticks, TOUCH } from "./chart.js";
+import { axis, Chart, plain, ticks, TOUCH } from "./chart.js";
 import { h } from "./dom.js";
 import { latitude, longitude, near } from "./format.js";
 import { landPath, loadLand } from "./land.js";
+import { live } from "./live.js";
+import { INK, OVERLAY_COLOURS } from "./marks.js";
 
 const MARGIN = { l: 50, r: 8, t: 4, b: 24 };
+const KM_PER_DEGREE = 111.195;
 const KEYS = { ArrowLeft: [-1, 0], ArrowRight: [1, 0], ArrowUp: [0, 1], ArrowDown: [0, -1] };
 const squeeze = (degrees) => Math.cos((Math.min(Math.abs(degrees), 80) * Math.PI) / 180);
 
@@ -29,7 +32,8 @@ export function bounds(places) {
 
 /**
  * `home()` gives the box to show, or null until it is known. `layers(frame)` gives `{data, images}`,
- * where a frame has the ranges `x` and `y`, `width` and `height` in pixels, and `lon(degrees)`.
+ * where a frame has the ranges `x` and `y`, `width` and `height` in pixels, `lon(degrees)` and
+ * `holds(place)`.
  */
 export class MapChart extends Chart {
   #moved = null;
@@ -49,7 +53,7 @@ export class MapChart extends Chart {
       button("−", "Zoom out", () => this.#zoom(2)),
       button("Fit", "Fit everything in", () => this.#go(null)),
     );
-    this.element.append(h("span.credit", "Coastlines: Natural Earth"));
+    this.element.append(h("span.credit", "Natural Earth; NOAA ETOPO1"));
     this.element.tabIndex = 0;
     this.element.addEventListener("wheel", (event) => this.#wheeled(event), { passive: false });
     this.element.addEventListener("keydown", (event) => this.#pressed(event));
@@ -63,29 +67,32 @@ export class MapChart extends Chart {
     const across = (view.span * width) / height / squeeze(view.y);
     const x = [view.x - across / 2, view.x + across / 2];
     const y = [view.y - view.span / 2, view.y + view.span / 2];
-    const { data, images } = layers({
-      x,
-      y,
-      width,
-      height,
-      lon: (degrees) => near(degrees, view.x),
-    });
+    const lon = (degrees) => near(degrees, view.x);
+    const holds = (at) =>
+      Math.abs(lon(at.longitude) - view.x) < across && Math.abs(at.latitude - view.y) < view.span;
+    const { data, images = [] } = layers({ x, y, width, height, lon, holds });
+    const bar = scaleBar(across * squeeze(view.y) * KM_PER_DEGREE, width, height);
     // On a phone a swipe must scroll the page, so the map takes drags only once it is zoomed.
     const fixedrange = TOUCH && !this.#moved;
     const layout = {
       margin: MARGIN,
-      plot_bgcolor: "#eff5fa",
+      plot_bgcolor: "#d9e9f6",
       dragmode: !fixedrange && "pan",
-      images,
-      shapes: this.#shapes(land, x, y, view.span / height),
-      xaxis: axis({ ...ticks(x, width / 70, longitude), fixedrange, gridcolor: "#dde6ee" }),
+      images: [...seaFloor(x), ...images],
+      shapes: [...this.#shapes(land, x, y, view.span / height), bar.shape],
+      annotations: [bar.label],
+      xaxis: axis({
+        ...ticks(x, width / 70, longitude),
+        fixedrange,
+        gridcolor: "rgba(255,255,255,0.55)",
+      }),
       yaxis: axis({
         ...ticks(y, height / 55, (v) => (Math.abs(v) > 90 ? "" : latitude(v))),
         fixedrange,
-        gridcolor: "#dde6ee",
+        gridcolor: "rgba(255,255,255,0.55)",
       }),
     };
-    return { data, layout };
+    return { data: [...data, ...overlayTraces(lon)], layout };
   }
 
   /** Land reaches beyond the view, so that a drag uncovers no blank. */
@@ -153,4 +160,73 @@ function fitted({ west, east, south, north }, heightPerWidth) {
   const y = (south + north) / 2;
   const span = 1.2 * Math.max(north - south, (east - west) * squeeze(y) * heightPerWidth, 2);
   return { x: (west + east) / 2, y, span };
+}
+
+/** The picture is of the whole world, and is repeated beyond the date line. */
+function seaFloor([west, east]) {
+  const images = [];
+  for (let turn = Math.round(west / 360); turn <= Math.round(east / 360); turn++) {
+    const extent = { xref: "x", yref: "y", x: 360 * turn - 180, y: 90, sizex: 360, sizey: 180 };
+    images.push({
+      source: "static/sea.jpg",
+      ...extent,
+      sizing: "stretch",
+      layer: "below",
+      opacity: 0.55,
+    });
+  }
+  return images;
+}
+
+/** A round length of about a fifth of the map, true at its middle latitude. */
+function scaleBar(acrossKm, width, height) {
+  const power = 10 ** Math.floor(Math.log10(acrossKm / 4));
+  const km = power * [5, 2, 1].find((factor) => factor * power <= acrossKm / 4);
+  const [x0, y] = [10 / width, 10 / height];
+  const at = { xref: "paper", yref: "paper" };
+  return {
+    shape: {
+      type: "line",
+      ...at,
+      x0,
+      x1: x0 + km / acrossKm,
+      y0: y,
+      y1: y,
+      line: { color: INK, width: 2.5 },
+    },
+    label: {
+      ...at,
+      x: x0,
+      y,
+      xanchor: "left",
+      yanchor: "bottom",
+      showarrow: false,
+      text: `${km} km`,
+    },
+  };
+}
+
+function overlayTraces(lon) {
+  return live.overlays.flatMap(({ name, lines, points }, k) => {
+    const color = OVERLAY_COLOURS[k % OVERLAY_COLOURS.length];
+    const shifted = lines.flatMap((line) => {
+      const middle = line[line.length >> 1][0];
+      return [...line.map(([x, y]) => [x + lon(middle) - middle, y]), [null, null]];
+    });
+    const trace = (places, style) => ({
+      name: "overlay",
+      x: places.map(([x]) => x),
+      y: places.map(([, y]) => y),
+      hoverinfo: "skip",
+      ...style,
+    });
+    const marker = { color, symbol: "cross-thin", size: 8, line: { color, width: 1.5 } };
+    return [
+      trace(shifted, { mode: "lines", line: { color, width: 1.6 } }),
+      trace(
+        points.map(([x, y]) => [lon(x), y]),
+        { mode: "markers", marker, hoverinfo: "text", hovertext: plain(name) },
+      ),
+    ].filter(({ x }) => x.length);
+  });
 }

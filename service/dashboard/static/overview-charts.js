@@ -12,7 +12,7 @@ const MOST_STEPS = 800;
 const STATES = {
   unknown: { symbol: "triangle-up", size: 5, color: "#b5bdc5" },
   live: { symbol: "triangle-up", size: 4, color: "#7db7a5" },
-  partial: { symbol: "triangle-up", size: 8, color: "#e69f00" },
+  partial: { symbol: "triangle-up-open", size: 7, color: "#00594a", line: { width: 1.5 } },
   out: { symbol: "x-thin", size: 6, line: { color: INK, width: 1.5 } },
 };
 
@@ -87,7 +87,7 @@ export function blindShapes(bins) {
   }));
 }
 
-function timeLayout(period, blind, width) {
+export function timeLayout(period, blind, width) {
   const xaxis = timeAxis(period.map(plotted), {
     fixedrange: TOUCH,
     nticks: Math.round(width / 90),
@@ -115,9 +115,10 @@ export function latitudeFigure(events, { south, north }, period, blind, size) {
   };
 }
 
-/** `events` are newest first. `measure` is "events" or "counts". */
+/** `events` are newest first. `measure` is "events", "counts", or "moment" in 1e15 N m. */
 export function cumulativeFigure(events, regions, measure, period, blind, size) {
-  const slow = events.filter(isSlow).reverse();
+  const isMoment = measure === "moment";
+  const slow = events.filter((event) => isSlow(event) && (!isMoment || event.mechanism)).reverse();
   const curve = (name, members, line) => ({
     name: plain(name),
     ...steps(members, measure, period),
@@ -132,23 +133,25 @@ export function cumulativeFigure(events, regions, measure, period, blind, size) 
     ),
   );
   data.unshift(curve("All", slow, { color: INK }));
-  const top = Math.max(data[0].y.at(-1), 4) * 1.08;
+  const top = Math.max(data[0].y.at(-1), isMoment ? 0.1 : 4) * 1.08;
   const layout = {
     ...timeLayout(period, blind, size.width),
     hovermode: "x unified",
     showlegend: regions.length > 0,
     hoverlabel: { bgcolor: "white", bordercolor: "#c3ccd5", namelength: -1 },
-    legend: { x: 0.01, y: 0.98, bgcolor: "#ffffffc0", font: { size: 11 } },
-    yaxis: axis({ range: [-top / 40, top], tickformat: ",d", nticks: 5 }),
+    legend: { orientation: "h", x: 0, y: 1, yanchor: "bottom", font: { size: 11 } },
+    yaxis: axis({ range: [-top / 40, top], tickformat: isMoment ? "~g" : ",d", nticks: 5 }),
   };
-  return { data, layout, empty: !slow.length && "No VLFE or candidate to sum." };
+  const none = `No VLFE or candidate ${isMoment ? "with a mechanism " : ""}to sum.`;
+  return { data, layout, empty: !slow.length && none };
 }
 
 /** Rises closer in time than a pixel are drawn as one. */
 function steps(events, measure, [start, end]) {
   const [x, y] = [[start], [0]];
   for (const event of events) {
-    const total = y.at(-1) + (measure === "counts" ? event.counts : 1);
+    const total =
+      y.at(-1) + ({ counts: event.counts, moment: event.mechanism?.moment / 1e15 }[measure] ?? 1);
     if (x.length > 1 && event.time - x.at(-1) < (end - start) / MOST_STEPS) y[y.length - 1] = total;
     else {
       x.push(event.time);

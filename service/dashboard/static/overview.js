@@ -3,14 +3,15 @@
 import { change, openEvent, param } from "./address.js";
 import { get, RUN } from "./api.js";
 import { Chart } from "./chart.js";
-import { card, fill, h, options, serial } from "./dom.js";
+import { card, field, fill, h, options, serial } from "./dom.js";
 import { eventTable, nothingShown } from "./event-table.js";
 import { filterBar, filters, periodParams, select, setPeriod } from "./filters.js";
 import { HOUR, MINUTE, number, readTime, zone } from "./format.js";
 import { activityTiles, healthTiles } from "./health.js";
 import { live, now } from "./live.js";
 import { bounds, MapChart } from "./map.js";
-import { legend } from "./marks.js";
+import { detectabilityImages, detectabilityKey, mechanismImages } from "./map-layers.js";
+import { legend, OVERLAY_COLOURS } from "./marks.js";
 import {
   cumulativeFigure,
   isBlind,
@@ -19,7 +20,10 @@ import {
   stationState,
 } from "./overview-charts.js";
 import { outline } from "./regions.js";
+import { familyFigure, longestAxis, strikeFigure } from "./swarm-charts.js";
 
+const LAYERS = { mechanisms: "Mechanisms", detectability: "Smallest Mw" };
+const hasLayer = (name) => Boolean(param("layers")?.split(",").includes(name));
 const STATES = { live: "usable", partial: "in part", out: "out", unknown: "not yet processed" };
 
 export function overview() {
@@ -27,6 +31,7 @@ export function overview() {
   let blind = [];
   let drawn = "";
   let region = null;
+  let grid = null;
   const [tiles, stations, timeNote] = [
     h("section.tiles", { "aria-label": "Health and activity" }),
     h("div"),
@@ -54,46 +59,90 @@ export function overview() {
   const map = new MapChart(
     "Map of stations and events",
     home,
-    (frame) => mapLayers(shown ?? [], live.stations, regions(), frame),
+    (frame) => {
+      const { data, images } = mapLayers(shown ?? [], live.stations, regions(), frame);
+      return {
+        data,
+        images: [
+          ...detectabilityImages(hasLayer("detectability") ? grid : null, frame),
+          ...images,
+          ...mechanismImages(hasLayer("mechanisms") ? (shown ?? []) : [], frame),
+        ],
+      };
+    },
     { click },
   );
-  const latitudes = new Chart(
+  /** `figure` takes the period, the times that were not watched, and the size. */
+  const againstTime = (label, figure, listeners) =>
+    new Chart(
+      label,
+      (size) => (shown ? figure(period(shown), unwatched(blind, period(shown)), size) : pending()),
+      { ...listeners, relayout: dragged },
+    );
+  const summed = (label, what) =>
+    againstTime(label, (...rest) =>
+      cumulativeFigure(shown, filters().region ? [] : live.regions, what(), ...rest),
+    );
+  const latitudes = againstTime(
     "Latitude against time",
-    (size) =>
-      shown
-        ? {
-            ...latitudeFigure(shown, home(), period(shown), unwatched(blind, period(shown)), size),
-            empty: !shown.length && nothingShown(),
-          }
-        : pending(),
-    { click, relayout: dragged },
+    (...rest) => ({
+      ...latitudeFigure(shown, home(), ...rest),
+      empty: !shown.length && nothingShown(),
+    }),
+    { click },
   );
-  const totals = new Chart(
-    "Cumulative activity by region",
-    (size) =>
-      shown
-        ? cumulativeFigure(
-            shown,
-            filters().region ? [] : live.regions,
-            measure.value,
-            period(shown),
-            unwatched(blind, period(shown)),
-            size,
-          )
-        : pending(),
-    { relayout: dragged },
+  const totals = summed("Cumulative activity by region", () => measure.value);
+  const moment = summed("Cumulative moment by region", () => "moment");
+  const strike = h("input.short", {
+    type: "number",
+    step: 5,
+    oninput: () => change({ strike: strike.value }),
+  });
+  const chosenStrike = () =>
+    Number.isFinite(parseFloat(param("strike")))
+      ? parseFloat(param("strike"))
+      : longestAxis(shown ?? []);
+  const along = againstTime(
+    "Distance along the strike against time",
+    (...rest) => strikeFigure(shown, chosenStrike(), ...rest),
+    { click },
   );
-  const charts = [map, latitudes, totals];
+  const families = againstTime("Families through time", (...rest) => familyFigure(shown, ...rest), {
+    click,
+  });
+  const histories = [latitudes, totals, along, moment, families];
+  const charts = [map, ...histories];
+  const layers = Object.keys(LAYERS).map((name) =>
+    h("input", { type: "checkbox", name, onchange: chooseLayers }),
+  );
+
+  function chooseLayers() {
+    change({
+      layers: layers
+        .filter((box) => box.checked)
+        .map((box) => box.name)
+        .join(),
+    });
+  }
 
   const loadBlind = serial(async () => {
     const reply = await get("availability", {
       ...periodParams(),
       station: live.stations[0]?.id,
     }).catch(() => null);
-    const found = reply?.bins.filter(isBlind) ?? [];
+    const own =
+      filters().region && reply?.regions.find((each) => each.region === filters().region.name);
+    const found =
+      reply?.bins.filter((bin, k) => isBlind(bin) || isUnseen(bin, own?.watched[k])) ?? [];
     if (JSON.stringify(found) === JSON.stringify(blind)) return;
     blind = found;
-    [latitudes, totals].forEach((chart) => chart.draw());
+    histories.forEach((chart) => chart.draw());
+  }, 1000);
+
+  const loadGrid = serial(async () => {
+    grid = await get("detectability").catch(() => grid);
+    fill(stations, mapLegend(grid));
+    map.draw();
   }, 1000);
 
   function update(topic) {
@@ -104,7 +153,11 @@ export function overview() {
     bar.update(selection?.tally);
     events.update(shown);
     measure.value = param("sum") === "counts" ? "counts" : "";
-    fill(stations, stationLegend());
+    layers.forEach((box) => (box.checked = hasLayer(box.name)));
+    if (strike !== document.activeElement) strike.value = param("strike") ?? "";
+    strike.placeholder = longestAxis(shown ?? []);
+    fill(stations, mapLegend(grid));
+    if (topic !== "events" && hasLayer("detectability")) loadGrid();
     fill(timeNote, `${zone()} · grey: not watched`, h("span.wide", " · drag to choose a period"));
     if (region !== (region = param("region"))) map.reset();
     const key = location.search.replace(/[?&](sort|page)=[^&]*/g, "").replace(/^[?&]/, "");
@@ -119,9 +172,25 @@ export function overview() {
     bar.element,
     h(
       "div.overview",
-      card("map", "Map", map.tools, map.element, stations),
+      card(
+        "map",
+        "Map",
+        h(
+          "div.row",
+          layers.map((box) => field(LAYERS[box.name], box)),
+          map.tools,
+        ),
+        map.element,
+        stations,
+      ),
       card("latitudes", "Latitude against time", timeNote, latitudes.element),
       card("totals", "Cumulative slow events", measure, totals.element),
+    ),
+    h(
+      "div.thirds.swarms",
+      card("along", "Along the strike, km", field("Azimuth", strike), along.element),
+      card("moment", "Cumulative moment, 10¹⁵ N m", null, moment.element),
+      card("families", "Families", null, families.element),
     ),
     events.element,
   );
@@ -147,7 +216,10 @@ function unwatched(blind, [start, end]) {
     .concat(blind);
 }
 
-function stationLegend() {
+/** Whether under half of a region was watched in the processed part of a bin. */
+const isUnseen = ({ processed }, watched) => watched != null && watched < processed / 2;
+
+function mapLegend(grid) {
   const count = (state) =>
     live.stations.filter((station) => stationState(station) === state).length;
   return legend(
@@ -158,6 +230,8 @@ function stationLegend() {
           `${number(count(state))} ${k ? "" : "stations "}${text}`,
         ],
     ),
+    ...live.overlays.map(({ name }, k) => [`overlay${k % OVERLAY_COLOURS.length}`, name]),
+    ...(hasLayer("detectability") ? detectabilityKey(grid) : []),
   );
 }
 

@@ -14,7 +14,7 @@ const DECISIONS = {
   unreviewed: "Decision taken back",
 };
 
-/** `saved(event)` gets the event as it stands afterwards. What was typed survives any failure. */
+/** `saved(event, decision)` gets the event as it stands afterwards. What was typed survives any failure. */
 export function reviewForm(path, saved) {
   let busy = false;
   const note = h("textarea", {
@@ -36,12 +36,12 @@ export function reviewForm(path, saved) {
     Object.entries(CLASSES).map(([name, { label }]) => h("option", { value: name }, label)),
   );
   let stored = null;
-  const [buttons, outcome] = [h("div.row"), h("p", { role: "status" })];
+  const [buttons, outcome, signed] = [h("div.row"), h("p", { role: "status" }), h("p.soft")];
   const off = h("p.soft", "Reviews are off until api.token is set in the service's config.");
-  const controls = h("div.stack.controls", note, reviewer, kind, buttons, outcome);
+  const controls = h("div.stack.controls", note, reviewer, signed, kind, buttons, outcome);
 
   async function submit(decision) {
-    if (busy) return;
+    if (busy || stored == null || !live.status.writable) return;
     const classification = kind.value === stored ? null : kind.value;
     if (!decision && !classification && !note.value.trim())
       return fill(outcome, h("span.error", "Write a note first."));
@@ -57,7 +57,7 @@ export function reviewForm(path, saved) {
       localStorage.setItem(REVIEWER, reviewer.value.trim());
       note.value = "";
       fill(outcome, "Saved.");
-      saved(event);
+      saved(event, decision);
     } catch (error) {
       fill(outcome, h("span.error", `Not saved. ${error.message}`));
     }
@@ -87,11 +87,19 @@ export function reviewForm(path, saved) {
       button("note", kind.value === stored ? "Add note" : "Reclassify", null),
       review !== "unreviewed" && button("undo", "Take back", "unreviewed"),
     );
+    reviewer.hidden = Boolean(live.status.user);
+    fill(signed, live.status.user && `Signed as ${live.status.user}.`);
     controls.hidden = !live.status.writable;
     off.hidden = live.status.writable;
   }
 
-  return { element: [controls, off], update };
+  function classify(name) {
+    if (busy || name === stored) return;
+    kind.value = name;
+    submit(null);
+  }
+
+  return { element: [controls, off], update, decide: submit, classify, write: () => note.focus() };
 }
 
 async function send(path, review) {

@@ -6,7 +6,7 @@ import threading
 from contextlib import contextmanager
 
 import uvicorn
-from playwright.sync_api import sync_playwright
+from playwright.sync_api import expect, sync_playwright
 
 from service.api.app import create_app
 
@@ -43,3 +43,22 @@ def serving(engine, clock, config, port=0):
             app.state.service.closing.set()
             server.should_exit = True
             thread.join()
+
+
+def traces(page, card):
+    """What Plotly was given for a card's chart, once it is drawn."""
+    expect(page.locator(f".{card} .main-svg").first).to_be_attached()
+    expect(page.locator(f".{card} .chart")).to_have_attribute("aria-busy", "false")
+    return page.locator(f".{card} .plot").evaluate("plot => plot.data")
+
+
+def pixel(page, card, x, y):
+    """Where a place in a chart's own units lies on the screen."""
+    traces(page, card)
+    return page.locator(f".{card} .plot").evaluate(
+        """(plot, [x, y]) => {
+            const [box, {xaxis, yaxis}] = [plot.getBoundingClientRect(), plot._fullLayout];
+            return [box.x + xaxis._offset + xaxis.l2p(x), box.y + yaxis._offset + yaxis.l2p(y)];
+        }""",
+        [x, y],
+    )

@@ -7,6 +7,7 @@ import subprocess
 from playwright.sync_api import expect
 
 from tests.conftest import VLFE
+from tests.service.dashboard.stage import traces
 
 NOTE = '<img src=x onerror="alert(1)"> <b>storm</b> &amp; 十勝沖'
 
@@ -33,7 +34,12 @@ def test_filter_open_review_and_see_a_new_event_arrive(page, launch):
         rows.first.get_by_role("link").press("Enter")
         expect(page.locator(".why")).to_contain_text("lists nothing that explains it")
         event = demo.get(f"/v1/events/{page.url.partition('event=')[2]}")
-        expect(page.locator(".beams .trace")).to_have_count(event["arrays_used"])
+        (recorded, *_) = traces(page, "section")
+        assert len(set(recorded["hovertext"]) - {None}) == 30
+        page.get_by_role("button", name="Directions, beams").click()
+        expect(page.locator(".beams .trace")).to_have_count(
+            len(demo.get(f"/v1/events/{event['id']}/beams")["items"])
+        )
         expect(page.locator(".banner.simulated")).to_be_visible()
         page.get_by_label("Note").fill(NOTE)
         page.get_by_role("button", name="Confirm").click()
@@ -47,6 +53,9 @@ def test_filter_open_review_and_see_a_new_event_arrive(page, launch):
 
         page.get_by_role("link", name="Overview").click()
         expect(rows.filter(has_text="Confirmed")).to_have_count(1)
+        page.get_by_label("Smallest Mw").check()
+        expect(page.locator(".map .legend")).to_contain_text("found from Mw ≤ 3.")
+        expect(page.locator(".map image")).to_have_count(2)
         page.get_by_role("button", name="Reset").click()
         newest = rows.first.get_by_role("link")
         known = demo.get("/v1/events", limit=1)["items"][0]["id"]

@@ -18,7 +18,7 @@ from service.store.database import open_database
 from service.store.runs import register_run
 from service.store.studies import add_study
 from tests.service.builders import at, event, open_run, quake, span, store, store_catalog, turned
-from tests.service.dashboard.stage import serving
+from tests.service.dashboard.stage import pixel, serving, traces
 from tests.service.test_false_alarms import EVENTS as RATED
 from tests.service.test_false_alarms import WORDS
 
@@ -52,24 +52,6 @@ def address(world, page):
     with world.serve() as address:
         yield address
         page.close()  # before the service goes, or its next poll would fail
-
-
-def traces(page, card):
-    """What Plotly was given for a card's chart, once it is drawn."""
-    expect(page.locator(f".{card} .chart")).to_have_attribute("aria-busy", "false")
-    return page.locator(f".{card} .plot").evaluate("plot => plot.data")
-
-
-def pixel(page, card, x, y):
-    """Where a place in a chart's own units lies on the screen."""
-    traces(page, card)
-    return page.locator(f".{card} .plot").evaluate(
-        """(plot, [x, y]) => {
-            const [box, {xaxis, yaxis}] = [plot.getBoundingClientRect(), plot._fullLayout];
-            return [box.x + xaxis._offset + xaxis.l2p(x), box.y + yaxis._offset + yaxis.l2p(y)];
-        }""",
-        [x, y],
-    )
 
 
 def test_filters_order_and_zone_live_in_the_url(page, address):
@@ -245,7 +227,7 @@ def test_a_crowd_across_the_date_line_is_painted_and_can_be_clicked(page, world)
         inside = httpx.get(f"{address}v1/events", params=query, trust_env=False).json()["items"]
         expect(page.locator(".chip[data-key=candidate] b")).to_have_text(str(len(inside)))
         page.get_by_role("button", name="Reset").click()
-        expect(page.locator(".map image")).to_have_count(1)
+        expect(page.locator(".map image[*|href^='data:image/png']")).to_have_count(1)
         west, east = page.locator(".map .plot").evaluate("plot => plot.layout.xaxis.range")
         assert 170 < west < 177.5 < 182 < east < 190
         page.mouse.move(*pixel(page, "map", 181.5, -32), steps=3)

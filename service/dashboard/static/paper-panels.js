@@ -1,0 +1,102 @@
+// The arrays' directions and beams, and figure 1 of Asano et al. (2008), one click away.
+
+import { list } from "./api.js";
+import { Chart } from "./chart.js";
+import { card, failure, fill, h, serial } from "./dom.js";
+import { isFitted } from "./event-cards.js";
+import {
+  AFTER_S,
+  beamFigure,
+  BEFORE_S,
+  ellipseOutline,
+  eventLayers,
+  stepFigure,
+} from "./event-charts.js";
+import { fixed, iso } from "./format.js";
+import { live } from "./live.js";
+import { bounds, MapChart } from "./map.js";
+import { legend } from "./marks.js";
+
+/** `show(event, gates, open)`: they begin open if `open`, and load nothing until they are. */
+export function paperPanels(path) {
+  let [event, gates, known] = [null, null, null];
+  const [mapKey, beamKey, state] = [h("div"), h("div"), h("div")];
+  const home = () => known && bounds([...event.readings, ...ellipseOutline(event)]);
+  const map = new MapChart("Directions from the arrays", home, (frame) =>
+    eventLayers(event, live.stations, gates, frame),
+  );
+  const beams = new Chart("Beams by distance", () => known && beamFigure(event, known.beams));
+  const steps = new Chart(
+    "Detector output by step",
+    () => known && stepFigure(event, known.steps, gates),
+  );
+  const stepKey = legend(
+    ["vlfe", "count"],
+    ["step", "other step"],
+    ["ink", "cylindrical"],
+    ["blue", "plane"],
+    ["gate", "gate"],
+  );
+  const indexes = h("span.soft");
+  const body = h(
+    "div.thirds",
+    { hidden: true },
+    card("directions", "Directions to the source", map.tools, map.element, mapKey),
+    card("beams", "Beams by distance", beamKey, beams.element),
+    card("steps", "Arrays, indexes and position by step", indexes, steps.element, stepKey),
+  );
+  const toggle = h(
+    "button.disclosure",
+    { type: "button", "aria-expanded": "false", onclick: () => turn(body.hidden) },
+    "Directions, beams, and the figure of Asano et al. (2008)",
+  );
+  const charts = [map, beams, steps];
+
+  const load = serial(async () => {
+    const time = Date.parse(event.origin_time);
+    const [start, end] = [iso(time - BEFORE_S * 1000), iso(time + AFTER_S * 1000)];
+    try {
+      const [found, around] = await Promise.all([
+        list(`${path}/beams`),
+        list("steps", { start, end, order: "oldest", limit: 1000 }),
+      ]);
+      const counts = event.steps.map((step) => ({ ...step, passed: true })); // they outlive the pruned steps
+      known = { beams: found, steps: around.length ? around : counts };
+    } catch (error) {
+      return fill(state, failure(error, load));
+    }
+    fill(state);
+    const isVertical = known.beams[0]?.component === "Z";
+    fill(
+      beamKey,
+      isVertical ? legend(["ink", "vertical"]) : legend(["ink", "radial"], ["blue", "transverse"]),
+    );
+    fill(mapKey, mapLegend(event, gates));
+    const pair = `${fixed(event.cylindrical_index, 3)}, ${fixed(event.plane_index, 2)}`;
+    fill(indexes, !isFitted(event) && `Counts ${event.counts}; indexes ${pair}`);
+    return charts.forEach((chart) => chart.draw());
+  });
+
+  function turn(open) {
+    body.hidden = !open;
+    toggle.setAttribute("aria-expanded", String(open));
+    if (open && event) load();
+  }
+
+  function show(shown, itsGates, open) {
+    const isFirst = !event;
+    [event, gates] = [shown, itsGates];
+    turn(isFirst ? open : !body.hidden);
+  }
+
+  return { element: [toggle, state, body], charts, show };
+}
+
+const mapLegend = (event, { min_semblance: least }) =>
+  legend(
+    isFitted(event) && ["none", "As fitted, not as measured:"],
+    ["coherent", `array, semblance > ${least}`],
+    ["weak", "weaker"],
+    ["ellipse", "90% ellipse"],
+    event.classification === "earthquake" && event.match && ["listed", "listed earthquake"],
+  );

@@ -1,0 +1,186 @@
+"""An analyst's work in a real browser: the evidence, the queue, and the overview of a swarm."""
+
+import json
+from dataclasses import replace
+
+import numpy as np
+import obspy
+import pytest
+from playwright.sync_api import expect
+
+from benchmarks.templates.made import detector_for, template_of
+from service.config.sections import Config
+from service.formats.records import event_id
+from service.store.database import open_database
+from service.store.families import add_template
+from tests.detector.worlds import lattice, source
+from tests.service.builders import at, client, items, open_run, quake, span, store, store_catalog
+from tests.service.dashboard.stage import serving, traces
+from tests.service.evidence import MARKUP_STATION, evident
+
+TOKEN, MARKUP = "the-duty-token-000", "<b>x</b>&lt;"
+SWARM = [
+    evident(1000 + 1200 * k, 33.0, 136 + k / 10, family="F1", correlation=0.9) for k in range(3)
+]
+ORDINARY, SLIDE = evident(5000, 33.5, 136, high=300), evident(6500, 34, 137, force=0.9)
+
+
+@pytest.fixture(scope="module")
+def template():
+    return template_of(source(0, 40, -110), detector_for(lattice(5, 5, 34)), "F1")
+
+
+@pytest.fixture(params=[1400, 360], ids=["desktop", "phone"])
+def site(request, page, template, sqlite_url, tmp_path):
+    """The address, and a client of the same store."""
+    page.set_viewport_size({"width": request.param, "height": 800})
+    trough = {"type": "LineString", "coordinates": [[135, 32.5], [138, 33.5]]}
+    (file := tmp_path / "trough.geojson").write_text(json.dumps(trough))
+    config = Config(api={"tokens": {MARKUP: TOKEN}}, overlays=[{"name": MARKUP, "path": file}])
+    with open_database(sqlite_url) as engine:
+        run = open_run(engine)
+        store_catalog(run, [quake(5000, 33.5), replace(quake(700), region=MARKUP)])
+        with run.transaction() as transaction:
+            add_template(transaction, template, None)
+        store(run, span(0, 7200), [*SWARM, ORDINARY, SLIDE])
+        with serving(engine, lambda: at(7300), config) as address:
+            yield address, client(engine)
+            assert page.evaluate("document.documentElement.scrollWidth") == request.param
+            page.close()
+
+
+def drawn(page, card, name):
+    return next(trace for trace in traces(page, card) if trace.get("name") == name)
+
+
+def heights(page, name="recorded"):
+    """How far each station's trace swings, in kilometres of the record section, nearest first."""
+    trace, swings = drawn(page, "section", name), {}
+    for label, y in zip(trace["hovertext"], trace["y"], strict=True):
+        if y is not None:
+            swings.setdefault(label, []).append(y)
+    return np.array([np.ptp(each) for each in swings.values()])
+
+
+def layout(page, card):
+    traces(page, card)
+    return page.locator(f".{card} .plot").evaluate("plot => plot.layout")
+
+
+def test_the_record_section_turns_scales_zooms_and_downloads(page, site):
+    page.goto(f"{site[0]}?event={event_id(SWARM[0])}")
+    expect(page.get_by_label("Component")).to_have_value("T")
+    equal = heights(page)
+    assert (len(equal), equal.max() / equal.min() < 1.2) == (30, True)
+    assert heights(page, "fitted") == pytest.approx(equal, rel=0.1)
+    assert heights(page, "high").max() < 0.1 * equal.min()
+    assert (
+        drawn(page, "section", "recorded")["hovertext"][0].count("<")
+        == 0
+        < MARKUP_STATION.count("<")
+    )
+    page.get_by_label("Amplitudes").select_option("True")
+    true = heights(page)
+    assert true[0] / true[-1] == pytest.approx(408 / 60, rel=0.1)
+    page.get_by_label("Amplitudes").select_option("Equal")
+    page.get_by_label("Component").select_option("Radial")
+    assert heights(page, "fitted").max() < 0.1 * equal.min()
+    page.get_by_label("Fitted").uncheck()
+    assert len(heights(page, "fitted")) == 0
+    whole = np.ptp(layout(page, "section")["xaxis"]["range"])
+    page.get_by_role("button", name="Stretch time").click()
+    assert np.ptp(layout(page, "section")["xaxis"]["range"]) == pytest.approx(whole / 1.5)
+    with page.expect_download() as download:
+        page.get_by_role("button", name="miniSEED").click()
+    assert len({trace.id for trace in obspy.read(download.value.path())}) == 30 * 5
+
+
+def test_the_other_panels_tell_a_vlfe_from_an_earthquake_and_a_landslide(page, site):
+    page.goto(f"{site[0]}?event={event_id(SWARM[0])}")
+    assert layout(page, "scores")["shapes"][0]["y0"] == 0.25
+    assert max(drawn(page, "scores", "coarse")["y"]) == 0.6
+    expect(page.locator(".scores")).to_contain_text("once in 40 years")
+    assert len(drawn(page, "score-map", "scores")["x"]) == 15 * 15
+    expect(page.locator(".spectrum")).to_contain_text("Near 3 Hz it is 0 dB over")
+    assert drawn(page, "mechanism", "best")["y"] == [9]
+    expect(page.locator(".mechanism")).to_contain_text("24 ± 6 s")
+    # A thrust that dips gently east compresses the middle and the east of its ball, not the west.
+    blue = "(c, x) => c.getContext('2d').getImageData(x * c.width, c.height / 2, 1, 1).data[2]"
+    assert [page.locator(".mechanism canvas").evaluate(blue, x) for x in (0.6, 0.2)] == [0, 255]
+    expect(page.locator(".quakes li")).to_contain_text([MARKUP])
+    expect(page.locator(".quakes li")).to_contain_text(["too early"])
+    expect(page.locator(".caution")).to_have_count(0)
+    expect(page.locator(".steps")).to_be_hidden()
+    page.get_by_role("button", name="Asano").click()
+    assert traces(page, "steps")
+
+    page.locator(".family tbody a").last.click()
+    expect(page.locator(".why")).to_contain_text(event_id(SWARM[2]))
+    page.locator(".spectrum a").click()
+    expect(page.locator(".quakes")).to_contain_text("It explains the event.")
+    assert heights(page, "high").min() > heights(page).max()
+    page.get_by_role("link", name="Previous").click()
+    expect(page.locator(".caution")).to_contain_text("landslide")
+
+
+def test_a_queue_is_reviewed_by_keyboard_alone(page, site):
+    address, api = site
+
+    def at_event(found):
+        expect(page.locator(".why")).to_contain_text(event_id(found))
+
+    page.goto(f"{address}?classification=candidate,teleseism#token={TOKEN}")
+    page.get_by_role("button", name="Review queue").press("Enter")
+    at_event(SWARM[0])
+    expect(page.locator(".reviewing")).to_contain_text(f"Signed as {MARKUP}.")
+    page.keyboard.press("n")
+    page.keyboard.type(f"crj {MARKUP}")
+    page.keyboard.press("Escape")
+    page.keyboard.press("1")
+    expect(page.locator("h1")).to_contain_text("VLFE")
+    expect(page.locator(".history li").first).to_contain_text(f"by {MARKUP}")
+    expect(page.locator(".history .note")).to_have_text(f"crj {MARKUP}")
+    for key, following in (
+        ("c", SWARM[1]),
+        ("j", SWARM[2]),
+        ("k", SWARM[1]),
+        ("j", SWARM[2]),
+        ("c", SLIDE),
+        ("r", SWARM[1]),
+    ):
+        page.keyboard.press(key)
+        at_event(following)
+    page.keyboard.press("c")
+    expect(page.locator(".reviewing")).to_contain_text("No other event is waiting")
+    page.get_by_role("button", name="Leave the queue").click()
+    page.keyboard.press("r")
+    page.get_by_role("link", name="All events").click()
+    expect(page.locator(".events tbody tr")).to_have_count(2)
+    reviews = [each["review"] for each in items(api, order="oldest")]
+    assert reviews == ["confirmed"] * 3 + ["unreviewed", "rejected"]
+
+
+def test_the_overview_shows_migration_moment_families_and_layers(page, site):
+    page.goto(f"{site[0]}?family=F1")
+    expect(page.locator(".events tbody tr")).to_have_count(3)
+
+    def along_km():
+        return sorted(
+            (x, round(y))
+            for t in traces(page, "along")
+            for x, y in zip(t["x"], t["y"], strict=True)
+        )
+
+    assert [km for _, km in along_km()] == [-9, 0, 9]
+    page.get_by_label("Azimuth").fill("270")
+    assert [km for _, km in along_km()] == [9, 0, -9]
+    assert traces(page, "moment")[0]["y"][-1] == pytest.approx(3 * 1.3)
+    assert layout(page, "families")["yaxis"]["ticktext"] == ["F1 (3)"]
+    assert drawn(page, "map", "overlay")["x"][:2] == [135, 138]
+    expect(page.locator(".map .legend")).to_contain_text(MARKUP)
+    expect(page.locator(".map .annotation")).to_contain_text("km")
+    assert [image["source"] for image in layout(page, "map")["images"]] == ["static/sea.jpg"]
+    page.get_by_label("Mechanisms").check()
+    assert len(layout(page, "map")["images"]) == 2
+    page.get_by_label("Smallest Mw").check()
+    expect(page.locator(".map .legend")).to_contain_text("No map of the smallest magnitude yet.")
