@@ -1,6 +1,6 @@
 """Both methods on simulated records."""
 
-from dataclasses import astuple, is_dataclass, replace
+from dataclasses import fields, is_dataclass, replace
 from datetime import date, datetime
 
 import numpy as np
@@ -18,7 +18,7 @@ both_methods = pytest.mark.parametrize("method", ["asano2008", "migration"])
 def numbers(value):
     """Every number and time in a result, to compare within rounding."""
     if is_dataclass(value):
-        value = astuple(value)
+        value = [getattr(value, each.name) for each in fields(value) if each.compare]
     if isinstance(value, tuple | list):
         return [leaf for item in value for leaf in numbers(item)]
     if isinstance(value, datetime):
