@@ -53,6 +53,8 @@ def spectrum_of(
         powers = np.array([_powers(own, time_s, hz, band) for time_s in times_s])
         if (level := powers[0, :-1].mean()) > 0:
             rows.append(10 * np.log10(powers / level + 1e-30))
+        if rows and np.isfinite(rows).sum(axis=0).min() >= _NEAREST:
+            break
     if not rows:
         return None
     signal, noise = (tuple(map(_median, each.T)) for each in np.transpose(rows, (1, 0, 2)))

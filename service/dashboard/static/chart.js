@@ -77,6 +77,7 @@ export class Chart {
   #listeners;
   #build;
   #released;
+  #drawnAt = null; // the size, while what is drawn is current
 
   constructor(label, build, listeners = {}) {
     this.element = h(
@@ -87,9 +88,13 @@ export class Chart {
     );
     this.#build = build;
     this.#listeners = listeners;
-    this.draw = serial(() => this.#draw());
+    const redraw = serial(() => this.#draw());
+    this.draw = () => {
+      this.#drawnAt = null;
+      return redraw();
+    };
     this.#plot.addEventListener("pointerdown", () => this.#hold());
-    this.resizing = new ResizeObserver(() => this.draw());
+    this.resizing = new ResizeObserver(() => redraw());
     this.resizing.observe(this.element);
   }
 
@@ -117,9 +122,12 @@ export class Chart {
       await this.#released;
       await sleep(0); // a task for each chart, so that the page answers between them
       const { clientWidth: width, clientHeight: height } = this.element;
-      if (!width) this.element.setAttribute("aria-busy", "false"); // it is drawn when it is shown
-      const figure = width ? await this.#build({ width, height }) : null;
-      if (!figure || !this.element.isConnected) return;
+      // A hidden chart is drawn when it is shown.
+      if (!width || this.#drawnAt === `${width} ${height}`)
+        return this.element.setAttribute("aria-busy", "false");
+      this.#drawnAt = `${width} ${height}`;
+      const figure = await this.#build({ width, height });
+      if (!figure || !this.element.isConnected) return void (this.#drawnAt = null);
       this.#plot.hidden = !figure.data;
       if (figure.data) await this.#show(figure, width, height);
       fill(this.#note, figure.empty && empty(figure.empty));

@@ -58,7 +58,7 @@ export function eventView(id) {
   listenForKeys({ ...review, skip }, closing.signal);
 
   const [section, paper] = [recordSection(path), paperPanels(path)];
-  const spectrum = new Chart("Spectrum", () => seen && spectrumFigure(seen.spectra));
+  const spectrum = new Chart("Spectrum", () => seen?.spectra && spectrumFigure(seen.spectra));
   const scores = new Chart(
     "Score through time",
     () => seen?.scores && scoreFigure(known.event, seen.scores),
@@ -128,6 +128,7 @@ export function eventView(id) {
       fill(state);
       show();
       if (bulky) showEvidence();
+      if (!seen.spectra) showSpectra((seen.spectra = await get(`${path}/spectrum`)));
     } catch (error) {
       fill(state, failure(error, error.status === 404 ? null : load));
     }
@@ -161,11 +162,10 @@ export function eventView(id) {
     }
   }
 
-  function showEvidence() {
-    const { event } = known;
-    const other = seen.spectra.earthquake;
+  /** They take the service longest, so the rest of the page does not wait for them. */
+  function showSpectra(spectra) {
+    const other = spectra.earthquake;
     const name = other && `earthquake ${fixed(other.distance_km, 0)} km away`;
-    section.show(event, seen.waveforms);
     fill(
       spectrumKey,
       legend(
@@ -174,7 +174,13 @@ export function eventView(id) {
         other && ["blue", link(eventHref(other.id), "other", name)],
       ),
     );
-    fill(spectrumWords, spectrumInWords(seen.spectra));
+    fill(spectrumWords, spectrumInWords(spectra));
+    spectrum.draw();
+  }
+
+  function showEvidence() {
+    const { event } = known;
+    section.show(event, seen.waveforms);
     fill(scoreWords, seen.scores && scoreInWords(event, seen.scores));
     scoreCards.forEach((each) => (each.hidden = !seen.scores));
     const drawn = event.mechanism && beachBall(event.mechanism.moment_tensor_nm, 260, RED);
@@ -208,12 +214,11 @@ export function eventView(id) {
 }
 
 async function evidence(path) {
-  const [waveforms, { scores }, spectra] = await Promise.all([
+  const [waveforms, { scores }] = await Promise.all([
     list(`${path}/waveforms`),
     get(`${path}/scores`),
-    get(`${path}/spectrum`),
   ]);
-  return { waveforms, scores, spectra };
+  return { waveforms, scores };
 }
 
 async function context(path, event) {

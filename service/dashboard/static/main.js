@@ -6,6 +6,7 @@ import { failure, fill, h, loading } from "./dom.js";
 import { eventView } from "./event.js";
 import { setZone } from "./format.js";
 import { announce, buildFrame, updateFrame } from "./frame.js";
+import { loadLand } from "./land.js";
 import { follow, live, pollStatus, wantEvents } from "./live.js";
 import { networkView } from "./network.js";
 import { overview } from "./overview.js";
@@ -78,7 +79,7 @@ function retry() {
   pollStatus();
 }
 
-loadPlotly().catch(() => {}); // each chart says so, and tries again
+Promise.all([loadPlotly(), loadLand()]).catch(() => {}); // each chart says so, and tries again
 takeToken();
 followLinks();
 buildFrame();
