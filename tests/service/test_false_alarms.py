@@ -117,7 +117,11 @@ def test_plot_draws_only_events_that_pass(run, database_url, tmp_path, monkeypat
     (tmp_path / "vlfe.toml").write_text(f"[database]\nurl = '{database_url}'\n")
     (tmp_path / "events.csv").write_text(exports.to_csv(RECORDS))
     drawn, draw = [], sources.draw_catalog
-    monkeypatch.setattr(sources, "draw_catalog", lambda e, *more: drawn.extend(e) or draw(e, *more))
+    monkeypatch.setattr(
+        sources,
+        "draw_catalog",
+        lambda e, *more, **named: drawn.extend(e) or draw(e, *more, **named),
+    )
     command = ["plot", *source, "--max-false-alarms-per-year"]
     assert CliRunner().invoke(app, [*command, "3e-9"]).exit_code == 0
     assert {each.origin_time for each in drawn} == {e.origin_time for e in EVENTS[2:4]}
