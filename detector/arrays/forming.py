@@ -14,9 +14,8 @@ from detector.common.geo import (
     normalised,
     rounded_arc_km,
     to_degrees,
-    to_vector,
 )
-from detector.common.stations import Array, Station
+from detector.common.stations import Array, Station, points_of
 from detector.settings import ArraySettings
 
 
@@ -28,7 +27,7 @@ def form_arrays(stations: Sequence[Station], settings: ArraySettings) -> tuple[A
     """
     ordered = sorted(stations, key=lambda station: station.id)
     ids = [station.id for station in ordered]
-    points = to_vector([s.latitude for s in ordered], [s.longitude for s in ordered])
+    points = points_of(ordered)
     if settings.manual:
         groups = {name: _find(name, wanted, ids) for name, wanted in settings.manual.items()}
     else:

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from detector.common.geo import KM_PER_DEGREE, Floats, axes, offset_km, rounded_arc_km, to_vector
-from detector.common.stations import Array, Station
+from detector.common.stations import Array, Station, points_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,7 +42,7 @@ class Network:
         return cls(
             tuple(stations),
             tuple(arrays),
-            to_vector([s.latitude for s in stations], [s.longitude for s in stations]),
+            points_of(stations),
             to_vector([a.latitude for a in arrays], [a.longitude for a in arrays]),
             tuple(np.array([index[name] for name in array.stations]) for array in arrays),
         )

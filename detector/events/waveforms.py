@@ -81,10 +81,13 @@ def with_waveforms(
 
 
 def with_fitted(event: Event, fitted: Sequence[Waveform]) -> Event:
-    """With those of these fitted waves that its records can be compared with."""
-    recorded = {(w.station, w.component) for w in event.waveforms if w.kind == "band"}
-    shown = (w for w in fitted if (w.station, w.component) in recorded)
-    return replace(event, waveforms=(*event.waveforms, *shown))
+    return replace(event, waveforms=(*event.waveforms, *comparable(fitted, event.waveforms)))
+
+
+def comparable(fitted: Sequence[Waveform], kept: Sequence[Waveform]) -> list[Waveform]:
+    """The fitted waves whose channel has a record among those that are kept."""
+    recorded = {(w.station, w.component) for w in kept if w.kind == "band"}
+    return [w for w in fitted if (w.station, w.component) in recorded]
 
 
 def _chosen(

@@ -9,8 +9,8 @@ from math import ceil, floor
 import numpy as np
 from numpy.typing import NDArray
 
-from detector.common.geo import Floats, normalised, offset_km, to_vector
-from detector.common.stations import Segment, Station
+from detector.common.geo import Floats, normalised, offset_km
+from detector.common.stations import Segment, Station, points_of
 from detector.common.times import Span, from_seconds
 from detector.conditioning.filtering import Singles
 from detector.simulation.network import COUNTS_PER_M_S2
@@ -56,7 +56,7 @@ class Recording:
     ) -> None:
         self.stations, self._noise, self._seed, self._rate = stations, noise, seed, rate_hz
         self._axes = "NEZ" if vertical else "NE"
-        self.points = to_vector([s.latitude for s in stations], [s.longitude for s in stations])
+        self.points = points_of(stations)
         rng, count = np.random.default_rng([seed, 0]), len(stations)
         self._levels = noise.level_m_s2 * rng.lognormal(0, 0.45, count)
         self._gains = COUNTS_PER_M_S2 * rng.lognormal(0, 0.1, count)

@@ -8,6 +8,7 @@ from typing import Any
 
 from sqlalchemy import Row, select
 
+from detector.events.waveforms import comparable
 from detector.results import Mechanism, Waveform
 from service.store.columns import json_text
 from service.store.revisions import publish
@@ -56,10 +57,7 @@ def save_mechanism(
     with run.transaction() as transaction:
         if update_fit(transaction, row, mechanism_columns(mechanism, reason)):
             forget_fitted(transaction, row.key)
-            recorded = {
-                (w.station, w.component) for w in read_waveforms(transaction.connection, row.key)
-            }
-            shown = [each for each in fitted if (each.station, each.component) in recorded]
+            shown = comparable(fitted, read_waveforms(transaction.connection, row.key))
             save_waveforms(transaction, row.key, row.origin_time, shown)
 
 
