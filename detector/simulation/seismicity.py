@@ -7,6 +7,8 @@ from math import floor
 
 import numpy as np
 
+from detector.common.earth import DEFAULT_EARTH
+from detector.common.geo import moved, to_degrees, to_vector
 from detector.common.times import Span, from_seconds
 from detector.simulation.waves import Medium, Source
 
@@ -16,6 +18,7 @@ _MICRO_INTERVAL_S = 150
 # Latitude, longitude and strike: the paper's three VLFE clusters, then ordinary seismicity.
 _VLFE_ZONES = ((41.4, 144.1, 235), (41.4, 144.1, 235), (33.1, 136.7, 240), (31.4, 132.3, 215))
 _EARTHQUAKE_ZONES = ((38.3, 142.1, 195), (36.3, 141.1, 200), (35.2, 135.4, 40), (32.8, 130.9, 50))
+_SWARM_START, _SWARM_HEADING, _SWARM_KM_H = (32.4, 134.4), np.radians(65), 15.0
 
 
 def sources_in(span: Span, seed: int = 0) -> list[Source]:
@@ -23,6 +26,28 @@ def sources_in(span: Span, seed: int = 0) -> list[Source]:
     first, last = (floor(time.timestamp() / INTERVAL_S) for time in (span.start, span.end))
     sources = (_source(slot, seed) for slot in range(first, last + 1))
     return [source for source in sources if source.origin_time in span]
+
+
+def swarm_in(span: Span, start: datetime, seed: int = 0) -> list[Source]:
+    """Thrusts off Muroto from `start` on, between the other sources.
+
+    Most are too weak to be found without a template. They migrate along the trough, and begin
+    again every six hours.
+    """
+    first, last = (floor(time.timestamp() / INTERVAL_S) for time in (span.start, span.end))
+    sources = []
+    for slot in range(first, last + 1):
+        rng, time = np.random.default_rng([seed, 5, slot]), from_seconds(slot * INTERVAL_S + 270)
+        hours = (time - start).total_seconds() / 3600
+        if time in span and hours >= 0:
+            along_km = _SWARM_KM_H * (hours % 6) + rng.normal(0, 2)
+            offset_km = along_km * np.array([np.sin(_SWARM_HEADING), np.cos(_SWARM_HEADING)])
+            latitude, longitude = to_degrees(moved(to_vector(*_SWARM_START), offset_km))
+            is_strong = (time - start).total_seconds() // INTERVAL_S % 4 == 0
+            magnitude = rng.uniform(3.9, 4.1) if is_strong else rng.uniform(3.25, 3.5)
+            place = float(latitude), float(longitude)
+            sources.append(Source(time, *place, magnitude, strike_deg=245, earth=DEFAULT_EARTH))
+    return sources
 
 
 def micro_earthquakes(span: Span, seed: int = 0) -> list[tuple[datetime, float, float, float]]:

@@ -27,7 +27,7 @@ class SimulatedFeed(Feed):
     ) -> None:
         self.stations = japan_like_network()
         self._start, self._clock, self._seed = start, clock, seed
-        self._recording = Recording(self.stations, Noise(), seed, rate_hz)
+        self._recordings = [Recording(self.stations, Noise(), seed, rate_hz)]
 
     def extent(self) -> Span | None:
         now = self._clock()
@@ -36,9 +36,9 @@ class SimulatedFeed(Feed):
     def read(self, span: Span) -> Iterator[Segment]:
         span = Span(max(span.start, self._start), min(span.end, self._clock()))
         if span.duration_s > 0:
-            yield from self._recording.segments(
-                span, self.sources(span.padded(_LONGEST_TRAVEL_S, 200))
-            )
+            sources = self.sources(span.padded(_LONGEST_TRAVEL_S, 200))
+            for recording in self._recordings:
+                yield from recording.segments(span, sources)
 
     def sources(self, span: Span) -> list[Source]:
         """The truth."""

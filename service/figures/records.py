@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -28,6 +28,8 @@ _UNITS = {
     "deviations": "Standard deviations",
 }
 _SPEEDS_KM_S = (6, 4, 3)
+# Fitted waves below the first share of the records' height are magnified to the second.
+_FLAT_SHARE, _MAGNIFIED_SHARE = 0.35, 0.8
 
 _Station = Mapping[tuple[str, str], Waveform]
 
@@ -67,7 +69,7 @@ def _draw_sections(
     sites = [next(iter(station.values())) for station in stations.values()]
     paths = [(s.latitude, s.longitude, event.latitude, event.longitude) for s in sites]
     distances_km = np.array([distance_km(*path) for path in paths])
-    height_km = max(np.ptp(distances_km), 50) / 26
+    height_km, magnified = max(np.ptp(distances_km), 50) / 26, _magnification(stations.values())
     panels = figure.subplots(
         1, len(shown) + (("high", "") in kept), sharex=True, sharey=True, squeeze=False
     )[0]
@@ -77,15 +79,13 @@ def _draw_sections(
         return first_s + each.step_s * np.arange(len(each.samples), dtype=float)
 
     for station, km, path in zip(stations.values(), distances_km, paths, strict=True):
-        peak = max(
-            np.nanmax(np.abs(motion_of(w))) for (kind, _), w in station.items() if kind == "band"
-        )
+        peak = _peak(station, "band")
         for axes, component in zip(panels, shown, strict=False):
-            for kind, colour in (("band", INK), ("fitted", _FITTED)):
+            for kind, colour, gain in (("band", INK, 1), ("fitted", _FITTED, magnified)):
                 if turned := _turned(station, kind, component, float(azimuth_deg(*path))):
                     axes.plot(
                         seconds(turned[0]),
-                        km + height_km * turned[1] / (peak + 1e-30),
+                        km + gain * height_km * turned[1] / peak,
                         c=colour,
                         lw=0.6,
                     )
@@ -96,6 +96,7 @@ def _draw_sections(
             panels[-1].plot(seconds(high), km + height_km * np.log10(rms / noise), c=INK, lw=0.6)
     far_km = distances_km.max() + 3 * height_km
     fitted = ", fitted in red" * any(kind == "fitted" for kind, _ in kept)
+    fitted += f" and magnified {magnified} times" * (magnified > 1)
     titles = [*(_NAMES[component] + fitted for component in shown), "Near 3 Hz, over the noise"]
     for axes, title in zip(panels, titles, strict=False):
         for speed in _SPEEDS_KM_S:
@@ -106,6 +107,18 @@ def _draw_sections(
     speeds = ", ".join(map(str, _SPEEDS_KM_S))
     panels[0].set(ylim=(distances_km.min() - 2 * height_km, far_km))
     panels[0].set_ylabel(f"Distance, km; dashed are {speeds} km/s")
+
+
+def _peak(station: _Station, kind: str) -> float:
+    motions = [motion_of(each) for (own, _), each in station.items() if own == kind]
+    return float(max((np.nan_to_num(np.abs(m)).max() for m in motions), default=0)) + 1e-30
+
+
+def _magnification(stations: Iterable[_Station]) -> int:
+    """A weak template match is far smaller than the noise, and would be drawn as flat lines."""
+    fitted = [each for each in stations if any(kind == "fitted" for kind, _ in each)]
+    share = np.quantile([_peak(s, "fitted") / _peak(s, "band") for s in fitted] or [1], 0.8)
+    return min(round(_MAGNIFIED_SHARE / float(share)), 100) if share < _FLAT_SHARE else 1
 
 
 def _turned(

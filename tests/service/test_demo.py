@@ -12,7 +12,7 @@ from pathlib import Path
 
 import pytest
 
-from service.demo import fast_clock
+from service.demo import FastClock
 from tests.service.builders import at
 
 ROOT = Path(__file__).resolve().parents[2]
@@ -91,7 +91,10 @@ def test_an_install_runs_the_demo(kind, repository, launch, tmp_path):
     call(program.with_name("python"), "script.py", cwd=home)
 
 
-def test_the_clock_runs_fast_until_it_meets_real_time():
-    real = iter([at(0), at(10), at(200)])
-    clock = fast_clock(at(-1400), lambda: next(real))
-    assert (clock(), clock()) == (at(-1250), at(200))
+def test_the_clock_runs_fast_while_the_worker_keeps_up_and_until_it_meets_real_time():
+    real = iter([at(0), at(10), at(20), at(30), at(200)])
+    clock = FastClock(at(-1400), lambda: next(real))
+    clock.fast_until = at(-1200)
+    assert (clock(), clock(), clock()) == (at(-1250), at(-1200), at(-1190))
+    clock.fast_until = at(9000)
+    assert clock() == at(200)

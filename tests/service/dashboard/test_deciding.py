@@ -9,12 +9,25 @@ import pytest
 from playwright.sync_api import expect
 
 from benchmarks.templates.made import detector_for, template_of
+from detector.results import Detectability, Step
+from service.config.areas import Region, cells_of
 from service.config.sections import Config
 from service.formats.records import event_id
 from service.store.database import open_database
 from service.store.families import add_template
+from service.store.spans import Job, commit
 from tests.detector.worlds import lattice, source
-from tests.service.builders import at, client, items, open_run, quake, span, store, store_catalog
+from tests.service.builders import (
+    at,
+    client,
+    detection,
+    items,
+    open_run,
+    quake,
+    span,
+    store,
+    store_catalog,
+)
 from tests.service.dashboard.stage import serving, traces
 from tests.service.evidence import MARKUP_STATION, evident
 
@@ -184,3 +197,27 @@ def test_the_overview_shows_migration_moment_families_and_layers(page, site):
     assert len(layout(page, "map")["images"]) == 2
     page.get_by_label("Smallest Mw").check()
     expect(page.locator(".map .legend")).to_contain_text("No map of the smallest magnitude yet.")
+
+
+def test_charts_are_grey_where_the_chosen_region_was_not_watched(page, sqlite_url):
+    box = Region(name="Kii", min_latitude=32, max_latitude=34, min_longitude=135, max_longitude=137)
+    cells = tuple(cells_of(box).tolist())
+    with open_database(sqlite_url) as engine:
+        run = open_run(engine)
+        for hour, watched_s in enumerate((3600, 600, 3600)):
+            part = span(3600 * hour, 3600 * (hour + 1))
+            seen = Detectability(cells, (watched_s,) * len(cells), (350,) * len(cells))
+            steps = tuple(Step(each.start, 9, 0) for each in part.split(15))
+            found = replace(detection(part, SWARM), steps=steps, detectability=seen)
+            commit(run, Job(part), found)
+        with serving(engine, lambda: at(10800), Config(regions=[box])) as address:
+            page.goto(f"{address}?region=Kii")
+            greys = "document.querySelector('.along .plot')?.layout?.shapes.map(s => [s.x0, s.x1])"
+            grey_hour = f"String({greys}).includes('2020-05-01 23:00')"
+            page.wait_for_function(f"() => {grey_hour}")
+            assert [grey for grey in page.evaluate(greys) if " 23:00" in grey[0]] == [
+                ["2020-05-01 23:00:00.0", "2020-05-02 00:00:00.0"]
+            ]
+            page.get_by_role("button", name="Reset").click()
+            page.wait_for_function(f"() => !{grey_hour}")
+            page.close()

@@ -98,6 +98,16 @@ def test_a_stored_event_shows_its_records_scores_and_mechanism(run, config):
     assert panel(figure, "m").get_title("left") == "(m) Mw 4.0, 24 s, quality A"
 
 
+def test_a_fit_far_below_the_noise_is_magnified_and_says_so(run, config):
+    strong = evident(300)
+    weak = [replace(w, scale=w.scale / 10) if w.kind == "fitted" else w for w in strong.waveforms]
+    store(run, span(0, 600), [replace(strong, waveforms=tuple(weak))])
+    transverse = panel(sources.stored_event(config, "live", record(300).id), "h")
+    recorded, fitted = (np.nanstd(line.get_ydata()) for line in transverse.lines[:2])
+    assert fitted / recorded == pytest.approx(0.8, abs=0.05)
+    assert "magnified 8 times" in transverse.get_title("left")
+
+
 def test_a_catalogue_shows_migration_moment_and_the_time_not_watched(run, config):
     swarm = [evident(s, 41, 144 + k / 10, family="F") for k, s in enumerate((300, 900, 2700))]
     cells = tuple(cells_of(NORTH).tolist())

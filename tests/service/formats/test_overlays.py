@@ -3,7 +3,10 @@ import json
 import pytest
 
 from detector.common.errors import InputError
+from service.check import check
+from service.config.sections import Config
 from service.formats.overlays import read_overlay
+from tests.service.builders import later
 
 RING = [[130, 30], [131, 30], [131, 31], [130, 30]]
 
@@ -45,3 +48,12 @@ def test_a_bad_file_is_named_with_the_cause(tmp_path, text, cause):
     (path := tmp_path / "bad.geojson").write_text(text)
     with pytest.raises(InputError, match=rf"bad\.geojson.*{cause}"):
         read_overlay("Bad", path)
+
+
+def test_check_tries_every_overlay(tmp_path):
+    (tmp_path / "trough.geojson").write_text(json.dumps(feature("LineString", RING)))
+    overlays = [{"name": n, "path": tmp_path / f"{n}.geojson"} for n in ("lost", "trough")]
+    config = Config(database={"url": f"sqlite:///{tmp_path}/vlfe.db"}, overlays=overlays)
+    *_, lost, trough = check(config, later)
+    assert (lost.status, "lost.geojson" in lost.detail) == ("failed", True)
+    assert (trough.status, trough.detail) == ("ok", "trough: lines 1, points 0")
