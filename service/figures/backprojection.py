@@ -1,28 +1,37 @@
-"""One page for an image: the time-integrated map, distance against time, stations, snapshots."""
+"""One page for an image: the map, distance against time, stations, snapshots."""
 
 from __future__ import annotations
 
 from itertools import pairwise
+from textwrap import fill
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import PowerNorm
 from matplotlib.figure import Figure, SubFigure
+from matplotlib.offsetbox import AnnotationBbox, OffsetImage
 from matplotlib.ticker import MaxNLocator
 
 from detector.common import geo
 from detector.common.geo import Floats
 from detector.common.times import iso
+from detector.results import MomentTensor
+from service.figures import coastlines
+from service.figures.beach_ball import ball_image
+from vlfe_studies.backprojection.greens import moment_tensor
 from vlfe_studies.backprojection.grid import Grid
 from vlfe_studies.backprojection.imaging import Scene
 from vlfe_studies.backprojection.pipeline import Finding
-from vlfe_studies.backprojection.radiators import along_km
+from vlfe_studies.backprojection.radiators import Radiator
+from vlfe_studies.backprojection.rupture import along_km
 
 _SHADES = "bone_r"
 _SNAPSHOTS = 8
 _STEEP = np.sin(np.radians(60))
 _MARGIN_NODES = 12
+_BALLS_A_SNAPSHOT = 2
+_MAPS = {"sum": "Time-integrated amplitude", "maximum": "Highest amplitude"}
 
 
 def draw(finding: Finding, scene: Scene) -> Figure:
@@ -35,7 +44,8 @@ def draw(finding: Finding, scene: Scene) -> Figure:
     halves = figure.add_gridspec(2, 1, height_ratios=(1.7, 1))
     top, bottom = figure.add_subfigure(halves[0]), figure.add_subfigure(halves[1])
     cells = top.add_gridspec(2, 3, width_ratios=(5, 4, 2.6))
-    end_s = min(1.15 * max(r.time_s for r in finding.radiators) + 2 * image.window_s, scene.end_s)
+    last_s = max((radiator.time_s for radiator in finding.radiators), default=scene.end_s)
+    end_s = min(1.15 * last_s + 2 * image.window_s, scene.end_s)
     end_s = max(end_s, _SNAPSHOTS * (image.times_s[1] - image.times_s[0]))
     _draw_map(top.add_subplot(cells[:, 0]), finding, view, end_s)
     _draw_front(top.add_subplot(cells[:, 1]), finding, view, end_s)
@@ -66,7 +76,7 @@ class _View:
             self.aspect = 1 / max(np.cos(np.radians(origin.latitude)), 0.05)
             self.star = (origin.longitude, origin.latitude)
         self.shown = np.ones(len(grid.points), bool)
-        if grid.horizontal:  # it is far wider than most ruptures
+        if grid.horizontal and finding.radiators:  # it is far wider than most ruptures
             active_km = np.array([(0, 0), *((r.east_km, r.north_km) for r in finding.radiators)])
             middle_km = (active_km.min(axis=0) + active_km.max(axis=0)) / 2
             half_km = np.ptp(active_km, axis=0).max() / 2 + _MARGIN_NODES * grid.spacing_km
@@ -82,11 +92,19 @@ class _View:
                 painted: Any = axes.pcolormesh(_corners(x), _corners(y), own, **style)
             else:
                 painted = axes.scatter(x, y, c=own, marker="s", **style)
+        if not self.face:
+            self._draw_coast(axes)
         axes.plot(*self.star, "*", ms=11, mfc="#ffd700", mec="black", mew=0.6)
         axes.set_aspect("auto" if self.face else self.aspect)
         axes.yaxis.set_inverted(self.face)
         axes.locator_params(nbins=4)
         return painted
+
+    def _draw_coast(self, axes: Axes) -> None:
+        (west, east), (south, north) = axes.get_xlim(), axes.get_ylim()
+        for ring in coastlines.land(west - 1, east + 1, south - 1, north + 1):
+            axes.plot(*ring.T, c="#1b7f5c", lw=0.6)
+        axes.set(xlim=(west, east), ylim=(south, north))
 
 
 def _corners(centres: Floats) -> Floats:
@@ -109,11 +127,14 @@ def _sizes(finding: Finding) -> Floats:
 
 def _draw_map(axes: Axes, finding: Finding, view: _View, end_s: float) -> None:
     shades = view.paint(axes, finding.image.amplitude)
-    nodes, times_s = zip(*((r.node, r.time_s) for r in finding.radiators), strict=True)
-    x, y = view.x[list(nodes)], view.y[list(nodes)]
+    nodes, times_s = [r.node for r in finding.radiators], [r.time_s for r in finding.radiators]
+    x, y = view.x[nodes], view.y[nodes]
     dots = axes.scatter(x, y, _sizes(finding), times_s, cmap="plasma", ec="white", lw=0.5, zorder=3)
     dots.set_clim(0, end_s)
-    axes.set(title="Time-integrated amplitude", xlabel=view.labels[0], ylabel=view.labels[1])
+    title = _MAPS[finding.image.map_kind] + "\nat the best depth" * bool(view.grid.levels_km)
+    axes.set(title=title, xlabel=view.labels[0], ylabel=view.labels[1])
+    if not view.face:
+        axes.text(0.99, 0.01, coastlines.CREDIT, transform=axes.transAxes, size=6, ha="right")
     axes.figure.colorbar(dots, ax=axes, label="Time of radiator, s", shrink=0.7, aspect=30)
     axes.figure.colorbar(shades, ax=axes, location="bottom", shrink=0.5, aspect=30)
 
@@ -138,11 +159,13 @@ def _draw_front(axes: Axes, finding: Finding, view: _View, end_s: float) -> None
         axes.scatter(distances_km, times_s, _sizes(finding), "#e69f00", ec="black", lw=0.4)
     if rupture:
         span_s = np.array([0, rupture.front[-1].time_s])
-        front_km = rupture.start_km + rupture.speed_km_s * span_s
-        axes.plot(front_km, span_s, "--", color="#d55e00", label=f"{rupture.speed_km_s:.1f} km/s")
+        slow, fast = rupture.speed_interval_km_s
+        label = f"{rupture.speed_km_s:.1f} km/s ({slow:.1f} to {fast:.1f})"
+        axes.plot(rupture.speed_km_s * span_s, span_s, "--", color="#d55e00", label=label)
+        axes.fill_betweenx(span_s, slow * span_s, fast * span_s, color="#d55e00", alpha=0.15, lw=0)
         axes.legend(loc="lower right")
     axes.set(
-        title="Rupture front",
+        title="Rupture front" if rupture else fill(f"No rupture speed: {finding.reason}", 40),
         xlabel=f"Distance toward {round(azimuth_deg) % 360}°, km",
         ylabel="Time after the origin, s",
         ylim=(-2 * image.window_s, end_s),
@@ -182,3 +205,22 @@ def _draw_snapshots(figure: SubFigure, finding: Finding, view: _View, end_s: flo
         axes.set_title(f"{start_s:g} to {stop_s:g} s\npower {power.max():.2f}", fontsize=9)
         axes.tick_params(labelsize=7)
         axes.locator_params(axis="x", nbins=2)
+        sought = [r for r in finding.radiators if r.angles and start_s <= max(r.time_s, 0) < stop_s]
+        for radiator in sorted(sought, key=lambda r: -r.power)[:_BALLS_A_SNAPSHOT]:
+            _draw_mechanism(axes, radiator, view)
+
+
+def _draw_mechanism(axes: Axes, radiator: Radiator, view: _View) -> None:
+    """Beside its radiator, as the lower hemisphere with north up."""
+    assert radiator.angles
+    (nn, ne, nd), (_, ee, ed), (_, _, dd) = moment_tensor(*radiator.angles).tolist()
+    ball = OffsetImage(
+        ball_image(MomentTensor(dd, nn, ee, nd, -ed, -ne), "#d55e00", 120), zoom=0.14
+    )
+    place = (view.x[radiator.node], view.y[radiator.node])
+    pointer = {"arrowstyle": "-", "lw": 0.6, "color": "#d55e00", "shrinkB": 0}
+    beside = AnnotationBbox(
+        ball, place, (16, 10), boxcoords="offset points", frameon=False, pad=0, arrowprops=pointer
+    )
+    beside.set_in_layout(False)
+    axes.add_artist(beside)

@@ -19,6 +19,7 @@ _SLOWNESS_S_KM = 0.0625
 # The default radius is this speed times the duration. The duration includes the coda, so the grid
 # also reaches past the end of a faster rupture.
 _REACH_KM_S = 2.5
+_FINE_KM = 4.0
 _RADII_KM = (150, 1500)
 _USUAL_CELLS, _MOST_CELLS = 100e6, 500e6
 
@@ -48,10 +49,13 @@ class Sheet:
 
 @dataclass(frozen=True, eq=False)
 class Grid:
+    """In a volume, each node of the one sheet stands for a column, at the depths `levels_km`."""
+
     sheets: tuple[Sheet, ...]
     spacing_km: float
     epicenter: Floats
     horizontal: bool
+    levels_km: tuple[float, ...] = ()
 
     @cached_property
     def points(self) -> Floats:
@@ -60,6 +64,11 @@ class Grid:
     @cached_property
     def depth_km(self) -> Floats:
         return np.concatenate([sheet.depth_km.repeat(len(sheet.x_km)) for sheet in self.sheets])
+
+    @property
+    def depth_range_km(self) -> tuple[float, float]:
+        depths_km = self.levels_km or self.depth_km
+        return float(np.min(depths_km)), float(np.max(depths_km))
 
     @cached_property
     def offset_km(self) -> Floats:
@@ -97,16 +106,17 @@ def lay_out(hypocenter: Hypocenter, study: Study, end_s: float, steps: int, note
         if len(sheets[-1].y_km) < len(_axis(plane.down_dip_km, spacing_km)):
             notes.add(f"{name} was cut at the top of the rock, {study.sea_floor_km:g} km deep")
     epicenter = geo.to_vector(hypocenter.latitude, hypocenter.longitude)
-    return Grid(tuple(sheets), spacing_km, epicenter, horizontal=not study.planes)
+    return Grid(tuple(sheets), spacing_km, epicenter, not study.planes, tuple(study.grid.levels_km))
 
 
 def _spacing_km(study: Study, finest_km: float) -> float:
-    """The default spacing: half the shortest wavelength, but no less than `finest_km`.
+    """The default spacing: a quarter of the shortest wavelength, but no less than `finest_km`.
 
-    On fault planes it is a quarter of that wavelength, since depth phases resolve depth.
+    Where that is under 4 km, the wide horizontal grid makes do with up to half the wavelength.
     """
-    wavelength_km = 1 / (_SLOWNESS_S_KM * max(high for _, high in study.bands_hz))
-    return max(round(wavelength_km / (4 if study.planes else 2), 1), math.ceil(2 * finest_km) / 2)
+    quarter_km = 1 / (4 * _SLOWNESS_S_KM * max(high for _, high in study.bands_hz))
+    usual_km = quarter_km if study.planes else np.clip(_FINE_KM, quarter_km, 2 * quarter_km)
+    return max(round(float(usual_km), 1), math.ceil(2 * finest_km) / 2)
 
 
 def _axis(extent_km: tuple[float, float], spacing_km: float) -> Floats:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import cached_property
 from itertools import groupby
 
 import numpy as np
@@ -14,7 +14,6 @@ from scipy import ndimage
 
 from detector.common.geo import Floats
 from detector.conditioning.filtering import Singles
-from vlfe_studies.backprojection.chance import Chance
 from vlfe_studies.backprojection.grid import Grid, Sheet
 from vlfe_studies.backprojection.rays import Rays
 from vlfe_studies.backprojection.records import (
@@ -25,13 +24,16 @@ from vlfe_studies.backprojection.records import (
     frequencies,
     positions,
 )
-from vlfe_studies.backprojection.settings import Hypocenter, Method, Study
+from vlfe_studies.backprojection.settings import Hypocenter, MapKind, Method, Study
 from vlfe_studies.backprojection.stacking import STEP, rooted, stack
 from vlfe_studies.backprojection.synthetics import Synthetics
 from vlfe_studies.backprojection.traces import Angles, Level, Modelled, angles_of, azimuths_deg
 
 Band = tuple[float, float]
 Delays = NDArray[np.int32]
+Nodes = NDArray[np.intp]
+Choices = NDArray[np.int16]
+_Stacker = Callable[[Singles, Delays, int], tuple[Singles, Choices | None]]
 
 _START_S = -10.0
 _STRIP_NODES = 8192
@@ -55,7 +57,8 @@ class Image:
     """One back-projection image. `power` has the axes (node, time) and a peak of 1.
 
     After a mechanism search, `tried` lists the mechanisms of each sheet, and `choice` holds the
-    index of the best one at each node and time.
+    index of the best one at each node and time. In a volume the power is the highest over depth,
+    and `level` holds the index of that depth. `peak` is the highest power before it was scaled.
     """
 
     method: Method
@@ -64,15 +67,31 @@ class Image:
     times_s: Floats
     window_s: float
     power: Singles
-    chance: Chance
-    choice: NDArray[np.int16] | None
+    peak: float
+    map_kind: MapKind
+    choice: Choices | None
+    level: Choices | None
     tried: tuple[Sequence[Angles], ...]
 
     @cached_property
     def amplitude(self) -> Floats:
-        """The time-integrated map: the root of the summed power at each node, with a peak of 1."""
-        total = np.sqrt(self.power.sum(axis=1), dtype=float)
+        """The map: the root of each node's summed or highest power, with a peak of 1."""
+        combined = self.power.sum(axis=1) if self.map_kind == "sum" else self.power.max(axis=1)
+        total = np.sqrt(combined, dtype=float)
         return np.asarray(total / total.max())
+
+    @cached_property
+    def map_depth_km(self) -> Floats:
+        """Each node's depth. In a volume, it is where the node's power was highest."""
+        if self.level is None:
+            return self.grid.depth_km
+        levels = self.level[np.arange(len(self.level)), self.power.argmax(axis=1)]
+        return np.array(self.grid.levels_km, float)[levels]
+
+    def depth_at(self, node: int, step: int) -> float:
+        if self.level is None:
+            return float(self.grid.depth_km[node])
+        return self.grid.levels_km[int(self.level[node, step])]
 
     def angles_at(self, node: int, step: int) -> Angles | None:
         if self.choice is None:
@@ -110,8 +129,8 @@ class Imager:
         self._scene, self._study, self._band = scene, scene.study, band
         self._times_s, self._rate_hz = image_times_s(band, scene.end_s), STEP / step_s(band)
         self._window_s = max(self._study.window_s or 2 / math.sqrt(math.prod(band)), step_s(band))
-        depths_km = np.abs(scene.grid.depth_km - scene.hypocenter.depth_km)
-        reach_km = (np.hypot(*scene.grid.offset_km.T) + 2 * depths_km).max()
+        vertical_km = max(abs(km - scene.hypocenter.depth_km) for km in scene.grid.depth_range_km)
+        reach_km = np.hypot(*scene.grid.offset_km.T).max() + 2 * vertical_km
         self._margin = math.ceil(reach_km * _STEEPEST_S_KM * self._rate_hz) + 1
         # The station weights are part of the factor A of Yagi (2020), so their N-th root is taken
         # along with that of the records.
@@ -122,27 +141,55 @@ class Imager:
         """Make one image. As the work goes on, `advance` is called with each fraction completed."""
         grid, search = self._scene.grid, self._study.search if "hybrid" in method else None
         tried = tuple(search.around(s.mechanism) for s in grid.sheets if search and s.mechanism)
-        power = np.empty((len(grid.points), len(self._times_s)), np.float32)
-        choice = np.empty(power.shape, np.int16) if search else None
-        chance = Chance(grid, len(self._times_s), len(self._weights))
-        for number, depth_km, nodes in _strips(grid):
-            sheet, delays = grid.sheets[number], self._delays(nodes, depth_km)
-            scrambled = self._weights * chance.signs()
-            if choice is None:
-                traces = self._traces_for(method, sheet, depth_km)
-                power[nodes] = self._power(traces, self._weights, delays)
-                chance.add(nodes, self._power(traces, scrambled, delays))
-            else:
-                seek = partial(self._search, method, self._level(sheet, depth_km), tried[number])
-                power[nodes], choice[nodes] = seek(self._weights, delays)
-                chance.add(nodes, seek(scrambled, delays)[0])
-            advance(len(delays) / len(power))
-        chance.scale(1 / power.max())
-        power /= power.max()
-        times = (self._times_s, self._window_s)
-        return Image(method, self._band, grid, *times, power, chance, choice, tried)
+        steps = len(self._times_s)
+        power = np.zeros((len(grid.points), steps), np.float32)
+        choice = np.zeros(power.shape, np.int16) if search else None
+        level = np.zeros(power.shape, np.int16) if grid.levels_km else None
+        for nodes, number, stacker, delays in self._parts(method, np.ones(len(power), bool)):
+            own, chosen = stacker(self._weights, delays, steps)
+            rows = slice(nodes[0], nodes[-1] + 1)
+            better = own > power[rows]
+            for kept, new in ((power, own), (choice, chosen), (level, np.int16(number))):
+                if kept is not None and new is not None:
+                    np.copyto(kept[rows], new, where=better)
+            advance(len(nodes) / len(power) / max(len(grid.levels_km), 1))
+        power /= (peak := power.max())
+        scaled = (self._times_s, self._window_s, power, float(peak), self._study.map)
+        return Image(method, self._band, grid, *scaled, choice, level, tried)
 
-    def _delays(self, nodes: slice, depth_km: float) -> Delays:
+    def restacked(
+        self, method: Method, wanted: NDArray[np.bool_], steps: int, signs: Singles
+    ) -> Iterator[tuple[Nodes, Singles]]:
+        """The unscaled power of some nodes and the first `steps`, for each row of `signs` in turn.
+
+        The records are multiplied by those signs. It comes in parts, each with its nodes.
+        """
+        for nodes, _, stacker, delays in self._parts(method, wanted):
+            for own in signs:
+                yield nodes, stacker(self._weights * own, delays, steps)[0]
+
+    def _parts(
+        self, method: Method, wanted: NDArray[np.bool_]
+    ) -> Iterator[tuple[Nodes, int, _Stacker, Delays]]:
+        """Runs of nodes at one depth, with that depth's index in a volume and how to stack them."""
+        grid = self._scene.grid
+        for sheet, own_depth_km, run in _runs(grid):
+            if not len(nodes := run[wanted[run]]):
+                continue
+            for number, depth_km in enumerate(grid.levels_km or [own_depth_km]):
+                stacker = self._stacker(method, sheet, depth_km)
+                for first in range(0, len(nodes), _STRIP_NODES):
+                    strip = nodes[first : first + _STRIP_NODES]
+                    yield strip, number, stacker, self._delays(strip, depth_km)
+
+    def _stacker(self, method: Method, sheet: Sheet, depth_km: float) -> _Stacker:
+        if "hybrid" in method and self._study.search and sheet.mechanism:
+            level, tried = self._level(sheet, depth_km), self._study.search.around(sheet.mechanism)
+            return lambda *arguments: self._search(method, level, tried, *arguments)
+        traces = self._traces_for(method, sheet, depth_km)
+        return lambda *arguments: (self._power(traces, *arguments), None)
+
+    def _delays(self, nodes: Nodes, depth_km: float) -> Delays:
         delays_s = self._scene.delays_s(self._scene.grid.points[nodes], depth_km)
         return np.asarray(np.rint(delays_s * self._rate_hz) + self._margin, np.int32)
 
@@ -162,21 +209,22 @@ class Imager:
         mechanisms: Sequence[Angles],
         weights: Singles,
         delays: Delays,
-    ) -> tuple[Singles, NDArray[np.int16]]:
+        steps: int,
+    ) -> tuple[Singles, Choices]:
         """The mechanism whose hybrid stack rises highest in each window, and its power.
 
         Mechanisms are compared by the signed height of the stack, because opposite rakes give the
         same power. The slip-rate form is never used for the comparison, since it would favour the
         mechanism that radiates least.
         """
-        shape = (len(delays), len(self._times_s))
+        shape = (len(delays), steps)
         power, crest = np.zeros(shape, np.float32), np.empty(shape, np.float32)
         best, choice = np.full(shape, -np.inf, np.float32), np.zeros(shape, np.int16)
         width = 2 * round(self._window_s / step_s(self._band) / 2) + 1
         for number, angles in enumerate(mechanisms):
-            own = self._power(level.hybrid(angles, slip_rate=False), weights, delays, crest)
+            own = self._power(level.hybrid(angles, slip_rate=False), weights, delays, steps, crest)
             if method == "hybrid-slip-rate":
-                own = self._power(level.hybrid(angles, slip_rate=True), weights, delays)
+                own = self._power(level.hybrid(angles, slip_rate=True), weights, delays, steps)
             height = ndimage.maximum_filter1d(crest, width, axis=1)
             better = height > best
             for kept, new in ((best, height), (power, own), (choice, np.int16(number))):
@@ -184,9 +232,14 @@ class Imager:
         return power, choice
 
     def _power(
-        self, traces: Singles, weights: Singles, delays: Delays, crest: Singles | None = None
+        self,
+        traces: Singles,
+        weights: Singles,
+        delays: Delays,
+        steps: int,
+        crest: Singles | None = None,
     ) -> Singles:
-        root, steps = self._study.root, len(self._times_s)
+        root = self._study.root
         power = stack(rooted(traces, root) * weights[:, None], delays, steps, root, crest)
         return np.asarray(ndimage.convolve1d(power, self._hann_window, axis=1, mode="nearest"))
 
@@ -215,7 +268,7 @@ class Imager:
 
     @cached_property
     def _synthetics(self) -> Synthetics:
-        scene, deepest_km = self._scene, self._scene.grid.depth_km.max()
+        scene, deepest_km = self._scene, self._scene.grid.depth_range_km[1]
         return Synthetics(
             scene.records, scene.rays, self._study, self._band, self._rate_hz, deepest_km
         )
@@ -230,12 +283,11 @@ class Imager:
         return Level(self._modelled, depth_km, azimuths_deg(sheet, self._scene.records))
 
 
-def _strips(grid: Grid) -> Iterator[tuple[int, float, slice]]:
+def _runs(grid: Grid) -> Iterator[tuple[Sheet, float, Nodes]]:
     """Runs of nodes that share a sheet and a depth, and so their Green's functions."""
-    for number, sheet in enumerate(grid.sheets):
+    for sheet in grid.sheets:
         first = sheet.first
         for depth_km, rows in groupby(sheet.depth_km):
             last = first + len(list(rows)) * len(sheet.x_km)
-            for start in range(first, last, _STRIP_NODES):
-                yield number, float(depth_km), slice(start, min(start + _STRIP_NODES, last))
+            yield sheet, float(depth_km), np.arange(first, last)
             first = last

@@ -14,7 +14,7 @@ from detector.common.stations import Segment, Station
 from vlfe_studies.backprojection.alignment import align
 from vlfe_studies.backprojection.grid import lay_out
 from vlfe_studies.backprojection.imaging import Band, Image, Imager, Scene, image_times_s, step_s
-from vlfe_studies.backprojection.radiators import Radiator, Rupture, find_radiators, fit_rupture
+from vlfe_studies.backprojection.radiators import Radiator, find_radiators
 from vlfe_studies.backprojection.rays import Rays
 from vlfe_studies.backprojection.records import (
     FARTHEST_DEG,
@@ -26,9 +26,10 @@ from vlfe_studies.backprojection.records import (
     filtered,
     frequencies,
 )
+from vlfe_studies.backprojection.rupture import Rupture, fit_rupture
 from vlfe_studies.backprojection.settings import Hypocenter, Study
 from vlfe_studies.backprojection.stacking import STEP
-from vlfe_studies.backprojection.warnings import check_polarities, note_edge, note_warnings
+from vlfe_studies.backprojection.warnings import check_polarities, note_doubts, note_warnings
 
 MIN_STATIONS = 6
 
@@ -43,9 +44,13 @@ _AFTER_FADING_S = 15
 
 @dataclass(frozen=True)
 class Finding:
+    """`over_chance` is that of the image's highest peak. `reason` says why there is no rupture."""
+
     image: Image
+    over_chance: float
     radiators: list[Radiator]
     rupture: Rupture | None
+    reason: str | None
 
 
 def prepare(
@@ -79,9 +84,11 @@ def project(
         imager = Imager(scene, band)
         for method in dict.fromkeys(scene.study.methods):
             image = imager.image(method, advance)
-            note_edge(image, notes)
-            radiators = find_radiators(image, scene, notes)
-            yield Finding(image, radiators, fit_rupture(radiators, scene.grid.spacing_km))
+            radiators, over_chance = find_radiators(image, imager, scene)
+            fit = fit_rupture(radiators, scene.grid.spacing_km, image.window_s)
+            rupture, reason = (None, fit) if isinstance(fit, str) else (fit, None)
+            note_doubts(image, over_chance, rupture, notes)
+            yield Finding(image, over_chance, radiators, rupture, reason)
 
 
 def _enough(records: list[Record], notes: Notes) -> list[Record]:

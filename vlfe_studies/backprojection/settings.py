@@ -12,9 +12,11 @@ from pydantic import AfterValidator, Field, model_validator
 from detector.settings import Section
 
 Method = Literal["plain", "hybrid", "plain-slip-rate", "hybrid-slip-rate"]
+MapKind = Literal["sum", "maximum"]
 
 MAX_DEPTH_KM = 800.0
 _MOST_MECHANISMS = 2000
+_MOST_DEPTHS = 100
 
 
 @dataclass(frozen=True)
@@ -59,10 +61,27 @@ class Mechanism(Section):
 
 
 class GridSettings(Section):
-    """The horizontal grid at the hypocentre's depth, which serves where no plane is given."""
+    """The horizontal grid, which serves where no plane is given.
+
+    It lies at the hypocentre's depth, unless `depths_km` makes it a volume.
+    """
 
     radius_km: float | None = Field(None, gt=0, le=3000, description="Half of its width.")
     spacing_km: float | None = Field(None, ge=0.1, description="Between nodes, on planes too.")
+    depths_km: Steps | None = Field(None, description="First, last and step.")
+
+    @model_validator(mode="after")
+    def _underground(self) -> Self:
+        if self.depths_km and not 0 <= self.depths_km[0] <= self.depths_km[1] <= MAX_DEPTH_KM:
+            raise ValueError(f"depths_km must lie within 0 to {MAX_DEPTH_KM:g}")
+        if len(self.levels_km) > _MOST_DEPTHS:
+            raise ValueError(f"depths_km should give at most {_MOST_DEPTHS} depths")
+        return self
+
+    @property
+    def levels_km(self) -> list[float]:
+        """The depths of a volume; none for a flat grid."""
+        return _tried(self.depths_km, 0) if self.depths_km else []
 
 
 class Plane(Section):
@@ -173,6 +192,7 @@ class Study(Section):
     duration_s: float | None = Field(None, ge=5, le=900, description="End of the image.")
     window_s: float | None = Field(None, gt=0, le=120, description="Power is averaged over this.")
     min_power: float = Field(0.02, gt=0, le=1, description="Weakest radiator that is listed.")
+    map: MapKind = Field("sum", description="How the map combines each node's power through time.")
     t_star_s: float = Field(1, ge=0, le=4, description="Attenuation along the path.")
     grid: GridSettings = GridSettings()
     planes: tuple[Plane, ...] = ()
@@ -188,8 +208,11 @@ class Study(Section):
         needy = [method for method in self.methods if method != "plain"]
         if needy and not all(self.mechanism_on(plane) for plane in self.planes or [None]):
             raise ValueError(f"the {needy[0]} image needs a [mechanism], or rake_deg on each plane")
-        if self.planes and self.grid.radius_km:
-            raise ValueError("grid.radius_km is for the horizontal grid, which planes replace")
+        for key in ("radius_km", "depths_km"):
+            if self.planes and getattr(self.grid, key):
+                raise ValueError(f"grid.{key} is for the horizontal grid, which planes replace")
+        if self.grid.depths_km and self.grid.depths_km[0] < self.sea_floor_km:
+            raise ValueError(f"grid.depths_km starts above the rock, at {self.sea_floor_km:g} km")
         return self
 
     def mechanism_on(self, plane: Plane | None) -> Mechanism | None:

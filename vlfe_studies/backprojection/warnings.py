@@ -7,9 +7,11 @@ from dataclasses import replace
 import numpy as np
 
 from detector.common import geo
+from vlfe_studies.backprojection.chance import CREDIBLE
 from vlfe_studies.backprojection.greens import moment_tensor, tensor_parts
 from vlfe_studies.backprojection.imaging import Image, Scene
 from vlfe_studies.backprojection.records import Notes, some
+from vlfe_studies.backprojection.rupture import Rupture
 from vlfe_studies.backprojection.synthetics import Synthetics
 from vlfe_studies.backprojection.traces import angles_of, azimuths_deg
 
@@ -19,22 +21,46 @@ _NODAL_AMPLITUDE_SHARE = 0.4
 _CLEAR_CORRELATION = 0.8
 _MOST_REVERSED_SHARE = 0.2
 _BRIGHT_EDGE_AMPLITUDE = 0.5
+_MIXED_SHARE = 0.15
+_WELL_OVER_CHANCE = 1.2
+_STEADY_AGREEMENT = 0.9
 
 
 def note_warnings(scene: Scene, notes: Notes) -> None:
     study = scene.study
     if study.search and (study.search.strike_deg or study.search.dip_deg):
         notes.add(
-            "a free strike and dip breed ghosts (Yagi, 2020): some mechanism fits the coda almost "
-            "anywhere. Where the fault is known, fix it and search the rake alone"
+            "a search over strike and dip makes false sources, or ghosts (Yagi, 2020), since some "
+            "mechanism fits the coda almost anywhere. If the fault is known, search the rake alone"
         )
-    if any("hybrid" in m for m in study.methods) and scene.grid.depth_km.max() > _DEEP_KM:
+    if any("hybrid" in m for m in study.methods) and scene.grid.depth_range_km[1] > _DEEP_KM:
         notes.add(f"below {_DEEP_KM} km, flat layers mistime the depth phases of a hybrid image")
     if len(scene.records) < _FEW_STATIONS:
         notes.add(f"with only {len(scene.records)} stations, expect strong side lobes")
+    opposite = sum(record.polarity < 0 for record in scene.records)
+    if "plain" in study.methods and opposite > _MIXED_SHARE * len(scene.records):
+        notes.add(
+            f"{opposite} of {len(scene.records)} first motions are opposite to the rest, as from a "
+            "strike-slip source. Its depth phases outweigh P and differ between stations, so the "
+            "plain image may point the wrong way: use the hybrid method with a mechanism, "
+            "grid.depths_km and a lower band, such as 0.2 to 1 Hz"
+        )
 
 
-def note_edge(image: Image, notes: Notes) -> None:
+def note_doubts(image: Image, over_chance: float, rupture: Rupture | None, notes: Notes) -> None:
+    """Say what speaks against a finished image, and against the rupture fitted to it."""
+    name = f"the {image.method} image at {image.band_hz[0]:g} to {image.band_hz[1]:g} Hz"
+    if over_chance < _WELL_OVER_CHANCE:
+        verb = "barely beats" if over_chance >= CREDIBLE else "does not beat"
+        notes.add(
+            f"the peak of {name} {verb} chance, with {over_chance:.2f} times the stack of "
+            "scrambled records: try a lower band, or check the alignment"
+        )
+    if rupture and rupture.agreement < _STEADY_AGREEMENT:
+        notes.add(
+            f"the direction in {name} is unsteady: {1 - rupture.agreement:.0%} of the fits to "
+            "resampled radiators point elsewhere"
+        )
     if image.grid.horizontal:
         amplitude = image.amplitude.reshape(image.grid.sheets[0].shape)
         if max(amplitude[[0, -1]].max(), amplitude[:, [0, -1]].max()) > _BRIGHT_EDGE_AMPLITUDE:

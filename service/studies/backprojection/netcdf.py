@@ -15,6 +15,7 @@ from vlfe_studies.backprojection.grid import Grid
 from vlfe_studies.backprojection.imaging import Image, Scene
 
 _PLACE = ("segment", "y", "x")
+_MAPS = {"sum": "root of time-integrated power", "maximum": "root of the highest power"}
 
 
 def write_netcdf(path: Path, image: Image, scene: Scene) -> None:
@@ -31,9 +32,12 @@ def write_netcdf(path: Path, image: Image, scene: Scene) -> None:
         _add(file, "time", image.times_s, "s", "time after the origin")
         _add(file, "latitude", _boxed(grid, latitude), "degrees_north", "latitude")
         _add(file, "longitude", _boxed(grid, longitude), "degrees_east", "longitude")
-        _add(file, "depth", _boxed(grid, grid.depth_km), "km", "depth")
-        _add(file, "amplitude", _boxed(grid, image.amplitude), "1", "root of time-integrated power")
+        _add(file, "depth", _boxed(grid, image.map_depth_km), "km", "depth")
+        _add(file, "amplitude", _boxed(grid, image.amplitude), "1", _MAPS[image.map_kind])
         _add(file, "power", _boxed(grid, image.power), "1", "mean square of the stack")
+        if image.level is not None:
+            depths_km = np.array(grid.levels_km, np.float32)[image.level]
+            _add(file, "best_depth", _boxed(grid, depths_km), "km", "depth of the highest power")
         if image.choice is not None:
             for part, name in enumerate(("strike", "dip", "rake")):
                 angles = [

@@ -11,16 +11,25 @@ from vlfe_studies.backprojection.imaging import Scene
 from vlfe_studies.backprojection.pipeline import Finding
 from vlfe_studies.backprojection.radiators import Radiator
 from vlfe_studies.backprojection.records import Notes, Record, density_weights
+from vlfe_studies.backprojection.rupture import Rupture
 
 Result = dict[str, Any]
 
 _ANGLES = ("strike_deg", "dip_deg", "rake_deg")
+_RUPTURE_FIELDS = (
+    "rupture_speed_km_s",
+    "rupture_azimuth_deg",
+    "rupture_speed_interval_km_s",
+    "rupture_azimuth_interval_deg",
+    "rupture_radiators",
+)
 _COLUMNS = {
     "time_s": ".1f",
     "latitude": ".3f",
     "longitude": ".3f",
     "depth_km": ".1f",
     "power": ".3f",
+    "over_chance": ".2f",
 }
 
 
@@ -58,11 +67,24 @@ def image_result(finding: Finding) -> Result:
         "high_hz": image.band_hz[1],
         "peak_latitude": _rounded(latitude, 4),
         "peak_longitude": _rounded(longitude, 4),
-        "peak_depth_km": _rounded(image.grid.depth_km[peak], 1),
-        "rupture_speed_km_s": _rounded(rupture.speed_km_s, 2) if rupture else None,
-        "rupture_azimuth_deg": round(rupture.azimuth_deg) % 360 if rupture else None,
+        "peak_depth_km": _rounded(image.map_depth_km[peak], 1),
+        "over_chance": _rounded(finding.over_chance, 2),
+        **(_rupture(rupture) if rupture else dict.fromkeys(_RUPTURE_FIELDS)),
+        "rupture_reason": finding.reason,
         "radiators": [_radiator(radiator) for radiator in finding.radiators],
     }
+
+
+def _rupture(rupture: Rupture) -> Result:
+    """Speeds are rounded here as they are shown, so that nothing rounds them a second time."""
+    values = (
+        _rounded(rupture.speed_km_s, 1),
+        round(rupture.azimuth_deg) % 360,
+        [_rounded(speed, 1) for speed in rupture.speed_interval_km_s],
+        [round(azimuth) % 360 for azimuth in rupture.azimuth_interval_deg],
+        len(rupture.front),
+    )
+    return dict(zip(_RUPTURE_FIELDS, values, strict=True))
 
 
 def _rounded(value: Any, digits: int) -> float:
@@ -76,6 +98,7 @@ def _radiator(radiator: Radiator) -> Result:
         "longitude": _rounded(radiator.longitude, 4),
         "depth_km": _rounded(radiator.depth_km, 1),
         "power": _rounded(radiator.power, 4),
+        "over_chance": _rounded(radiator.over_chance, 2),
         **{key: _rounded(v, 1) for key, v in zip(_ANGLES, radiator.angles or (), strict=False)},
     }
 
@@ -104,15 +127,26 @@ def to_table(result: Result) -> str:
 
 def _image_table(image: Result) -> str:
     """One image as text, in columns of fixed width so that a narrow terminal cuts no number."""
-    speed, azimuth = image["rupture_speed_km_s"], image["rupture_azimuth_deg"]
     sought = any(_ANGLES[0] in radiator for radiator in image["radiators"])
     columns = _COLUMNS | dict.fromkeys(_ANGLES if sought else (), "g")
     lines = [
         f"{image['method']}, {image['low_hz']:g} to {image['high_hz']:g} Hz: "
-        f"peak at {image['peak_latitude']:.3f}, {image['peak_longitude']:.3f}; "
-        + (f"rupture {speed:.1f} km/s toward {azimuth} degrees" if speed else "no moving front"),
-        "".join(f"{key:>11}" for key in columns),
+        f"peak at {image['peak_latitude']:.3f}, {image['peak_longitude']:.3f}, "
+        f"{image['over_chance']:.2f} times chance",
+        _rupture_line(image),
     ]
+    if image["radiators"]:
+        lines.append("".join(f"{key:>12}" for key in columns))
     for radiator in image["radiators"]:
-        lines.append("".join(f"{radiator[key]:>11{form}}" for key, form in columns.items()))
+        lines.append("".join(f"{radiator[key]:>12{form}}" for key, form in columns.items()))
     return "\n".join(lines)
+
+
+def _rupture_line(image: Result) -> str:
+    if image["rupture_reason"]:
+        return f"no rupture speed: {image['rupture_reason']}"
+    speed, azimuth, (slow, fast), (left, right), count = (image[key] for key in _RUPTURE_FIELDS)
+    return (
+        f"rupture {speed} km/s ({slow} to {fast}) toward {azimuth} degrees ({left} to {right}), "
+        f"from {count} radiators"
+    )

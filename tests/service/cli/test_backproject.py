@@ -1,4 +1,5 @@
 import json
+import re
 from dataclasses import replace
 from datetime import timedelta
 from pathlib import Path
@@ -14,11 +15,22 @@ from detector.common import geo
 from detector.common.errors import InputError
 from detector.common.times import Span, iso
 from service.cli.main import app
+from service.figures.backprojection import draw
 from service.store.database import open_database
 from service.studies.backprojection.inputs import read_picks
+from service.studies.backprojection.netcdf import write_netcdf
+from service.studies.backprojection.results import image_result, to_table, whole_result
 from service.studies.toml import load_toml
 from tests.service import builders
-from tests.vlfe_studies.backprojection.teleseisms import ORIGIN, Source, network, record, station_at
+from tests.vlfe_studies.backprojection.teleseisms import (
+    ORIGIN,
+    Source,
+    network,
+    record,
+    scene_of,
+    station_at,
+)
+from vlfe_studies.backprojection.pipeline import project
 from vlfe_studies.backprojection.settings import Study
 
 SOURCES = [Source(size=0.7), Source(16, 32, 36)]
@@ -79,7 +91,8 @@ def test_the_bare_command(vlfe, folder, tmp_path):
     assert [radiator["power"] for radiator in result["radiators"]] == pytest.approx(
         [0.49, 1], abs=0.05
     )
-    assert result["rupture_speed_km_s"] == pytest.approx(3, abs=0.1)
+    assert (result["rupture_speed_km_s"], result["rupture_radiators"]) == (None, None)
+    assert result["rupture_reason"] == "a moving front needs 3 radiators, and this one has 1"
     assert all(station["picked"] for station in result["stations"])
     assert result["left_out"] == [{"id": "XX.NEAR..BHZ", "reason": "outside 30 to 95 degrees"}]
     assert "outside 30 to 95 degrees: XX.NEAR..BHZ" in done.stderr
@@ -116,6 +129,33 @@ def test_a_search_on_unequal_steep_segments(backproject, folder, tmp_path):
     assert rake.shape[1:] == (2, 5, 19)
     assert set(rake[np.isfinite(rake)]) == {60, 90, 120}
     assert np.isnan(rake[:, 1, 1:]).all()
+
+
+def test_a_volume_writes_the_best_depth_and_a_front_is_printed_as_it_is_stored(tmp_path):
+    sources = [Source(12 * k, 0, 36 * k, depth_km=30 - 4 * k) for k in range(4)]
+    scene, notes = scene_of(record(sources), grid={"depths_km": [18, 30, 4]}, duration_s=50)
+    (found,) = project(scene, notes)
+    result = whole_result(scene, [image_result(found)], notes)
+    assert (result["rupture_speed_km_s"], result["rupture_azimuth_deg"]) == (3, 0)
+    assert re.search(r"rupture 3.0 km/s \(2.\d to 3.\d\) toward 0 .* from 3 rad", to_table(result))
+    write_netcdf(tmp_path / "g.nc", found.image, scene)
+    with netcdf_file(tmp_path / "g.nc", mmap=False) as file:
+        power, depth_km = (file.variables[name][:] for name in ("power", "best_depth"))
+    last = found.image.times_s > 30
+    assert depth_km[last].flat[power[last].argmax()] == 18
+
+
+def test_maps_have_coasts_and_snapshots_have_the_mechanisms_found():
+    model = {"mechanism": {"strike_deg": 0, "dip_deg": 30, "rake_deg": 0}, "methods": ["hybrid"]}
+    model |= {"grid": {"radius_km": 300, "spacing_km": 20}, "bands_hz": [(0.1, 0.5)]}
+    recording = record([Source()], depth_phases=True)
+    scene, notes = scene_of(recording, search={"rake_deg": [0, 90, 90]}, duration_s=30, **model)
+    chart, *_ = (figure := draw(next(project(scene, notes)), scene)).axes
+    raoul_island = (182.08, -29.27)
+    assert min(np.hypot(*(line.get_xydata() - raoul_island).T).min() for line in chart.lines) < 0.1
+    (ball, *_) = (artist for axes in figure.axes for artist in axes.artists)
+    pixels = ball.offsetbox.get_data()
+    assert (pixels[60, 70, 2], pixels[60, 10, 2]) == (0, 1)  # a thrust that dips east
 
 
 def test_a_stored_event_gives_origin_and_waveforms_and_takes_the_result(
@@ -173,6 +213,7 @@ def test_what_is_missing_is_asked_for(backproject, folder):
         ("search.rake_deg = [0, 90, 10]", "needs a hybrid image"),
         ("grid.spacing = 2", "grid.spacing: unknown key; did you mean spacing_km"),
         ("layers = [{vp_km_s = 1.5, vs_km_s = 0, density_g_cm3 = 1}]", "rock must lie below"),
+        ("grid.depths_km = [-2, 10, 2]", "depths_km must lie within"),
         ("grid = {spacing_km = 0.1, radius_km = 900}", "would not fit in memory"),
     ],
 )
@@ -206,8 +247,8 @@ def test_illapel_matches_the_published_images(backproject, shared, tmp_path):
         assert correlation >= 0.75
         # The published slip-rate hybrid peaks at a shallow maximum, and ours at its deep one.
         assert gap_km <= 30 or method == "hybrid-slip-rate"
-    assert shallow["plain-slip-rate"] > 1.03 * shallow["plain"]
-    assert shallow["hybrid-slip-rate"] > 1.03 * shallow["hybrid"]
+    assert shallow["plain-slip-rate"] > 1.1 * shallow["plain"]
+    assert shallow["hybrid-slip-rate"] > 1.1 * shallow["hybrid"]
 
 
 def test_illapel_with_no_picks_and_no_settings(backproject, shared):

@@ -79,3 +79,21 @@ def test_travel_times_agree_with_taup(table_km, depth_km):
     model, distances = TauPyModel("ak135"), [24, 30, 47.3, 71.9, 95]
     expected = [model.get_travel_times(depth_km, d, ["P"])[0].time for d in distances]
     np.testing.assert_allclose(Rays(table_km).time_s(distances, depth_km), expected, atol=0.02)
+
+
+def test_the_height_of_direct_p_follows_from_the_spreading_of_taups_rays():
+    """Kikuchi and Kanamori (1991): g Cz / (4 pi rho a³ R), here from takeoff angles in ak135."""
+    model, distances_deg = TauPyModel("ak135"), np.array([40.0, 60, 80])
+    expected = []
+    for distance in distances_deg:
+        near, ray, far = (model.get_travel_times(10, distance + d, "P")[0] for d in (-3, 0, 3))
+        i, j = (
+            np.radians(ray.incident_angle),
+            np.arcsin(3.46 / 5.8 * np.sin(np.radians(ray.incident_angle))),
+        )
+        turning = abs(far.takeoff_angle - near.takeoff_angle) / 6
+        g = np.sqrt(np.sin(i) * turning / np.sin(np.radians(distance)) / np.cos(i))
+        rayleigh = np.cos(2 * j) ** 2 + (3.46 / 5.8) ** 2 * np.sin(2 * i) * np.sin(2 * j)
+        expected.append(g * 2 * np.cos(i) * np.cos(2 * j) / rayleigh)
+    gain = Rays(10).path_gain(distances_deg, 5.8, 2.72)
+    assert gain * 4 * np.pi * 2.72 * 5.8**3 * 6371 == pytest.approx(expected, rel=0.03)

@@ -59,6 +59,14 @@ def test_a_point_source_has_no_rupture_speed():
     assert found.rupture is None
 
 
+@pytest.mark.parametrize("stations", [network(12), network(30, (55, 80), (20, 60))])
+@pytest.mark.parametrize("angles", [(0, 15, 90), (20, 90, 0)])
+def test_nor_do_its_depth_phases_give_it_one(stations, angles):
+    recording = record([Source(angles=angles)], stations, depth_phases=True)
+    for band in ((0.1, 0.5), (0.5, 2)):
+        assert findings_of(recording, bands_hz=[band])[0].rupture is None
+
+
 def test_every_method_finds_sources_on_a_dipping_plane():
     sources = [Source(), on_plane(18, 40, -16)]
     methods = ["plain", "plain-slip-rate", "hybrid", "hybrid-slip-rate"]
@@ -83,14 +91,44 @@ def test_the_hybrid_image_removes_the_depth_phase_ghost(angles):
     assert_found([radiator for radiator in hybrid.radiators if radiator.power > 0.15], [source])
 
 
-def test_equal_slip_in_soft_and_stiff_rock_is_equal_only_in_the_slip_rate_images():
+@pytest.mark.parametrize("kind", ["plain", "hybrid"])
+def test_equal_slip_in_soft_and_stiff_rock_is_equal_only_in_the_slip_rate_images(kind):
     """Where density and vp do not change, the P wave of a unit slip scales as rigidity."""
     soft = {"vp_km_s": 6.5, "vs_km_s": 2.6, "density_g_cm3": 2.9, "thickness_km": 24}
     sources = [Source(), on_plane(25, 40, -24, size=(2.6 / 3.7) ** 2)]
     model = MODEL | {"layers": [soft, *HALF_SPACE], "planes": [PLANE]}
-    plain, slip = findings_of(record(sources), methods=["plain", "plain-slip-rate"], **model)
-    assert plain.radiators[-1].power == pytest.approx(0.24, abs=0.04)
-    assert slip.radiators[-1].power == pytest.approx(1, abs=0.12)
+    recording = record(sources, depth_phases=kind == "hybrid")
+    radiation, slip = (
+        found.image.power[:, abs(found.image.times_s - 25) < 2].max()
+        / found.image.power[:, abs(found.image.times_s) < 2].max()
+        for found in findings_of(recording, methods=[kind, f"{kind}-slip-rate"], **model)
+    )
+    assert radiation < 0.28
+    assert slip == pytest.approx(1, abs=0.12) if kind == "plain" else slip > 2.5 * radiation
+
+
+def test_a_volume_finds_each_source_at_its_depth():
+    sources = [Source(), Source(25, 20, 40, depth_km=18)]
+    model = MODEL | {"grid": {"radius_km": 60, "depths_km": [12, 36, 6]}, "mechanism": THRUST}
+    recording = record(sources, depth_phases=True)
+    (found,) = findings_of(recording, methods=["hybrid"], map="maximum", **model)
+    strongest = sorted(found.radiators, key=lambda radiator: -radiator.power)[:2]
+    assert_found(sorted(strongest, key=lambda radiator: radiator.time_s), sources, 0.7)
+    for radiator in strongest:
+        assert found.image.amplitude[radiator.node] ** 2 == pytest.approx(radiator.power, rel=1e-4)
+        assert found.image.map_depth_km[radiator.node] == radiator.depth_km
+
+
+def test_records_that_share_no_source_give_no_radiator_and_a_warning():
+    recording, draw = record(RUPTURE, depth_phases=True), np.random.default_rng(0)
+    for k, segment in enumerate(recording.segments):
+        coda = draw.normal(size=len(segment.samples)) * (np.arange(len(segment.samples)) > 1200)
+        recording.segments[k] = replace(segment, samples=coda + 0.01 * coda[::-1])
+    scene, notes = scene_of(recording, duration_s=60)
+    (found,) = project(scene, notes)
+    assert (found.radiators, found.rupture) == ([], None)
+    assert found.reason == "nothing in the image stands above chance"
+    assert any("does not beat chance" in remark for remark in notes.remarks)
 
 
 @pytest.mark.parametrize("method", ["hybrid", "hybrid-slip-rate"])
