@@ -23,6 +23,8 @@ _AMPLITUDE = "Fourier acceleration (m/s)"
 _LOG_DEVIATION = "Standard deviation of log10 amplitude"
 _ATTENUATION_RELATIONS = (0.21, 0.28)  # the range of the paper's table I
 _SUMMARY_CURVES = 3
+_GRID_SHADE = "#fdf0d5"
+_GRID_LABEL = "cell grid may make false peaks"
 
 
 def paper_figures(hazard: Hazard) -> Iterator[tuple[str, Figure]]:
@@ -193,6 +195,9 @@ def _frame_curves(axes: Axes, hazard: Hazard, curves: Sequence[Curve]) -> None:
     axes.set_xlim(min(c.amplitude_m_s[0] for c in curves), max(c.amplitude_m_s[-1] for c in curves))
     axes.set(xscale="log", yscale="log", title=f"{curves[0].frequency_hz:g} Hz")
     axes.set(xlabel=_AMPLITUDE, ylabel="Annual probability of exceedance")
+    if hazard.may_show_grid(curves[0].frequency_hz):
+        axes.set(facecolor=_GRID_SHADE, title=f"{axes.get_title()}: {_GRID_LABEL}")
+        axes.title.set_fontsize("medium")
     axes.axhline(target, color="0.4", ls=":", lw=1, label="target")
     axes.tick_params(axis="x", which="minor", labelbottom=False)
     axes.grid(alpha=0.3)
@@ -201,6 +206,9 @@ def _frame_curves(axes: Axes, hazard: Hazard, curves: Sequence[Curve]) -> None:
 def _frame_frequencies(axes: Axes, hazard: Hazard) -> None:
     axes.set(xscale="log", xlim=hazard.frequencies_hz[[0, -1]], xlabel="Frequency (Hz)")
     axes.xaxis.set_major_formatter("{x:g}")
+    if lowest_hz := hazard.grid_artefacts_from_hz:
+        highest_hz = hazard.frequencies_hz[-1]
+        axes.axvspan(lowest_hz, highest_hz, color=_GRID_SHADE, zorder=0, label=_GRID_LABEL)
     axes.grid(alpha=0.3, which="both")
 
 

@@ -34,6 +34,7 @@ class Scenarios:
     starts_km: Floats  # scenario, 2
     corners_km: Floats  # scenario, asperity, 2: the top corner nearest the fault's origin
     sampled: bool
+    seed: int  # of the sample, and of the cells' jitter
 
     def __len__(self) -> int:
         return len(self.starts_km)
@@ -63,7 +64,7 @@ def list_scenarios(fault: Fault, limit: int, seed: int) -> Scenarios:
     builder = _Builder(fault, rng, pool)
     for index in builder.free:
         builder.place(index)
-    return builder.finish(limit)
+    return builder.finish(limit, seed)
 
 
 class _Builder:
@@ -100,7 +101,7 @@ class _Builder:
         self._placed.append(index)
         self._merge_twins(index)
 
-    def finish(self, limit: int) -> Scenarios:
+    def finish(self, limit: int, seed: int) -> Scenarios:
         """Combine each layout with each start of rupture.
 
         The scenarios are sorted by start, so that a batch of them can share work in the synthesis.
@@ -115,7 +116,7 @@ class _Builder:
         corners = np.stack([p[c] for p, c in zip(self._positions, columns, strict=True)], axis=1)
         starts = starts[picks] + (0 if anchor is None else corners[:, anchor])
         order = np.lexsort(starts.T)
-        return Scenarios(fault, starts[order], corners[order], self._sampled)
+        return Scenarios(fault, starts[order], corners[order], self._sampled, seed)
 
     def _apart(self, one: int, ones: Indexes, other: int, others: Indexes) -> NDArray[np.bool_]:
         """Whether there is a gap between two asperities, for each pair of their positions."""

@@ -91,6 +91,9 @@ class Fault(Place):
     )
     grid_km: float = Field(1, ge=0.001, description="Spacing of starts and asperity positions.")
     cell_km: float | None = Field(None, ge=0.001, description="Side of a small event.")
+    jitter: bool = Field(
+        False, description="Each cell breaks at a random point and time, not at its centre."
+    )
 
     @model_validator(mode="after")
     def _asperities_fit(self) -> Self:
@@ -168,7 +171,7 @@ class Study(Section):
     max_scenarios: int = Field(
         10_000, ge=1, le=200_000, description="A fault with more gets a sample of this size."
     )
-    seed: int = Field(0, ge=0, description="The same seed gives the same sample.")
+    seed: int = Field(0, ge=0, description="The same seed gives the same sample and jitter.")
     medium: Medium = Medium()
     band: Band = Band()
     faults: tuple[Fault, ...] = Field(min_length=1)

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from detector.common.geo import Floats
+from vlfe_studies.hazard.cells import grid_artefacts_from_hz
 from vlfe_studies.hazard.curves import Curve, Levels, combine, find_levels, hazard_curve
 from vlfe_studies.hazard.geometry import fault_distance_km, site_position_km
 from vlfe_studies.hazard.scenarios import Scenarios, list_scenarios
@@ -68,6 +69,19 @@ class Hazard:
     def annual_probability(self) -> float:
         """The annual probability of an earthquake on any of the faults."""
         return float(combine(_probabilities(self.study), 1)[0])
+
+    @property
+    def grid_artefacts_from_hz(self) -> float | None:
+        """The lowest frequency at which the cell grid of any fault can make a false peak."""
+        study = self.study
+        each_hz = (
+            grid_artefacts_from_hz(fault, study.medium, study.band) for fault in study.faults
+        )
+        return min(filter(None, each_hz), default=None)
+
+    def may_show_grid(self, frequency_hz: float) -> bool:
+        lowest_hz = self.grid_artefacts_from_hz
+        return lowest_hz is not None and bool(frequency_hz >= lowest_hz)
 
 
 def assess(study: Study, advance: Callable[[float], None] = lambda _: None) -> Hazard:

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from threadpoolctl import threadpool_limits
 
 from detector.common.geo import Floats
+from vlfe_studies.hazard.cells import Points, cell_centres_km, jittered_points_km
 from vlfe_studies.hazard.scenarios import Scenarios
 from vlfe_studies.hazard.settings import Asperity, Band, Fault, Medium
 from vlfe_studies.hazard.source import cell_spectrum_m_s, loss_per_km
@@ -66,9 +67,16 @@ def spectra_m_s(
     total = np.zeros((len(starts_km), len(frequencies_hz)), np.complex64)
     for index, asperity in enumerate(fault.asperities):
         cases = np.hstack([starts_km, scenarios.corners_km[batch, index]])
-        cases, inverse = np.unique(cases, axis=0, return_inverse=True)
-        spectra = _asperity_m_s(fault, asperity, cases, site_km, medium, frequencies_hz)
-        total += spectra[inverse.ravel()]
+        if fault.jitter:
+            points_km = jittered_points_km(
+                fault, index, range(len(scenarios))[batch], scenarios.seed
+            )
+            rows = np.arange(len(cases))
+        else:  # scenarios with the same start and the same corner share their sum
+            points_km = cell_centres_km(fault, asperity)
+            cases, rows = np.unique(cases, axis=0, return_inverse=True)
+        spectra = _asperity_m_s(fault, asperity, cases, points_km, site_km, medium, frequencies_hz)
+        total += spectra[rows.ravel()]
     return total
 
 
@@ -76,6 +84,7 @@ def _asperity_m_s(
     fault: Fault,
     asperity: Asperity,
     cases_km: Floats,
+    points_km: Points,
     site_km: Floats,
     medium: Medium,
     frequencies_hz: Floats,
@@ -83,9 +92,10 @@ def _asperity_m_s(
     """One asperity's spectra, summed over its cells by Irikura's method.
 
     Each row of `cases_km` holds a start of rupture and a position of the asperity's corner.
+    `points_km` says where the cells radiate from, for all rows or for each.
     """
     starts = cases_km[:, :1] + 1j * cases_km[:, 1:2]
-    cells = cases_km[:, 2:3] + 1j * cases_km[:, 3:] + _cell_centres_km(fault, asperity)
+    cells = cases_km[:, 2:3] + 1j * cases_km[:, 3:] + points_km
     site = complex(*site_km[:2])
     distances_km = np.hypot(np.abs(cells - site), site_km[2])
     direct_km = np.hypot(np.abs(starts - site), site_km[2])
@@ -98,12 +108,6 @@ def _asperity_m_s(
         paths_km = 1 / np.mean(1 / distances_km, axis=1, keepdims=True)
         spectra *= np.exp(-paths_km * loss_per_km(frequencies_hz, medium), dtype=np.float32)
     return spectra
-
-
-def _cell_centres_km(fault: Fault, asperity: Asperity) -> NDArray[np.complex128]:
-    """Cell centres from the asperity's corner: real along strike, imaginary down dip."""
-    along, down = ((np.arange(count) + 0.5) / count for count in fault.cells(asperity))
-    return np.asarray(np.add.outer(along * asperity.length_km, 1j * down * asperity.width_km).flat)
 
 
 def _delayed_sums(weights: Floats, delays_s: Floats, frequencies_hz: Floats) -> Spectra:

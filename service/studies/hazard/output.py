@@ -19,7 +19,7 @@ from vlfe_studies.hazard.statistics import Statistics
 from vlfe_studies.hazard.study import Hazard, Shaking, SiteHazard
 
 Column = list[float | None]
-Row = dict[str, object]
+Row = dict[str, Any]
 
 _TABLE_HZ = (0.01, 0.02, 0.05, 0.1, 0.2, 0.3, 0.5, 1, 2, 3, 5, 10, 20, 50)
 _TABLE_ROW = "{:>6} {:>10} {:>6} {:>8} {:>8} {:>10} {:>10} {:>10}".format
@@ -33,6 +33,7 @@ def to_record(hazard: Hazard) -> dict[str, Any]:
         "annual_probability": _number(hazard.annual_probability),
         "target_probability": hazard.study.target_probability,
         "frequency_hz": hazard.frequencies_hz.tolist(),
+        "grid_artefacts_from_hz": hazard.grid_artefacts_from_hz,
         "faults": [_fault(scenarios) for scenarios in hazard.faults],
         "sites": [_site(site) for site in hazard.sites],
     }
@@ -50,20 +51,22 @@ def to_table(hazard: Hazard) -> str:
         "Fourier acceleration in m/s. The level is exceeded with annual probability "
         f"{hazard.study.target_probability:g}."
     )
+    if lowest_hz := hazard.grid_artefacts_from_hz:
+        lines.append(f"* From {lowest_hz:g} Hz up, peaks may be artefacts of the cell grid.")
     for site in hazard.sites:
-        lines += ["", *_site_table(site, hazard.frequencies_hz)]
+        lines += ["", *_site_table(hazard, site)]
     return "\n".join(lines)
 
 
 def write_csv(hazard: Hazard, folder: Path) -> list[Path]:
-    """Write three CSV tables, whose columns have the names of the JSON fields."""
+    """Write three CSV tables, whose numbers have the names of the JSON fields."""
     tables = {
         folder / "hazard-statistics.csv": _statistics_rows(hazard),
         folder / "hazard-levels.csv": _level_rows(hazard),
         folder / "hazard-curves.csv": _curve_rows(hazard),
     }
     for path, rows in tables.items():
-        _write(path, list(rows))
+        _write(path, [_with_grid_flag(hazard, row) for row in rows])
     return list(tables)
 
 
@@ -126,7 +129,8 @@ def _number(value: float) -> float | None:
     return float(f"{value:.5g}") if math.isfinite(value) else None
 
 
-def _site_table(site: SiteHazard, frequencies_hz: Floats) -> Iterator[str]:
+def _site_table(hazard: Hazard, site: SiteHazard) -> Iterator[str]:
+    frequencies_hz = hazard.frequencies_hz
     yield f"Site {printable(site.name)}: {site.forward_directivity} forward-directivity cases"
     yield _TABLE_ROW("", "", "", "log10 SD", "log10 SD", "", "level if", "level if")
     yield _TABLE_ROW("Hz", "mean", "CoV", "all", "forward", "level", "P halved", "P doubled")
@@ -141,7 +145,7 @@ def _site_table(site: SiteHazard, frequencies_hz: Floats) -> Iterator[str]:
                 f"{site.all.log_deviation[i]:.2f}",
                 f"{site.forward.log_deviation[i]:.2f}" if site.forward else "-",
                 *("-" if math.isnan(level[i]) else f"{level[i]:#.3g}" for level in levels),
-            )
+            ) + (" *" if hazard.may_show_grid(frequency_hz) else "")
 
 
 def _statistics_rows(hazard: Hazard) -> Iterator[Row]:
@@ -173,6 +177,10 @@ def _curve_rows(hazard: Hazard) -> Iterator[Row]:
 def _rows(labels: Mapping[str, object], columns: Mapping[str, Column]) -> Iterable[Row]:
     values = zip(*columns.values(), strict=True)
     return ({**labels, **dict(zip(columns, row, strict=True))} for row in values)
+
+
+def _with_grid_flag(hazard: Hazard, row: Row) -> Row:
+    return {**row, "grid_artefacts": hazard.may_show_grid(row["frequency_hz"])}
 
 
 def _write(path: Path, rows: list[Row]) -> None:

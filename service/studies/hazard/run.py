@@ -8,6 +8,7 @@ from math import prod, sqrt
 from pathlib import Path
 
 from detector.common.errors import InputError
+from vlfe_studies.hazard.cells import grid_artefacts_from_hz
 from vlfe_studies.hazard.settings import Study
 from vlfe_studies.hazard.study import Hazard, assess
 
@@ -23,8 +24,9 @@ def run_study(study: Study, path: Path, advance: Callable[[float], None]) -> Haz
         hazard = assess(study, advance)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
-    for warning in (*_warnings_of_level(hazard), *_warnings_of_distance(hazard)):
-        log.warning("%s", warning)
+    for warnings_of in (_warnings_of_level, _warnings_of_distance, _warnings_of_grid):
+        for warning in warnings_of(hazard):
+            log.warning("%s", warning)
     return hazard
 
 
@@ -59,6 +61,16 @@ def _warnings_of_distance(hazard: Hazard) -> Iterator[str]:
         yield f"{_sites(far)}: over {_LOSSLESS_KM} km from any fault; set medium.q for the loss"
     if near:
         yield f"{_sites(near)}: within one cell of a fault, where the sum is crude; lower cell_km"
+
+
+def _warnings_of_grid(hazard: Hazard) -> Iterator[str]:
+    study = hazard.study
+    for fault in study.faults:
+        if lowest_hz := grid_artefacts_from_hz(fault, study.medium, study.band):
+            yield (
+                f"fault {fault.name!r}: from {lowest_hz:g} Hz up, peaks may be artefacts of the "
+                "regular cell grid; set jitter = true for this fault"
+            )
 
 
 def _sites(names: list[str]) -> str:

@@ -8,8 +8,12 @@ from typer.testing import CliRunner
 
 from detector.common.errors import InputError
 from service.cli.main import app
+from service.figures.hazard import summary
 from service.store.tables import events, studies
+from service.studies.toml import load_toml
 from tests.service.builders import event, rows, span, store
+from vlfe_studies.hazard.settings import Study
+from vlfe_studies.hazard.study import assess
 
 EXAMPLES = Path(__file__).resolve().parents[3] / "examples"
 PAPER = EXAMPLES / "hazard-strike-slip.toml"
@@ -32,7 +36,8 @@ def edited(tmp_path, *changes):
 @pytest.fixture(scope="module")
 def paper(vlfe):
     done = vlfe("hazard", PAPER, "--format", "json")
-    assert (done.returncode, done.stderr) == (0, "")
+    (warning,) = done.stderr.splitlines()
+    assert done.returncode == 0 and "from 1.48 Hz up, peaks may be artefacts" in warning
     return json.loads(done.stdout)
 
 
@@ -52,6 +57,35 @@ def test_the_papers_scatter(paper):
         for name in ("coefficient_of_variation", "log_deviation"):
             assert (np.array(site["forward"][name]) < site["all"][name])[band].all()
     assert max(paper["sites"][0]["all"]["coefficient_of_variation"]) == pytest.approx(1, abs=0.1)
+
+
+def test_jitter_removes_the_false_peak_and_keeps_the_directivity(paper, tmp_path, caplog):
+    path = edited(tmp_path, "jitter = false", "jitter = true", "= 200", "= 1000")
+    result = json.loads(hazard(path, "--format", "json"))
+    assert (paper["grid_artefacts_from_hz"], result["grid_artefacts_from_hz"]) == (1.48, None)
+    assert "artefacts" not in caplog.text
+    regular, jittered = (
+        dict(zip(each["frequency_hz"], each["sites"][1]["level_m_s"], strict=True))
+        for each in (paper, result)
+    )
+    assert regular[2.2] == pytest.approx(0.99, abs=0.01)
+    assert 0.5 < jittered[2.2] < 0.75
+    assert jittered[0.71] == pytest.approx(regular[0.71], rel=0.06)
+
+
+@pytest.mark.parametrize("jitter", ["false", "true"])
+def test_the_band_of_grid_artefacts_is_marked_in_tables_and_shaded(tmp_path, jitter):
+    path, regular = edited(tmp_path, "jitter = false", f"jitter = {jitter}"), jitter == "false"
+    lines = hazard(path, "--csv", tmp_path).splitlines()
+    assert {row.split()[0] for row in lines if row.endswith("*")} == (
+        {"2", "3", "5", "10"} if regular else set()
+    )
+    for row in csv.DictReader((tmp_path / "hazard-levels.csv").read_text().splitlines()):
+        assert json.loads(row["grid_artefacts"]) == (regular and float(row["frequency_hz"]) > 1.48)
+    _, levels, _, _, at_1_hz, at_10_hz = summary(assess(load_toml(path, Study))).axes
+    shaded_hz = [(patch.get_bbox().x0, patch.get_bbox().x1) for patch in levels.patches]
+    assert shaded_hz == ([pytest.approx((1.48, 10))] if regular else [])
+    assert (at_1_hz.get_facecolor() != at_10_hz.get_facecolor()) == regular
 
 
 def test_two_faults_with_tables(tmp_path):
