@@ -79,7 +79,8 @@ def ratio(
         typer.Option(metavar="N_M", help="Once for each event, in order: 1.9e12, or Mw2.1."),
     ] = None,
     events: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="A table of moments and origins.")
+        Path | None,
+        typer.Option(metavar="FILE", help="A table of moments, origins and mechanisms."),
     ] = None,
     picks: Annotated[
         Path | None, typer.Option(metavar="FILE", help="A table of P and S times.")
@@ -101,6 +102,22 @@ def ratio(
     moment_ratio: Annotated[MomentRatio | None, _choice("From the moments, or fitted.")] = None,
     min_snr: Annotated[float, _number("RATIO", "Least signal-to-noise ratio.", 0, 1e6)] = 3.0,
     clip: Annotated[float | None, _number("COUNTS", "Where the recorders clip.", 0, 1e30)] = None,
+    max_distance: Annotated[
+        float | None, _number("KM", "Leave out small events further from the large one.", 0, 2e4)
+    ] = None,
+    max_angle: Annotated[
+        float | None, _number("DEGREES", "Leave out those whose mechanism differs by more.", 0, 120)
+    ] = None,
+    max_days: Annotated[
+        float | None, _number("DAYS", "Leave out those further from it in time.", 0, 1e5)
+    ] = None,
+    subset: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="STATIONS",
+            help="Also fit only these stations (A,B,C) or azimuths (55-190); auto tries many.",
+        ),
+    ] = None,
     density: Density = 2700.0,
     shear_speed: ShearSpeed = 3.3,
     event: Annotated[
@@ -119,10 +136,11 @@ def ratio(
 
     from service.figures.output import check_figure_path
     from service.figures.spectra import draw_ratio
-    from service.studies.spectra.arguments import Request, load_quakes
+    from service.studies.spectra.arguments import Request, load_quakes, parse_subset
     from service.studies.spectra.results import ratio_result
     from service.studies.spectra.text import ratio_text, recipe_text
     from vlfe_studies.spectra.recipe import Wishes
+    from vlfe_studies.spectra.selection import Separation
     from vlfe_studies.spectra.source import Rock
     from vlfe_studies.spectra.study import run_study
 
@@ -140,10 +158,12 @@ def ratio(
         min_snr=min_snr,
         clip_counts=clip,
     )
+    limits = Separation(max_distance, max_angle, max_days)
+    subsets = [parse_subset(text) for text in subset or ()]
     request = Request(paths, moment or (), events, picks, stations or ())
     with _opened(event, config) as stored:
         large, *smalls = load_quakes(request, wishes, stored)
-        study = run_study(large, smalls, wishes)
+        study = run_study(large, smalls, wishes, limits, subsets)
         result = ratio_result(study, wishes.preset, rock)
         typer.echo(json.dumps(result, indent=2) if output == "json" else ratio_text(result))
         figure = draw_ratio(study, rock, recipe_text(result["settings"]))
@@ -155,6 +175,12 @@ def scaling(
     table: Annotated[
         Path, typer.Argument(help="Columns moment_nm and corner_hz; event, time and sequence too.")
     ],
+    aftershock_days: Annotated[
+        float | None, _number("DAYS", "Sum the aftershocks' moment over this time only.", 0, 1e5)
+    ] = None,
+    aftershock_mw: Annotated[
+        float | None, _number("MW", "Sum it only over events of at least this size.", -5, 10)
+    ] = None,
     shape: ShapeOption = Shape.brune,
     density: Density = 2700.0,
     shear_speed: ShearSpeed = 3.3,
@@ -171,14 +197,16 @@ def scaling(
     from service.studies.spectra.results import scaling_result
     from service.studies.spectra.tables import read_shocks
     from service.studies.spectra.text import scaling_text
+    from vlfe_studies.spectra.scaling import AftershockLimits
     from vlfe_studies.spectra.source import Rock
 
     check_figure_path(plot)
     rock, shocks = Rock(density, 1000 * shear_speed), read_shocks(table)
+    limits = AftershockLimits(aftershock_days, aftershock_mw)
     with _opened(event, config) as stored:
-        result = scaling_result(shocks, shape.value, rock, str(table))
+        result = scaling_result(shocks, shape.value, rock, limits, str(table))
         typer.echo(json.dumps(result, indent=2) if output == "json" else scaling_text(result))
-        _keep("scaling", result, draw_scaling(shocks, shape.value, rock), plot, stored)
+        _keep("scaling", result, draw_scaling(shocks, shape.value, rock, limits), plot, stored)
 
 
 def _opened(event: str | None, config: Path | None) -> AbstractContextManager[StoredEvent | None]:

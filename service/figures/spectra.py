@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from itertools import cycle
+from textwrap import shorten
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -12,29 +13,38 @@ from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
 
+from detector.common.geo import Floats
 from vlfe_studies.spectra import scaling
-from vlfe_studies.spectra.scaling import Shock
+from vlfe_studies.spectra.estimates import PairResult
+from vlfe_studies.spectra.pairs import Fit
+from vlfe_studies.spectra.scaling import AftershockLimits, Shock
 from vlfe_studies.spectra.source import Rock, Shape, magnitude_of
-from vlfe_studies.spectra.study import PairResult, Study
+from vlfe_studies.spectra.study import Study
 
 _COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9")
 _STRESS_DROPS_MPA = (1e-4, 1e-3, 0.01, 0.1, 1, 10, 100)
 
 
 def draw_ratio(study: Study, rock: Rock, title: str) -> Figure:
-    """Each pair's ratio and fit, then the events on the constant-stress-drop plot."""
-    count = len(study.pairs) + 1
+    """Each pair's ratio and fit, then the events on the constant-stress-drop plot.
+
+    If subsets of the stations were fitted, a last panel compares their corners.
+    """
+    count = len(study.pairs) + 1 + bool(study.subsets)
     columns = 2 if count in (2, 4) else 3
     rows = math.ceil(count / columns)
     figure = Figure(figsize=(5 * columns, 4.4 * rows), layout="constrained")
     figure.suptitle(title, fontsize=10)
-    for place, result in enumerate(study.pairs, 1):
-        _draw_pair(figure.add_subplot(rows, columns, place), result)
-    _draw_corners(figure.add_subplot(rows, columns, count), study, rock)
+    panels = (figure.add_subplot(rows, columns, place + 1) for place in range(count))
+    for result, other in zip(study.pairs, study.other_fits, strict=True):
+        _draw_pair(next(panels), result, other)
+    _draw_corners(next(panels), study, rock)
+    if study.subsets:
+        _draw_subsets(next(panels), study)
     return figure
 
 
-def _draw_pair(axes: Axes, result: PairResult) -> None:
+def _draw_pair(axes: Axes, result: PairResult, other: PairResult | None) -> None:
     fit, pair = result.fit, result.fit.pair
     corners = [c for c in (result.large, result.small) if c.status != "unresolved"]
     reach_hz = [*pair.band_hz, *(corner.value for corner in corners)]
@@ -42,9 +52,13 @@ def _draw_pair(axes: Axes, result: PairResult) -> None:
     stations = axes.loglog(pair.frequencies_hz, pair.station_ratios.T, color="0.8", lw=0.6)
     stations[0].set_label(f"{len(stations)} stations")
     axes.plot(pair.frequencies_hz, np.exp(pair.observed[0]), "k", lw=1.8, label="observed")
-    axes.plot(wide_hz, fit.ratio_at(wide_hz), "--", color=_COLOURS[1], lw=1.8, label="best fit")
-    axes.axhline(pair.moment_ratio, color="0.3", ls=":", label="moment ratio, its cube root")
-    axes.axhline(math.cbrt(pair.moment_ratio), color="0.3", ls=":")
+    axes.plot(
+        wide_hz, fit.ratio_at(wide_hz), "--", color=_COLOURS[1], lw=1.8, label=_fit_label(fit)
+    )
+    if other:
+        ratio = other.fit.ratio_at(wide_hz)
+        axes.plot(wide_hz, ratio, "-.", color=_COLOURS[3], lw=1.2, label=_fit_label(other.fit))
+    _draw_self_similar(axes, fit, wide_hz)
     for edges in ((wide_hz[0], pair.band_hz[0]), (pair.band_hz[1], wide_hz[-1])):
         axes.axvspan(*edges, color="0.95", zorder=0)
     for corner in corners:
@@ -60,6 +74,45 @@ def _draw_pair(axes: Axes, result: PairResult) -> None:
     _plain_ticks(axes.xaxis, axes.yaxis)
 
 
+def _fit_label(fit: Fit) -> str:
+    rounded = float(f"{fit.moment_ratio:.3g}")
+    return f"fit, {'fitted' if fit.is_free else 'given'} moment ratio {rounded:g}"
+
+
+def _draw_self_similar(axes: Axes, fit: Fit, frequencies_hz: Floats) -> None:
+    """Five ratios of sources with equal stress drops, as in figure 2 of Izutani (2008).
+
+    They are an octave apart around the fit, and fall from the moment ratio to its cube root.
+    """
+    middle_hz = math.exp(fit.corners.mean()) / fit.moment_ratio ** (1 / 6)
+    ratios = [fit.self_similar_at(frequencies_hz, middle_hz * 2.0**step) for step in range(-2, 3)]
+    lines = axes.plot(frequencies_hz, np.transpose(ratios), "--", color=_COLOURS[2], lw=0.7)
+    lines[0].set_label("self-similar sources")
+    axes.axhline(fit.moment_ratio, color="0.3", ls=":", label="moment ratio, its cube root")
+    axes.axhline(math.cbrt(fit.moment_ratio), color="0.3", ls=":")
+
+
+def _draw_subsets(axes: Axes, study: Study) -> None:
+    """The large event's corner from each subset, against the interval from all stations."""
+    solutions = [study, *study.subsets.values()]
+    for row, corner in enumerate(solution.corner for solution in solutions):
+        if corner.status != "unresolved":
+            face = None if corner.status == "measured" else "white"
+            axes.plot(corner.interval or [], [row] * len(corner.interval or []), "0.4", lw=1)
+            axes.plot(corner.value, row, "o", color=_COLOURS[0], mfc=face, ms=4)
+    if study.corner.status != "unresolved" and study.corner.interval:
+        axes.axvspan(*study.corner.interval, color="0.92", zorder=0)
+    labels = [_literal(shorten(label, 28, placeholder=" ...")) for label in ("all", *study.subsets)]
+    axes.set_yticks(range(len(labels)), labels, fontsize=min(8, 220 / len(labels)))
+    axes.set(xlabel="The large event's corner frequency, Hz", ylim=(len(labels) - 0.5, -0.5))
+    if any(solution.corner.status != "unresolved" for solution in solutions):
+        axes.set_xscale("log")
+        low_hz, high_hz = axes.get_xlim()
+        axes.set_xlim(low_hz / 1.5, high_hz * 1.5)
+        _plain_ticks(axes.xaxis)
+    axes.set_title("Subsets of the stations", fontsize=10)
+
+
 def _draw_corners(axes: Axes, study: Study, rock: Rock) -> None:
     events = [(study.large, study.corner), *((r.fit.pair.small, r.small) for r in study.pairs)]
     points = []
@@ -71,16 +124,44 @@ def _draw_corners(axes: Axes, study: Study, rock: Rock) -> None:
             axes.plot(*point, "o", color=_COLOURS[0], mfc=face)
             name = _literal(quake.name)
             axes.annotate(name, point, (0, 7), textcoords="offset points", ha="center", fontsize=8)
+    points += _mark_fitted_moments(axes, study) + _mark_subsets(axes, study)
+    if axes.get_legend_handles_labels()[0]:
+        axes.legend(loc="lower left", fontsize=8)
     usual = [(rock.corner_hz(quake.moment_nm, 1), quake.moment_nm) for quake, _ in events]
     _frame_stress_drops(axes, points or usual, rock)
     if any(corner.status != "measured" for _, corner in events):
         axes.set_title("Open or missing: outside the band", fontsize=10)
 
 
-def draw_scaling(shocks: Sequence[Shock], shape: Shape, rock: Rock) -> Figure:
+def _mark_fitted_moments(axes: Axes, study: Study) -> list[tuple[float, float]]:
+    """Mark the small events where their fitted moment ratios put them, and return the points."""
+    points = [
+        (result.small.value, study.large.moment_nm / result.fit.moment_ratio)
+        for result in study.pairs
+        if result.fit.is_free and result.stress_drop_ratio
+    ]
+    if points:
+        label = "small event by the fitted moment ratio"
+        axes.plot(*np.transpose(points), "D", color=_COLOURS[1], ms=4, label=label)
+    return points
+
+
+def _mark_subsets(axes: Axes, study: Study) -> list[tuple[float, float]]:
+    """Mark the subsets' corners as in figure 7 of Izutani (2008), and return the points."""
+    sources = [(study.large, subset.corner) for subset in study.subsets.values()]
+    sources += [(r.fit.pair.small, r.small) for each in study.subsets.values() for r in each.pairs]
+    points = [(hz.value, quake.moment_nm) for quake, hz in sources if hz.status != "unresolved"]
+    if points:
+        axes.plot(*np.transpose(points), "x", color="0.3", ms=5, mew=0.7, zorder=1, label="subsets")
+    return points
+
+
+def draw_scaling(
+    shocks: Sequence[Shock], shape: Shape, rock: Rock, limits: AftershockLimits
+) -> Figure:
     """Moment against corner, energy against magnitude, and the aftershocks' moment if timed."""
     sequences = scaling.by_sequence(shocks)
-    releases = {name: scaling.aftershock_moment(own) for name, own in sequences.items()}
+    releases = {name: scaling.aftershock_moment(own, limits) for name, own in sequences.items()}
     count = 2 + any(releases.values())
     figure = Figure(figsize=(4.4 * count, 4.4), layout="constrained")
     corners, energies, *release = figure.subplots(1, count)
@@ -97,6 +178,9 @@ def draw_scaling(shocks: Sequence[Shock], shape: Shape, rock: Rock) -> Figure:
     energies.set(xlabel="Moment magnitude", ylabel="Radiated energy / moment", yscale="log")
     for axes in release:
         axes.set(xlabel="Days after the main shock", ylabel="Aftershock moment, % of main shock")
+        size = "" if limits.min_magnitude is None else f", from Mw {limits.min_magnitude:g}"
+        axes.set_title(f"Listed aftershocks only{size}", fontsize=10)
+        axes.set_xlim(right=limits.days or None)
     return figure
 
 

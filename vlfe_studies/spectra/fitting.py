@@ -43,10 +43,11 @@ class Model:
         drops = falloff(self.frequencies - corners[..., None], self.shape)
         return drops[..., 1, :] - drops[..., 0, :]
 
-    def level_of(self, corners: Floats, ratio: Floats, weights: Floats) -> float:
+    def level_of(self, corners: Floats, ratios: Floats, weights: Floats) -> Floats:
+        """The logarithm of the moment ratio that goes with each pair of corners."""
         if self.level is not None:
-            return self.level
-        return float(np.average(ratio - self.curve(corners), weights=weights))
+            return np.full(corners.shape[:-1], self.level)
+        return np.asarray(np.average(ratios - self.curve(corners), axis=-1, weights=weights))
 
     def search(self, ratio: Floats, weights: Floats) -> Floats:
         """Find the corners by a grid search, as the papers do, and refine them between nodes."""

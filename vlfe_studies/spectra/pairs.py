@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -27,9 +27,16 @@ from vlfe_studies.spectra.windows import (
 class Pair:
     """Two events' spectra, at the frequencies in the band where enough stations are usable."""
 
-    def __init__(self, large: Quake, small: Quake, recipe: Recipe) -> None:
+    def __init__(
+        self,
+        large: Quake,
+        small: Quake,
+        recipe: Recipe,
+        measured: tuple[dict[str, Spectra], dict[str, str]] | None = None,
+    ) -> None:
+        """`measured` holds the stations' spectra and why others are left out, if already known."""
         self.large, self.small, self.recipe = large, small, recipe
-        self.spectra, self.left_out = _measure_stations(large, small, recipe)
+        self.spectra, self.left_out = measured or _measure_stations(large, small, recipe)
         usable = np.array([spectra.usable for spectra in self.spectra.values()])
         self.kept = usable.sum(axis=0) >= min(3, math.ceil(len(usable) / 2))
         if self.kept.sum() < LEAST_FREQUENCIES:
@@ -51,8 +58,33 @@ class Pair:
         return float(self.frequencies_hz[0]), float(self.frequencies_hz[-1])
 
     @property
+    def left_out_hz(self) -> list[tuple[float, float]]:
+        """The parts of the requested band in which too few stations are above the noise."""
+        frequencies = frequencies_hz(self.recipe.band_hz)
+        edges = np.flatnonzero(np.diff(~self.kept, prepend=False, append=False)).reshape(-1, 2)
+        last = len(frequencies) - 1
+        return [(frequencies[max(a - 1, 0)], frequencies[min(b, last)]) for a, b in edges]
+
+    @property
     def station_ratios(self) -> Floats:
         return np.where(self._usable, self._large / self._small, np.nan)
+
+    @property
+    def evidence(self) -> float:
+        """The number of stations, each counted by the share of the band that it adds to the fit."""
+        return float(self._usable.sum() / len(self.kept))
+
+    def evidence_in(self, counts: Mapping[str, Floats]) -> Floats:
+        """The evidence in each bootstrap draw, which takes each station `counts` times."""
+        shares = self._usable.sum(axis=1) / len(self.kept)
+        return np.asarray(shares @ np.array([counts[station] for station in self.spectra]))
+
+    def at_stations(self, stations: Collection[str]) -> Pair:
+        """The same pair with only these stations."""
+        spectra = {id_: each for id_, each in self.spectra.items() if id_ in stations}
+        if not spectra:
+            raise InputError(f"{self}: none of {_some(stations)} is usable")
+        return Pair(self.large, self.small, self.recipe, (spectra, {}))
 
     @cached_property
     def observed(self) -> tuple[Floats, Floats]:
@@ -87,6 +119,11 @@ class Fit:
     corners: Floats
 
     @property
+    def is_free(self) -> bool:
+        """Whether the moment ratio was fitted, rather than fixed by the given moments."""
+        return self.model.level is None
+
+    @property
     def moment_ratio(self) -> float:
         return math.exp(self.model.level_of(self.corners, *self.pair.observed))
 
@@ -107,13 +144,27 @@ class Fit:
         model = Model(np.log(frequencies_hz), self.model.shape, None)
         return self.moment_ratio * np.exp(model.curve(self.corners))
 
+    def self_similar_at(self, frequencies_hz: Floats, large_hz: float) -> Floats:
+        """The ratio if the large event had this corner and both had the same stress drop.
+
+        The corners then differ by the cube root of the moment ratio: Izutani (2008), equation 4.
+        """
+        corners = np.log([large_hz, large_hz * math.cbrt(self.moment_ratio)])
+        model = Model(np.log(frequencies_hz), self.model.shape, None)
+        return self.moment_ratio * np.exp(model.curve(corners))
+
     def resample(self, counts: Mapping[str, Floats]) -> Floats:
-        """Refit the corners for each bootstrap draw; NaN if a draw has too few frequencies."""
+        """Refit each bootstrap draw, giving ln of both corners and of the moment ratio.
+
+        A draw with too few frequencies gives NaN.
+        """
         ratios, weights = self.pair.stack(np.column_stack([counts[s] for s in self.pair.spectra]))
         enough = (weights > 0).sum(axis=1) >= LEAST_FREQUENCIES
-        corners = np.full((len(ratios), 2), np.nan)
-        corners[enough] = self.model.refine(self.corners, ratios[enough], weights[enough])
-        return corners
+        corners = self.model.refine(self.corners, ratios[enough], weights[enough])
+        levels = self.model.level_of(corners, ratios[enough], weights[enough])
+        refitted = np.full((len(ratios), 3), np.nan)
+        refitted[enough] = np.column_stack([corners, levels])
+        return refitted
 
 
 def _measure_stations(

@@ -57,11 +57,18 @@ class Record:
 
 @dataclass(frozen=True)
 class Quake:
-    """An event, and its records by station id."""
+    """An event, and its records by station id. `mechanism_deg` is strike, dip and rake."""
 
     name: str
     moment_nm: float
     records: Mapping[str, Record]
+    epicentre: tuple[float, float] | None = None
+    depth_km: float | None = None
+    mechanism_deg: tuple[float, float, float] | None = None
+
+    @property
+    def first_p_time(self) -> datetime | None:
+        return min((each.p_time for each in self.records.values() if each.p_time), default=None)
 
 
 def join(segments: Iterable[Segment]) -> tuple[Segment, ...]:

@@ -9,6 +9,8 @@ from itertools import accumulate
 
 import numpy as np
 
+from vlfe_studies.spectra.source import magnitude_of
+
 
 @dataclass(frozen=True)
 class Shock:
@@ -19,6 +21,27 @@ class Shock:
     corner_hz: float | None
     time: datetime | None = None
     sequence: str = ""
+    listed_magnitude: float | None = None
+
+    @property
+    def magnitude(self) -> float:
+        """The table's Mw if it has one, since catalogues round, and differ in their formula."""
+        if self.listed_magnitude is None:
+            return round(magnitude_of(self.moment_nm), 2)
+        return self.listed_magnitude
+
+
+@dataclass(frozen=True)
+class AftershockLimits:
+    """Which aftershocks add to the cumulative moment. Tajima and Tajima take 40 days and Mw 3.5."""
+
+    days: float | None = None
+    min_magnitude: float | None = None
+
+    def admit(self, days: float, magnitude: float) -> bool:
+        return (self.days is None or days <= self.days) and (
+            self.min_magnitude is None or magnitude >= self.min_magnitude
+        )
 
 
 @dataclass(frozen=True)
@@ -56,20 +79,23 @@ def main_shock(shocks: Sequence[Shock]) -> Shock:
     return max(shocks, key=lambda shock: shock.moment_nm)
 
 
-def aftershock_moment(shocks: Sequence[Shock]) -> list[tuple[float, float]] | None:
+def aftershock_moment(
+    shocks: Sequence[Shock], limits: AftershockLimits
+) -> list[tuple[float, float]] | None:
     """Days after the main shock, each with the aftershock moment so far over the main shock's.
 
-    This is figure 5 of Tajima and Tajima (2008). The result is None if any time is unknown, since
-    foreshocks could not then be told from aftershocks.
+    Given a complete catalogue, this is figure 5 of Tajima and Tajima (2008). The result is None if
+    any time is unknown, since foreshocks could not then be told from aftershocks.
     """
     main = main_shock(shocks)
     timed = [(shock.time, shock) for shock in shocks if shock.time]
     if main.time is None or len(timed) < len(shocks):
         return None
+    after = [((time - main.time) / timedelta(days=1), shock) for time, shock in timed]
     later = sorted(
-        ((time - main.time) / timedelta(days=1), shock.moment_nm / main.moment_nm)
-        for time, shock in timed
-        if time >= main.time and shock is not main
+        (days, shock.moment_nm / main.moment_nm)
+        for days, shock in after
+        if days >= 0 and shock is not main and limits.admit(days, shock.magnitude)
     )
     totals = accumulate(share for _, share in later)
     return [(0.0, 0.0), *zip((days for days, _ in later), totals, strict=True)]

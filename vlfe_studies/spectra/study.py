@@ -2,89 +2,77 @@
 
 from __future__ import annotations
 
-import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from typing import Literal
+from itertools import compress
 
 import numpy as np
 
 from detector.common.errors import InputError
-from detector.common.geo import Floats
-from vlfe_studies.spectra.fitting import interval
+from vlfe_studies.spectra.estimates import PairResult, Solution, solve
 from vlfe_studies.spectra.pairs import Fit, Pair
 from vlfe_studies.spectra.recipe import PRESETS, MomentRatio, Recipe, Wishes, recipes
 from vlfe_studies.spectra.records import Quake
+from vlfe_studies.spectra.selection import Separation, choose_smalls, separation_notes
 from vlfe_studies.spectra.sensors import UnusableError, common_channels, sensors_of
+from vlfe_studies.spectra.subsets import Subset, solve_subsets
 
-Status = Literal["measured", "below band", "above band", "unresolved"]
-
-_DRAWS = 1000
 # By what factor a fitted moment ratio may miss the given one and still be taken for the plateau.
 _PLATEAU_FACTOR = 4.0
 _NOTED_MISMATCH_FACTOR = 1.5
+_NO_LIMITS = Separation()
 
 
 @dataclass(frozen=True)
-class Estimate:
-    """A value and its confidence interval, which is None with fewer than three stations."""
+class Study(Solution):
+    """The solution from all stations, with how it was reached and what it was checked against.
 
-    value: float
-    interval: tuple[float, float] | None
-
-
-@dataclass(frozen=True)
-class Corner(Estimate):
-    """A corner frequency in Hz.
-
-    One outside the band is the model's extrapolation. The value of an `unresolved` one has no
-    meaning.
-    """
-
-    status: Status
-
-
-@dataclass(frozen=True)
-class PairResult:
-    """`stress_drop_ratio` is large over small: 1 for self-similar sources."""
-
-    fit: Fit
-    large: Corner
-    small: Corner
-    stress_drop_ratio: Estimate | None
-
-    @property
-    def exponent(self) -> float | None:
-        """The slope of log moment on log corner through both events: -3 if self-similar."""
-        if self.stress_drop_ratio is None or self.large.value == self.small.value:
-            return None
-        return math.log(self.fit.pair.moment_ratio) / math.log(self.large.value / self.small.value)
-
-
-@dataclass(frozen=True)
-class Study:
-    """The result of a study.
-
-    `corner` is the large event's, averaged over the pairs. `notes` explain the choices that were
-    made for the user.
+    Where the records and the given moments disagree on a pair's moment ratio, `other_fits` holds
+    the result with the ratio that was not used. `left_out` says, by name, why a small event is in
+    no pair. `notes` explain the choices that were made for the user.
     """
 
     recipe: Recipe
-    corner: Corner
-    pairs: tuple[PairResult, ...]
+    other_fits: tuple[PairResult | None, ...]
+    subsets: Mapping[str, Solution]
+    limits: Separation
+    left_out: Mapping[str, str]
     notes: tuple[str, ...]
 
-    @property
-    def large(self) -> Quake:
-        return self.pairs[0].fit.pair.large
 
-    @property
-    def stations(self) -> list[str]:
-        return sorted({station for result in self.pairs for station in result.fit.pair.spectra})
+def run_study(
+    large: Quake,
+    smalls: Sequence[Quake],
+    wishes: Wishes,
+    limits: Separation = _NO_LIMITS,
+    subsets: Sequence[Subset] = (),
+) -> Study:
+    smalls, left_out = choose_smalls(large, smalls, limits)
+    _check_moments(large, smalls)
+    notes = list(separation_notes(large, smalls, limits, wishes.preset))
+    if wishes.preset and not wishes.component and not _can_orient(large, smalls, wishes):
+        wishes = replace(wishes, component="all")
+        notes.append("No station gives the preset's component, so all channels are used.")
+    free_fits = _best_attempt(large, smalls, wishes)
+    for fit in free_fits:
+        _check_level(fit)
+    wanted = wishes.moment_ratio or (PRESETS[wishes.preset].moment_ratio if wishes.preset else None)
+    notes += filter(None, (_level_note(fit, wanted) for fit in free_fits))
+    fits, other_fits = zip(*(_choose_fit(fit, wanted) for fit in free_fits), strict=True)
+    solution, any_free = solve(fits), any(fit.is_free for fit in fits)
+    return Study(
+        **vars(solution),
+        recipe=replace(fits[0].pair.recipe, moment_ratio="free" if any_free else "fixed"),
+        other_fits=other_fits,
+        subsets=solve_subsets(solution, subsets),
+        limits=limits,
+        left_out=left_out,
+        notes=tuple(notes),
+    )
 
 
-def run_study(large: Quake, smalls: Sequence[Quake], wishes: Wishes) -> Study:
+def _check_moments(large: Quake, smalls: Sequence[Quake]) -> None:
     for small in smalls:
         if small.moment_nm >= large.moment_nm:
             raise InputError(
@@ -92,19 +80,21 @@ def run_study(large: Quake, smalls: Sequence[Quake], wishes: Wishes) -> Study:
                 f"{large.name} ({large.moment_nm:.3g} N m): the large event comes first, and "
                 "moments need the same units"
             )
-    notes = []
-    if wishes.preset and not wishes.component and not _can_orient(large, smalls, wishes):
-        wishes = replace(wishes, component="all")
-        notes.append("No station gives the preset's component, so all channels are used.")
-    fits = _best_attempt(large, smalls, wishes)
-    for fit in fits:
-        _check_level(fit)
-    wanted = wishes.moment_ratio or (PRESETS[wishes.preset].moment_ratio if wishes.preset else None)
-    notes += filter(None, (_level_note(fit, wanted) for fit in fits))
-    free = [wanted == "free" or (wanted is None and fit.shows_plateau) for fit in fits]
-    fits = [fit if own else fit.pair.fit(free=False) for fit, own in zip(fits, free, strict=True)]
-    recipe = replace(fits[0].pair.recipe, moment_ratio="free" if any(free) else "fixed")
-    return Study(recipe, *_bootstrap(fits), tuple(notes))
+
+
+def _choose_fit(free: Fit, wanted: MomentRatio | None) -> tuple[Fit, PairResult | None]:
+    """The fit to use, and the result with the other moment ratio if the two ratios disagree."""
+    use_free = wanted == "free" or (wanted is None and free.shows_plateau)
+    if not _contradicts_moments(free):
+        return free if use_free else free.pair.fit(free=False), None
+    fixed = free.pair.fit(free=False)
+    used, other = (free, fixed) if use_free else (fixed, free)
+    return used, solve([other]).pairs[0]
+
+
+def _contradicts_moments(free: Fit) -> bool:
+    agrees = 1 / _NOTED_MISMATCH_FACTOR < _fitted_over_given(free) < _NOTED_MISMATCH_FACTOR
+    return free.shows_plateau and not agrees
 
 
 def _level_note(free: Fit, wanted: MomentRatio | None) -> str | None:
@@ -112,12 +102,19 @@ def _level_note(free: Fit, wanted: MomentRatio | None) -> str | None:
     if not free.shows_plateau:
         cure = "so the moments fix it" if wanted is None else "so a free one is poorly known"
         return None if wanted == "fixed" else f"{pair}: the band shows no moment ratio, {cure}."
-    if 1 / _NOTED_MISMATCH_FACTOR < _fitted_over_given(free) < _NOTED_MISMATCH_FACTOR:
+    if not _contradicts_moments(free):
         return None
+    factor = _fitted_over_given(free)
+    advice = (
+        "Fixing it biases the corners."
+        if wanted == "fixed"
+        else "Each event's own energy and stress drop use its given moment. If only the large "
+        f"event's moment is right, multiply the small one's stress drop by {1 / factor:.3g} and "
+        f"its energy by {1 / factor**2:.3g}."
+    )
     return (
         f"{pair}: the records give a moment ratio of {free.moment_ratio:.3g} and the moments "
-        f"{pair.moment_ratio:.3g}. "
-        + ("Fixing it biases the corners." if wanted == "fixed" else "Energies use the moments.")
+        f"{pair.moment_ratio:.3g}, so both fits are shown. {advice}"
     )
 
 
@@ -152,9 +149,12 @@ def _plateau_matches_moments(fit: Fit) -> bool:
 
 
 def _attempt_rank(fits: Sequence[Fit]) -> tuple[int, int, int]:
-    plateaus = sum(fit.shows_plateau for fit in fits)
+    """A pair counts by the stations that recorded both events, which no window changes."""
+    stations = [len(fit.pair.large.records.keys() & fit.pair.small.records.keys()) for fit in fits]
+    matching = sum(compress(stations, map(_plateau_matches_moments, fits)))
+    plateaus = sum(compress(stations, (fit.shows_plateau for fit in fits)))
     usable = sum(int(np.isfinite(fit.pair.station_ratios).sum()) for fit in fits)
-    return sum(map(_plateau_matches_moments, fits)), plateaus, 0 if plateaus else usable
+    return matching, plateaus, 0 if plateaus else usable
 
 
 def _attempts(large: Quake, smalls: Sequence[Quake], wishes: Wishes) -> Iterator[list[Fit]]:
@@ -192,66 +192,3 @@ def _check_level(fit: Fit) -> None:
             f"ratio is {pair.moment_ratio:.2g}. Both events' records need the same units, and "
             "moments are in N m"
         )
-
-
-def _bootstrap(fits: Sequence[Fit]) -> tuple[Corner, tuple[PairResult, ...]]:
-    """Find the confidence intervals by resampling the stations.
-
-    All pairs use the same draws, since they share the large event's records.
-    """
-    stations = sorted({station for fit in fits for station in fit.pair.spectra})
-    shares = np.full(len(stations), 1 / len(stations))
-    draws = np.random.default_rng(0).multinomial(len(stations), shares, _DRAWS)
-    counts = dict(zip(stations, draws.T.astype(float), strict=True))
-    resampled = [fit.resample(counts) for fit in fits]
-    results = tuple(map(_pair_result, fits, resampled))
-    return _mean_corner(results, resampled), results
-
-
-def _pair_result(fit: Fit, resampled: Floats) -> PairResult:
-    count = len(fit.pair.spectra)
-    large, small = (
-        _corner(_estimate(fit.corners[i], resampled[:, i], count), [fit]) for i in range(2)
-    )
-    if "unresolved" in (large.status, small.status):
-        return PairResult(fit, large, small, None)
-    level, cubes = math.log(fit.pair.moment_ratio), np.array([3, -3])
-    stress = _estimate(level + fit.corners @ cubes, level + resampled @ cubes, count)
-    return PairResult(fit, large, small, stress)
-
-
-def _mean_corner(results: Sequence[PairResult], resampled: Sequence[Floats]) -> Corner:
-    """The large event's corner as the mean over pairs, following Tajima and Tajima (2008).
-
-    Only the pairs of the best status count: measured, or else extrapolated, or else unresolved.
-    """
-    rank = {"measured": 0, "below band": 1, "above band": 1, "unresolved": 2}
-    ranks = [rank[result.large.status] for result in results]
-    chosen = [i for i, own in enumerate(ranks) if own == min(ranks)]
-    fits = [results[i].fit for i in chosen]
-    best = math.log(np.mean([results[i].large.value for i in chosen]))
-    means = np.log(np.mean([np.exp(resampled[i][:, 0]) for i in chosen], axis=0))
-    stations = {station for fit in fits for station in fit.pair.spectra}
-    corner = _corner(_estimate(best, means, len(stations)), fits)
-    return replace(corner, status="unresolved") if min(ranks) == rank["unresolved"] else corner
-
-
-def _estimate(best: float, resampled: Floats, stations: int) -> Estimate:
-    ends = interval(best, resampled, stations)
-    return Estimate(math.exp(best), (math.exp(ends[0]), math.exp(ends[1])) if ends else None)
-
-
-def _corner(estimate: Estimate, fits: Sequence[Fit]) -> Corner:
-    low_hz = min(fit.pair.band_hz[0] for fit in fits)
-    high_hz = max(fit.pair.band_hz[1] for fit in fits)
-    hz = estimate.value
-    status: Status = "below band" if hz < low_hz else "above band" if hz > high_hz else "measured"
-    # A corner far below the band is constrained only if the moment ratio is fixed. One far above
-    # the band is never constrained.
-    lowest_hz = low_hz / (5 if fits[0].model.level is None else 100)
-    low, high = estimate.interval or (hz, hz)
-    # Two equal corners give a flat ratio whatever their value, so neither is resolved.
-    flat = all(abs(fit.corners[1] - fit.corners[0]) < 0.1 for fit in fits)
-    if not lowest_hz < hz < 5 * high_hz or (status == "measured" and (flat or high > 20 * low)):
-        status = "unresolved"
-    return Corner(hz, estimate.interval, status)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -12,7 +13,7 @@ from detector.common.geo import distance_km
 from detector.common.stations import Station
 from detector.common.times import Span
 from service.formats.stations import read_stations
-from service.formats.text import printable
+from service.formats.text import printable, quoted
 from service.studies.spectra.files import Waveforms, read_waveforms
 from service.studies.spectra.records import build_records
 from service.studies.spectra.tables import (
@@ -25,6 +26,7 @@ from service.studies.spectra.tables import (
 )
 from vlfe_studies.spectra.recipe import Wishes
 from vlfe_studies.spectra.records import Quake
+from vlfe_studies.spectra.subsets import Sector, Subset
 
 if TYPE_CHECKING:
     from service.formats.records import EventRecord
@@ -70,11 +72,23 @@ def load_quakes(request: Request, wishes: Wishes, stored: StoredEvent | None) ->
             span = _span(origin, picks.get(name, {}), window_s)
             found.append(read_waveforms(path, span, request.stations))
     return [
-        _quake(
-            name, moment_nm, own, row.origin, picks.get(name, {}), _stations(own, found, request)
-        )
+        _quake(name, moment_nm, own, row, picks.get(name, {}), _stations(own, found, request))
         for name, moment_nm, own, row in zip(names, moments, found, listed, strict=True)
     ]
+
+
+def parse_subset(text: str) -> Subset:
+    """A value of `--subset`: auto, azimuths such as 55-190, or stations separated by commas."""
+    if text.strip().lower() == "auto":
+        return "auto"
+    if ends := re.fullmatch(r"\s*(-?\d+\.?\d*)\s*(?:[-–:]|to)\s*(-?\d+\.?\d*)\s*", text):
+        from_deg, to_deg = map(float, ends.groups())
+        if not (0 <= from_deg <= 360 and 0 <= to_deg <= 360):
+            raise InputError(f"--subset: {quoted(text)}: azimuths run from 0 to 360, as in 300-60")
+        return Sector(from_deg, to_deg)
+    if not (names := tuple(printable(text).replace(",", " ").split())):
+        raise InputError("--subset: give auto, azimuths such as 55-190, or stations such as A,B,C")
+    return names
 
 
 def _name(path: Path, listed: Sequence[str], paths: Sequence[Path]) -> str:
@@ -130,7 +144,9 @@ def _from_feed(
         raise InputError(
             f"{small or stored.event.id}: the config's waveforms hold nothing of {span}"
         )
-    return Waveforms(segments, list(stored.stations), origin)
+    return Waveforms(
+        segments, list(stored.stations), origin, origin_is_borrowed=bool(small and listed.time)
+    )
 
 
 def _origin_of(event: EventRecord) -> Origin:
@@ -157,11 +173,13 @@ def _quake(
     name: str,
     moment_nm: float,
     waveforms: Waveforms,
-    listed: Origin,
+    listed: Listed,
     picks: Picks,
     stations: dict[str, Station],
 ) -> Quake:
-    records = build_records(waveforms, listed.over(waveforms.origin), picks, stations)
+    origin = listed.origin.over(waveforms.origin)
+    records = build_records(waveforms, origin, picks, stations)
     if not records:
         raise InputError(f"{name}: no channel records ground motion")
-    return Quake(name, moment_nm, records)
+    own = listed.origin if waveforms.origin_is_borrowed else origin
+    return Quake(name, moment_nm, records, own.epicentre, own.depth_km, listed.mechanism_deg)

@@ -20,13 +20,17 @@ _LONGEST_UNTIMED_S = 6 * 3600
 
 @dataclass
 class Waveforms:
-    """One event's waveforms. `channels` holds what SAC headers say of each segment id."""
+    """One event's waveforms. `channels` holds what SAC headers say of each segment id.
+
+    If `origin_is_borrowed`, the origin is partly another event's, and serves only for travel times.
+    """
 
     segments: list[Segment] = field(default_factory=list)
     stations: list[Station] = field(default_factory=list)
     origin: Origin = field(default_factory=Origin)
     picks: Picks = field(default_factory=dict)
     channels: dict[str, Channel] = field(default_factory=dict)
+    origin_is_borrowed: bool = False
 
 
 def read_waveforms(path: Path, span: Span | None, tables: Sequence[Path]) -> Waveforms:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 import re
 from collections.abc import Callable
 from contextlib import suppress
@@ -17,6 +18,8 @@ from service.formats.values import JST, parse_number, plain
 from vlfe_studies.spectra.scaling import Shock
 from vlfe_studies.spectra.source import DYNE_CM_PER_NM, moment_of
 
+log = logging.getLogger(__name__)
+
 _Value = TypeVar("_Value")
 _EVENT = ("event id", "id", "name", "evid", "earthquake")
 _MOMENTS = ("moment", "m0", "mo", "seismic moment")
@@ -26,7 +29,12 @@ _SIZE: Columns = {
     "mw": ("moment magnitude",),
     "time": ("origin time", "origin", "datetime", "date time", "date"),
 }
-_EVENTS = {**_SIZE, "latitude": LATITUDE, "longitude": LONGITUDE, "depth": ("dep",)}
+_MECHANISM: Columns = {
+    "strike": ("strike1", "str", "str1", "stk"),
+    "dip": ("dip1",),
+    "rake": ("rake1", "rak"),
+}
+_EVENTS = {**_SIZE, "latitude": LATITUDE, "longitude": LONGITUDE, "depth": ("dep",), **_MECHANISM}
 _CORNERS = ("corner", "corner frequency", "corner freq", "fc", "f0")
 _SHOCKS = {
     **_SIZE,
@@ -73,6 +81,7 @@ class Listed:
 
     moment_nm: float | None = None
     origin: Origin = Origin()
+    mechanism_deg: tuple[float, float, float] | None = None
 
 
 def parse_moment(text: str, decimal: str = "", *, dyne_cm: bool = False) -> float:
@@ -99,7 +108,7 @@ def read_events(path: Path) -> dict[str, Listed]:
         if (name := row.text("event")) in events:
             raise ValueError(f"{quoted(name)} is listed twice")
         origin = Origin(_time(row, "time"), row.position(), row.number("depth"))
-        events[name] = Listed(_moment(row), origin)
+        events[name] = Listed(_moment(row), origin, _optional(row, _mechanism_deg))
 
     _each(table, add)
     return events
@@ -148,7 +157,29 @@ def _shock(row: Row) -> Shock:
         with suppress(ValueError):  # events often go by their origin time; digits alone are an id
             time = None if row.text("event").isdigit() else _time(row, "event")
     name = row.text("event") or row.text("time") or f"line {row.line}"
-    return Shock(name, moment_nm, corner_hz, time, row.text("sequence"))
+    return Shock(name, moment_nm, corner_hz, time, row.text("sequence"), _optional(row, _magnitude))
+
+
+def _optional(row: Row, read: Callable[[Row], _Value | None]) -> _Value | None:
+    """Read a value that most runs do not need, so that a damaged one is only warned of."""
+    try:
+        return read(row)
+    except ValueError as error:
+        log.warning("%s, line %d: %s, so it is ignored", row.table.name, row.line, error)
+        return None
+
+
+def _mechanism_deg(row: Row) -> tuple[float, float, float] | None:
+    strike, dip, rake = map(row.number, _MECHANISM)
+    if strike is None or dip is None or rake is None:
+        return None
+    if not (0 <= dip <= 90 and abs(strike) <= 360 and abs(rake) <= 360):
+        raise ValueError(f"{strike:g}/{dip:g}/{rake:g} is not a strike, dip and rake in degrees")
+    return strike, dip, rake
+
+
+def _magnitude(row: Row) -> float | None:
+    return row.parse("mw", _parse_magnitude)
 
 
 def _each(table: Table, function: Callable[[Row], _Value]) -> list[_Value]:
@@ -175,9 +206,13 @@ def _moment(row: Row) -> float | None:
 
 
 def _from_magnitude(text: str) -> float:
+    return moment_of(_parse_magnitude(text))
+
+
+def _parse_magnitude(text: str) -> float:
     if not -5 <= (magnitude := parse_number(text)) <= 10:
         raise ValueError(f"{quoted(text)} is not a moment magnitude")
-    return moment_of(magnitude)
+    return magnitude
 
 
 def _time(row: Row, column: str) -> datetime | None:

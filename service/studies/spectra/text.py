@@ -28,23 +28,30 @@ def ratio_text(result: Result) -> str:
     sources = [result, *(pair["small"] for pair in result["pairs"])]
     interval = f"{result['settings']['confidence']:.0%} interval"
     events = [["event", "moment N m", "corner Hz", interval, *_SIZES.values()]]
-    pairs = [
-        ["over", "stations", "band Hz", "corner Hz", "misfit", "stress drop ratio", "exponent"]
-    ]
     notes = list(result["notes"])
     if (gap_deg := result["azimuthal_gap_deg"]) is not None:
         notes.insert(0, f"Azimuthal gap: {gap_deg:.0f} degrees.")
-    if any(source["extrapolated_corner_hz"] for source in sources):
+    if _has_extrapolation(result):
         notes.insert(
             0, "Values in brackets are not measured: they rest on a corner outside the band."
         )
     blocks = (
         recipe_text(result["settings"]),
         _table(events + [_source_row(source) for source in sources]),
-        _table(pairs + [_pair_row(pair) for pair in result["pairs"]]),
+        _pairs_table(result["pairs"]),
+        _spread_text(result),
+        _subsets_table(result, interval),
         "\n".join(notes),
     )
     return "\n\n".join(filter(None, blocks))
+
+
+def _has_extrapolation(result: Result) -> bool:
+    solutions = [result, *result["subsets"]]
+    fits = [pair for solution in solutions for pair in solution["pairs"]]
+    fits += [pair["other_fit"] for pair in result["pairs"] if pair["other_fit"]]
+    sources = solutions + [fit[side] for fit in fits for side in ("large", "small")]
+    return any(source["extrapolated_corner_hz"] for source in sources)
 
 
 def _source_row(source: Result) -> list[str]:
@@ -55,20 +62,75 @@ def _source_row(source: Result) -> list[str]:
     return first + [_marked(text, measured) for text in derived]
 
 
-def _pair_row(pair: Result) -> list[str]:
-    measured = all(pair[side]["corner_status"] == "measured" for side in ("large", "small"))
-    stress = _number(pair["stress_drop_ratio"])
-    if pair["stress_drop_ratio_low"] is not None:
-        stress += ", " + _range(pair["stress_drop_ratio_low"], pair["stress_drop_ratio_high"])
-    return [
-        pair["small"]["event"],
-        str(len(pair["stations"])),
-        _range(*pair["band_hz"]),
-        _corner(pair["large"]),
-        _number(pair["misfit_log10"], ".3f"),
-        _marked(stress, measured),
-        _marked(_number(pair["exponent"], ".2f"), measured),
+def _pairs_table(pairs: Sequence[Result]) -> str:
+    """A row for each pair, and a second one if it was also fitted with the other moment ratio."""
+    rows = [
+        [
+            "over",
+            "stations",
+            "weight",
+            "band Hz",
+            "moment ratio",
+            "corner Hz",
+            "misfit",
+            "stress drop ratio",
+            "exponent",
+        ]
     ]
+    for pair in pairs:
+        counts = str(len(pair["stations"])), f"{pair['weight']:.0%}"
+        rows.append([pair["small"]["event"], *counts, _range(*pair["band_hz"]), *_fit_cells(pair)])
+        if pair["other_fit"]:
+            rows.append(["  or", "", "", "", *_fit_cells(pair["other_fit"])])
+    return _table(rows)
+
+
+def _fit_cells(fit: Result) -> list[str]:
+    measured, fitted = _is_measured(fit), fit["fitted_moment_ratio"]
+    stress = _number(fit["stress_drop_ratio"])
+    if fit["stress_drop_ratio_low"] is not None:
+        stress += ", " + _range(fit["stress_drop_ratio_low"], fit["stress_drop_ratio_high"])
+    return [
+        f"{float(_number(fitted or fit['moment_ratio'])):g} {'fitted' if fitted else 'given'}",
+        _corner(fit["large"]),
+        _number(fit["misfit_log10"], ".3f"),
+        _marked(stress, measured),
+        _marked(_number(fit["exponent"], ".2f"), measured),
+    ]
+
+
+def _is_measured(fit: Result) -> bool:
+    return all(fit[side]["corner_status"] == "measured" for side in ("large", "small"))
+
+
+def _spread_text(result: Result) -> str:
+    if result["corner_spread_hz"] is None:
+        return ""
+    count = sum(pair["weight"] > 0 for pair in result["pairs"])
+    spread = _marked(_number(result["corner_spread_hz"], ".2g"), result["corner_hz"] is not None)
+    return f"Over {count} pairs, the large event's corner has a standard deviation of {spread} Hz."
+
+
+def _subsets_table(result: Result, interval: str) -> str:
+    """The large event as all stations give it, and then as each subset does."""
+    if not result["subsets"]:
+        return ""
+    rows = [["subset", "stations", "corner Hz", interval, "energy/moment", "stress drop ratio"]]
+    for subset in ({**result, "subset": "all"}, *result["subsets"]):
+        ends = _range(subset["corner_low_hz"], subset["corner_high_hz"])
+        measured = subset["corner_status"] == "measured"
+        averaged = [fit for fit in subset["pairs"] if fit["stress_drop_ratio"]]
+        rows.append(
+            [
+                subset["subset"],
+                str(subset["stations_used"]),
+                _corner(subset),
+                _marked(ends, measured),
+                _marked(_number(subset["energy_to_moment"]), measured),
+                _marked(_number(subset["stress_drop_ratio"]), all(map(_is_measured, averaged))),
+            ]
+        )
+    return _table(rows)
 
 
 def _corner(source: Result) -> str:
@@ -88,6 +150,7 @@ def scaling_text(result: Result) -> str:
             str(fit["events_fitted"]),
             _number(fit["exponent"], ".2f"),
             _number(fit["exponent_error"], ".2f"),
+            str(len(fit["cumulative"]) - 1) if fit.get("cumulative") else "-",
             _number(fit["aftershock_moment_ratio"], ".1%"),
         ]
         for fit in fits
@@ -96,10 +159,12 @@ def scaling_text(result: Result) -> str:
         [event["event"], *(_number(event[key]) for key in ("moment_nm", "corner_hz", *_SIZES))]
         for event in result["events"]
     ]
+    headings = ["sequence", "events", "exponent", "error", "aftershocks", "aftershock moment"]
     return "\n\n".join(
         (
-            _table([["sequence", "events", "exponent", "error", "aftershock moment"], *sequences]),
+            _table([headings, *sequences]),
             _table([["event", "moment N m", "corner Hz", *_SIZES.values()], *events]),
+            "\n".join(result["notes"]),
         )
     )
 

@@ -1,6 +1,6 @@
 """Simulated records of events that share their paths, though not quite."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import UTC, datetime, timedelta
 
 import numpy as np
@@ -65,6 +65,11 @@ class Paths:
             azimuth = 360 * i / self.stations
             records[f"X.S{i}"] = Record(traces, p_time, s_time, "table", azimuth, azimuth + 180)
         return Quake(name, moment_nm, records)
+
+
+def only_at(quake, count):
+    """The event as its first `count` stations recorded it."""
+    return replace(quake, records=dict(list(quake.records.items())[:count]))
 
 
 def pair(seed=0, shape="brune", **paths):

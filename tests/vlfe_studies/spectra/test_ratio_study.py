@@ -54,17 +54,20 @@ def test_stress_drop_is_that_of_a_circular_fault():
 
 
 def test_noisy_pairs_give_their_corners_and_honest_intervals():
-    errors, covered = [], []
+    errors, covered, stress_covered = [], [], []
     for seed in range(40):
         large, small = pair(seed)
         (result,) = run_study(large, [small], Wishes()).pairs
         for corner, truth in ((result.large, 2), (result.small, 10)):
             errors.append(corner.value / truth - 1)
             covered.append(corner.interval[0] < truth < corner.interval[1])
+        low, high = result.stress_drop_ratio.interval
+        stress_covered.append(low < 200 * (2 / 10) ** 3 < high)
     errors = np.reshape(errors, (-1, 2))
     assert (np.abs(errors.mean(axis=0)) < 0.04).all()
     assert (np.mean(np.abs(errors) < 0.1, axis=0) >= 0.85).all()
     assert 0.88 <= np.mean(covered) <= 0.99
+    assert np.mean(stress_covered) >= 0.88
 
 
 @pytest.mark.parametrize(
@@ -88,7 +91,9 @@ def test_tajimas_recipe_averages_the_pairs_and_flags_a_corner_below_the_band():
     smalls = [paths.quake("a", 3e14, 2.0, noise=1e11), paths.quake("b", 1e14, 3.0, noise=1e11)]
     study = run_study(large, smalls, Wishes("tajima"))
     assert study.corner.status == "below band"
-    assert study.corner.value == pytest.approx(np.mean([p.large.value for p in study.pairs]))
+    each_hz = [p.large.value for p in study.pairs]
+    assert study.corner.value == pytest.approx(np.mean(each_hz))
+    assert study.corner_spread_hz == pytest.approx(np.std(each_hz, ddof=1))
     assert study.corner.value == pytest.approx(0.4, rel=0.1)
     assert [p.small.value for p in study.pairs] == pytest.approx([2, 3], rel=0.1)
     assert study.pairs[0].exponent == pytest.approx(np.log(1000) / np.log(0.2), rel=0.1)
@@ -139,6 +144,7 @@ def test_a_twin_resolves_nothing_and_does_not_spoil_a_good_pair():
     study = run_study(large, [small, twin], Wishes())
     assert study.pairs[1].large.status == study.pairs[1].small.status == "unresolved"
     assert study.corner.value == pytest.approx(corners(large, small)[0])
+    assert (study.weights, study.corner_spread_hz) == ((1, 0), None)
 
 
 def test_bad_stations_are_left_out_with_their_cause():
