@@ -30,7 +30,7 @@ _SHADES = "bone_r"
 _SNAPSHOTS = 8
 _STEEP = np.sin(np.radians(60))
 _MARGIN_NODES = 12
-_BALLS_A_SNAPSHOT = 2
+_BALL_OFFSETS_PT = ((18, 10), (-18, 10))  # for the two strongest radiators of a snapshot
 _MAPS = {"sum": "Time-integrated amplitude", "maximum": "Highest amplitude"}
 
 
@@ -206,21 +206,22 @@ def _draw_snapshots(figure: SubFigure, finding: Finding, view: _View, end_s: flo
         axes.tick_params(labelsize=7)
         axes.locator_params(axis="x", nbins=2)
         sought = [r for r in finding.radiators if r.angles and start_s <= max(r.time_s, 0) < stop_s]
-        for radiator in sorted(sought, key=lambda r: -r.power)[:_BALLS_A_SNAPSHOT]:
-            _draw_mechanism(axes, radiator, view)
+        sought.sort(key=lambda radiator: -radiator.power)
+        for radiator, offset_pt in zip(sought, _BALL_OFFSETS_PT, strict=False):
+            _draw_mechanism(axes, radiator, view, offset_pt)
 
 
-def _draw_mechanism(axes: Axes, radiator: Radiator, view: _View) -> None:
+def _draw_mechanism(
+    axes: Axes, radiator: Radiator, view: _View, offset_pt: tuple[float, float]
+) -> None:
     """Beside its radiator, as the lower hemisphere with north up."""
     assert radiator.angles
     (nn, ne, nd), (_, ee, ed), (_, _, dd) = moment_tensor(*radiator.angles).tolist()
-    ball = OffsetImage(
-        ball_image(MomentTensor(dd, nn, ee, nd, -ed, -ne), "#d55e00", 120), zoom=0.14
-    )
+    ball = OffsetImage(ball_image(MomentTensor(dd, nn, ee, nd, -ed, -ne), "#d55e00", 60), zoom=0.28)
     place = (view.x[radiator.node], view.y[radiator.node])
     pointer = {"arrowstyle": "-", "lw": 0.6, "color": "#d55e00", "shrinkB": 0}
     beside = AnnotationBbox(
-        ball, place, (16, 10), boxcoords="offset points", frameon=False, pad=0, arrowprops=pointer
+        ball, place, offset_pt, boxcoords="offset points", frameon=False, pad=0, arrowprops=pointer
     )
     beside.set_in_layout(False)
     axes.add_artist(beside)

@@ -155,7 +155,7 @@ def test_maps_have_coasts_and_snapshots_have_the_mechanisms_found():
     assert min(np.hypot(*(line.get_xydata() - raoul_island).T).min() for line in chart.lines) < 0.1
     (ball, *_) = (artist for axes in figure.axes for artist in axes.artists)
     pixels = ball.offsetbox.get_data()
-    assert (pixels[60, 70, 2], pixels[60, 10, 2]) == (0, 1)  # a thrust that dips east
+    assert (pixels[30, 35, 2], pixels[30, 6, 2]) == (0, 1)  # a thrust that dips east
 
 
 def test_a_stored_event_gives_origin_and_waveforms_and_takes_the_result(
