@@ -1,6 +1,7 @@
 """How steady the rupture speed is on Palu and Illapel, and how often scrambled records give one.
 
 Run with `python -m benchmarks.ruptures [FOLDER]`. FOLDER holds palu-2018/ and illapel-2015/sac/.
+Simulated ruptures follow, which show how often the interval holds the true speed.
 """
 
 from __future__ import annotations
@@ -17,6 +18,7 @@ import numpy as np
 
 from detector.common import geo
 from service.studies.backprojection.inputs import Inputs, Request, load_inputs
+from tests.vlfe_studies.backprojection import teleseisms
 from vlfe_studies.backprojection.pipeline import Finding, prepare, project
 from vlfe_studies.backprojection.records import Notes
 from vlfe_studies.backprojection.settings import Study
@@ -25,7 +27,7 @@ ROOT = Path(__file__).resolve().parents[1]
 PALU_STUDY = tomllib.loads((ROOT / "examples" / "backprojection-palu.toml").read_text())
 # East, north and down from the published hypocentre, in km.
 MOVES_KM = ((0, 0, 0), (0, 10, 0), (0, -10, 0), (10, 0, 0), (-10, 0, 0), (0, 0, 10), (0, 0, -5))
-SCRAMBLES = 20
+SCRAMBLES, SIMULATIONS = 20, 60
 
 
 def palu(folder: Path) -> Inputs:
@@ -69,6 +71,46 @@ def in_brief(finding: Finding, warnings: list[str]) -> str:
     return f"{found.speed_km_s:.1f}/{found.azimuth_deg:.0f}{'!' * bool(warnings)}" if found else "-"
 
 
+def simulated(seed: int, hybrid: bool) -> tuple[float, float, bool] | None:
+    """The speed over the true one, the direction's error, and whether the interval holds the speed.
+
+    There are 5 to 14 bursts with their depth phases, of four kinds of faulting. The stations are
+    30 or 12 all around, or 24 to one side.
+    """
+    draw = np.random.default_rng(seed)
+    azimuth_deg, speed_km_s, length_s = draw.uniform([0, 1.5, 25], [360, 5, 60])
+    angles = (azimuth_deg, *[(90, 0), (15, 90), (50, -90), (70, 30)][seed % 4])
+    heading = np.array([np.sin(np.radians(azimuth_deg)), np.cos(np.radians(azimuth_deg))])
+    sources = [teleseisms.Source(angles=angles)]
+    for time_s in draw.uniform(0, length_s, draw.integers(4, 14)):
+        place = *(speed_km_s * time_s * heading + draw.normal(0, 4, 2)), draw.choice([22, 26, 30])
+        sources.append(teleseisms.Source(time_s, *place, draw.uniform(0.4, 1.5), angles))
+    side = draw.uniform(0, 360) + np.array([0, 50])
+    layout = [(30,), (12,), (24, (55, 85), side)][seed % 3]
+    recording = teleseisms.record(sources, teleseisms.network(*layout), depth_phases=True)
+    study: dict[str, Any] = {"duration_s": 80}
+    if hybrid:
+        study |= {"methods": ["hybrid"], "bands_hz": [(0.2, 1)], "layers": teleseisms.HALF_SPACE}
+        study["mechanism"] = dict(zip(("strike_deg", "dip_deg", "rake_deg"), angles, strict=True))
+        study["grid"] = {"depths_km": [18, 34, 4]}
+    if not (found := teleseisms.findings_of(recording, **study)[0].rupture):
+        return None
+    slow, fast = found.speed_interval_km_s
+    error_deg = abs((found.azimuth_deg - azimuth_deg + 180) % 360 - 180)
+    return found.speed_km_s / speed_km_s, error_deg, slow <= speed_km_s <= fast
+
+
+def print_simulations() -> None:
+    for name in ("plain", "hybrid"):
+        runs = [simulated(seed, name == "hybrid") for seed in range(SIMULATIONS)]
+        shares, errors_deg, held = np.transpose([run for run in runs if run])
+        print(
+            f"Simulated, {name}: {len(held)} of {SIMULATIONS} gave a speed, {shares.min():.2f} to "
+            f"{shares.max():.2f} of the true one (median {np.median(shares):.2f}), at most "
+            f"{errors_deg.max():.0f} degrees off; {held.sum():.0f} intervals hold the true speed"
+        )
+
+
 def main() -> None:
     folder = Path(sys.argv[1]) if sys.argv[1:] else ROOT.parent / "shared" / "data" / "studies"
     records = palu(folder)
@@ -98,6 +140,7 @@ def main() -> None:
             sum(len(f.radiators) for f in found),
         )
         print(f"{name}: {SCRAMBLES} scrambles gave {speeds} speeds, {radiators} radiators")
+    print_simulations()
 
 
 if __name__ == "__main__":

@@ -86,7 +86,7 @@ class Image:
         if self.level is None:
             return self.grid.depth_km
         levels = self.level[np.arange(len(self.level)), self.power.argmax(axis=1)]
-        return np.array(self.grid.levels_km, float)[levels]
+        return np.asarray(np.take(self.grid.levels_km, levels), float)
 
     def depth_at(self, node: int, step: int) -> float:
         if self.level is None:

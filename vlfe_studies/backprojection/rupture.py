@@ -42,8 +42,13 @@ def along_km(radiators: Sequence[Radiator], azimuth_deg: float) -> Floats:
     return np.array([r.east_km * east + r.north_km * north for r in radiators])
 
 
-def fit_rupture(radiators: Sequence[Radiator], spacing_km: float, window_s: float) -> Rupture | str:
-    """The rupture, or the reason why the radiators show none. They come in order of time."""
+def fit_rupture(
+    radiators: Sequence[Radiator], spacing_km: float, window_s: float, late_s: float = 0
+) -> Rupture | str:
+    """The rupture, or the reason why the radiators show none. They come in order of time.
+
+    `late_s` is how long after their source they may appear, if they are its depth phases.
+    """
     if not radiators:
         return "nothing in the image stands above chance"
     slack_km = _SLACK_NODES * spacing_km
@@ -61,7 +66,7 @@ def fit_rupture(radiators: Sequence[Radiator], spacing_km: float, window_s: floa
         return f"a moving front needs {LEAST_RADIATORS} radiators, and this one has {count}"
     if np.ptp(rows[leading, 0]) < window_s:
         return "the leading radiators are too close in time to be told from a single burst"
-    azimuths_deg, speeds_km_s = _resampled(rows, spacing_km, window_s)
+    azimuths_deg, speeds_km_s = _resampled(rows, spacing_km, window_s, late_s)
     turns_deg = (azimuths_deg - azimuth_deg + 180) % 360 - 180
     same = np.abs(turns_deg) <= _SAME_DEG
     if same.mean() < _LEAST_AGREEMENT:
@@ -98,10 +103,17 @@ def _fit(rows: Floats, window_s: float) -> tuple[float, float, NDArray[np.bool_]
     return float(np.degrees(np.arctan2(*axis)) % 360), float(speed_km_s), leading
 
 
-def _resampled(rows: Floats, spacing_km: float, window_s: float) -> Floats:
-    """Azimuths and speeds of radiators drawn with replacement, each moved within its resolution."""
+def _resampled(rows: Floats, spacing_km: float, window_s: float, late_s: float) -> Floats:
+    """Azimuths and speeds of radiators drawn with replacement, each moved within its resolution.
+
+    All of a draw also share an error of time. In half of the draws, they are depth phases.
+    """
     random = np.random.default_rng(0)
     errors = [window_s / 8, spacing_km / 2, spacing_km / 2, 0]
     drawn = random.choice(rows, (_RESAMPLES, len(rows)))
     drawn += random.normal(0, errors, drawn.shape)
+    shared_s = random.normal(0, window_s / 8, _RESAMPLES)
+    shared_s += random.uniform(-late_s, late_s, _RESAMPLES).clip(min=0)
+    soonest_s = np.hypot(drawn[..., 1], drawn[..., 2]) / FASTEST_KM_S
+    drawn[..., 0] = np.maximum(drawn[..., 0] - shared_s[:, None], soonest_s)
     return np.array([_fit(each, window_s)[:2] for each in drawn]).T

@@ -6,10 +6,10 @@ from vlfe_studies.backprojection.radiators import Radiator
 from vlfe_studies.backprojection.rupture import fit_rupture
 
 
-def fit(*rows):
+def fit(*rows, late_s=0):
     """Of radiators of equal power, each a time and km east and north."""
     radiators = [Radiator(0, t, 0, 0, 10, east, north, 1, 2, None) for t, east, north in rows]
-    return fit_rupture(sorted(radiators, key=lambda radiator: radiator.time_s), 4, 2)
+    return fit_rupture(sorted(radiators, key=lambda radiator: radiator.time_s), 4, 2, late_s)
 
 
 def test_late_radiators_do_not_slow_the_front_and_scatter_widens_its_interval():
@@ -19,6 +19,7 @@ def test_late_radiators_do_not_slow_the_front_and_scatter_widens_its_interval():
     left, right = clean.azimuth_interval_deg
     assert 355 < left < 360 and 0 < right < 5
     assert np.ptp(fit(*front).speed_interval_km_s) < 0.2
+    assert fit(*front, late_s=10).speed_interval_km_s[1] > 4
     rough = fit((10, 9, 45), (20, -9, 50), (30, 15, 110), (45, -20, 115))
     assert np.ptp(rough.speed_interval_km_s) > 0.8
 
