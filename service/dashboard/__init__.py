@@ -6,7 +6,7 @@ import gzip
 import re
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 from hashlib import sha256
 from importlib.util import find_spec
 from pathlib import Path
@@ -38,6 +38,7 @@ _HEADERS = {
     "Cache-Control": "no-cache",  # kept, but checked by its ETag, so an upgrade shows at once
     "Vary": "Accept-Encoding",
 }
+_KEEP_FOR_GOOD = "public, max-age=31536000, immutable"
 
 
 @dataclass
@@ -71,11 +72,7 @@ def mount(app: FastAPI) -> None:
 
     No other path is claimed: ObsPy's discovery takes any 200 under /fdsnws for a service.
     """
-    own = [path for path in _STATIC.iterdir() if path.suffix in (".css", ".js", ".svg")]
-    files = {
-        path.name.removesuffix(".gz"): _File(path.name, path.read_bytes)
-        for path in (*own, _plotly_bundle(), coastlines.FILE, relief.FILE)
-    }
+    files = {p.name.removesuffix(".gz"): _File(p.name, p.read_bytes) for p in _paths()}
     index = _File("index.html", _page)
 
     @app.api_route("/", methods=["GET", "HEAD"], include_in_schema=False)
@@ -88,12 +85,38 @@ def mount(app: FastAPI) -> None:
             raise HTTPException(404, "there is no such file")
         return files[name].reply(request)
 
+    @app.api_route("/static/{version}/{name}", methods=["GET", "HEAD"], include_in_schema=False)
+    def versioned(request: Request, version: str, name: str) -> Response:
+        """The page names its files by these addresses, so a browser need not ask for them again."""
+        reply = static(request, name)
+        if version == _version():
+            reply.headers["Cache-Control"] = _KEEP_FOR_GOOD
+        return reply
+
+
+def _paths() -> list[Path]:
+    own = sorted(path for path in _STATIC.iterdir() if path.suffix in (".css", ".js", ".svg"))
+    return [*own, _plotly_bundle(), coastlines.FILE, relief.FILE]
+
+
+@cache
+def _version() -> str:
+    return sha256(b"".join(path.read_bytes() for path in _paths())).hexdigest()[:12]
+
 
 def _page() -> bytes:
-    """Plotly would add inline styles for its tile maps, unused here, if their id were free."""
+    """It names every module, so that a browser need not find them one import after another.
+
+    Plotly would add inline styles for its tile maps, unused here, if their id were free.
+    """
     ids = re.findall(rb'getElementById\("([0-9a-f]{64})"\)', _plotly_bundle().read_bytes())
-    taken = b"".join(b'  <meta id="%s">\n' % each for each in ids)
-    return (_STATIC / "index.html").read_bytes().replace(b"</head>", taken + b"</head>")
+    added = [f'  <meta id="{each.decode()}">\n' for each in ids]
+    for path in sorted(_STATIC.glob("*.js")):
+        added.append(f'  <link rel="modulepreload" href="static/{path.name}">\n')
+    page = (
+        (_STATIC / "index.html").read_text("utf-8").replace("</head>", f"{''.join(added)}</head>")
+    )
+    return page.replace('"static/', f'"static/{_version()}/').encode()
 
 
 def _plotly_bundle() -> Path:

@@ -5,6 +5,7 @@ import { capital } from "./format.js";
 import { token } from "./token.js";
 
 const PATIENCE_MS = 60e3;
+const FRESH_MS = 3e3;
 const RUNLESS = /^(runs|regions|overlays|settings)/;
 
 export const RUN = param("run") ?? "live";
@@ -30,7 +31,24 @@ export async function request(path, params = {}, options = {}) {
   throw Object.assign(new Error(message), { status: reply.status });
 }
 
-export const get = async (path, params, options) => (await request(path, params, options)).json();
+const askedEarly = new Map();
+
+/** Asks for what a view is about to `get`, so that the service works while the page starts. */
+export function askEarly(paths) {
+  for (const path of paths) {
+    const reply = request(path);
+    askedEarly.set(path, reply);
+    reply.catch(() => askedEarly.delete(path));
+  }
+  setTimeout(() => askedEarly.clear(), FRESH_MS);
+}
+
+export async function get(path, params, options) {
+  const early = !params && askedEarly.get(path);
+  if (early) askedEarly.delete(path);
+  return (await (early || request(path, params, options))).json();
+}
+
 export const list = async (path, params) => (await get(path, params)).items;
 
 export async function post(path, body) {

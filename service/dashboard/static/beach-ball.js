@@ -15,9 +15,12 @@ export function beachBall({ mrr, mtt, mpp, mrt, mrp, mtp }, size, colour) {
   for (let row = 0; row < size; row++) {
     let from = null;
     for (let column = 0; column <= size; column++) {
-      const [east, south] = [column, row].map((k) => (k + 0.5 - size / 2) / radius);
+      const east = (column + 0.5 - size / 2) / radius;
+      const south = (row + 0.5 - size / 2) / radius;
       const squared = east ** 2 + south ** 2;
-      const [r, t, p] = [squared - 1, ...[south, east].map((x) => x * Math.sqrt(2 - squared))];
+      const r = squared - 1;
+      const t = south * Math.sqrt(2 - squared);
+      const p = east * Math.sqrt(2 - squared);
       const outward =
         mrr * r * r + mtt * t * t + mpp * p * p + 2 * (mrt * r * t + mrp * r * p + mtp * t * p);
       if (squared <= 1 && outward > 0) from ??= column;

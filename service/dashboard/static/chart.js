@@ -19,7 +19,8 @@ export function loadPlotly() {
       library = null;
       reject(new Error("The plotting library did not load."));
     };
-    document.head.append(h("script", { src: "static/plotly.min.js", onload: resolve, onerror }));
+    const src = new URL("plotly.min.js", import.meta.url).href;
+    document.head.append(h("script", { src, onload: resolve, onerror }));
   });
   return library;
 }

@@ -28,9 +28,14 @@ import { historyList, reviewForm } from "./review.js";
 import { studyCard } from "./studies.js";
 
 const MEMBERS_A_SIDE = 4;
+const PARTS = ["", "/waveforms", "/scores", "/earthquakes", "/studies", "/spectrum"];
+const pathOf = (id) => `events/${encodeURIComponent(id)}`;
+
+/** What an event's page asks for, whatever the event. */
+export const eventPaths = (id) => PARTS.map((part) => pathOf(id) + part);
 
 export function eventView(id) {
-  const path = `events/${encodeURIComponent(id)}`;
+  const path = pathOf(id);
   const [urls, closing] = [[], new AbortController()];
   let [known, seen, studiesKey] = [null, null, ""];
   const [title, turns] = [h("div.row"), h("nav.row", { "aria-label": "Events" })];

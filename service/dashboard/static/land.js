@@ -3,23 +3,21 @@
 let rings;
 
 function decode(moves, perDegree) {
-  const ring = { x: new Float32Array(moves.length / 2), y: new Float32Array(moves.length / 2) };
-  let [x, y, west, east, south, north] = [0, 0, Infinity, -Infinity, Infinity, -Infinity];
-  for (let k = 0; k < ring.x.length; k++) {
-    ring.x[k] = x += moves[2 * k] / perDegree;
-    ring.y[k] = y += moves[2 * k + 1] / perDegree;
-    [west, east, south, north] = [
-      Math.min(west, x),
-      Math.max(east, x),
-      Math.min(south, y),
-      Math.max(north, y),
-    ];
+  const [x, y] = [new Float32Array(moves.length / 2), new Float32Array(moves.length / 2)];
+  const ring = { x, y, west: Infinity, east: -Infinity, south: Infinity, north: -Infinity };
+  for (let k = 0, across = 0, up = 0; k < x.length; k++) {
+    x[k] = (across += moves[2 * k]) / perDegree;
+    y[k] = (up += moves[2 * k + 1]) / perDegree;
+    ring.west = Math.min(ring.west, x[k]);
+    ring.east = Math.max(ring.east, x[k]);
+    ring.south = Math.min(ring.south, y[k]);
+    ring.north = Math.max(ring.north, y[k]);
   }
-  return { ...ring, west, east, south, north };
+  return ring;
 }
 
 export function loadLand() {
-  rings ??= fetch("static/land.json")
+  rings ??= fetch(new URL("land.json", import.meta.url))
     .then((reply) => reply.json())
     .then((land) => land.rings.map((moves) => decode(moves, land.per_degree)))
     .catch(() => {

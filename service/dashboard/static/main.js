@@ -1,9 +1,10 @@
 // Show the view that the URL names, and tell it what changes.
 
 import { followLinks, param } from "./address.js";
+import { askEarly } from "./api.js";
 import { loadPlotly } from "./chart.js";
 import { failure, fill, h, loading } from "./dom.js";
-import { eventView } from "./event.js";
+import { eventPaths, eventView } from "./event.js";
 import { setZone } from "./format.js";
 import { announce, buildFrame, updateFrame } from "./frame.js";
 import { loadLand } from "./land.js";
@@ -79,7 +80,6 @@ function retry() {
   pollStatus();
 }
 
-Promise.all([loadPlotly(), loadLand()]).catch(() => {}); // each chart says so, and tries again
 takeToken();
 followLinks();
 buildFrame();
@@ -93,3 +93,6 @@ addEventListener("popstate", () => {
 });
 update("status");
 follow(update);
+askEarly(["stations", "regions", "runs", "overlays"]);
+if (param("event")) askEarly(eventPaths(param("event")));
+Promise.all([loadPlotly(), loadLand()]).catch(() => {}); // each chart says so, and tries again

@@ -137,7 +137,9 @@ def test_a_volume_writes_the_best_depth_and_a_front_is_printed_as_it_is_stored(t
     (found,) = project(scene, notes)
     result = whole_result(scene, [image_result(found)], notes)
     assert (result["rupture_speed_km_s"], result["rupture_azimuth_deg"]) == (3, 0)
-    assert re.search(r"rupture 3.0 km/s \(2.\d to [45].\d\) toward 0 .* from 3 rad", to_table(result))
+    assert re.search(
+        r"rupture 3.0 km/s \(2.\d to [45].\d\) toward 0 .* from 3 rad", to_table(result)
+    )
     write_netcdf(tmp_path / "g.nc", found.image, scene)
     with netcdf_file(tmp_path / "g.nc", mmap=False) as file:
         power, depth_km = (file.variables[name][:] for name in ("power", "best_depth"))

@@ -43,3 +43,10 @@ def test_no_script_writes_markup():
     scripts = [path.read_text() for path in Path(dashboard.__file__).parent.glob("static/*.js")]
     assert scripts
     assert not re.search(r"innerHTML|outerHTML|insertAdjacentHTML|document\.write", str(scripts))
+
+
+def test_files_are_kept_for_good_only_under_the_version_that_the_page_names(http):
+    main = re.search(r'src="(static/\w+/main.js)"', http.get("/").text)[1]
+    assert "immutable" in http.get(main).headers["cache-control"]
+    for path in ("/", "/static/main.js", "/static/older/main.js"):
+        assert http.get(path).headers["cache-control"] == "no-cache"
