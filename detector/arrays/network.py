@@ -33,8 +33,8 @@ class Network:
 
     @cached_property
     def frames(self) -> Floats:
-        """[station, up east north, xyz]."""
-        return np.stack([self.points, *axes(self.points)], axis=1)
+        """[up east north, xyz, station]."""
+        return np.stack([each.T for each in (self.points, *axes(self.points))]).copy()
 
     @classmethod
     def of(cls, stations: Sequence[Station], arrays: Sequence[Array]) -> Network:

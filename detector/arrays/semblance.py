@@ -27,16 +27,19 @@ from detector.common.kernels import (
     in_threads,
     kernel,
     load,
+    maximum,
     multiply,
     splat,
     store,
     subroutine,
+    where_above,
 )
 from detector.conditioning.filtering import Singles
 from detector.conditioning.masking import Flags
 
 Indexes = NDArray[np.intp]
 Booleans = NDArray[np.bool_]
+_Beams = NDArray[np.int32]
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,17 +92,26 @@ class Windows:
         """The windows whose middles are nearest. They may lie outside the records."""
         return np.floor((centres_s - self.window_s / 2) / self.step_s + 0.5).astype(np.intp)
 
-    def semblance(self, members: Indexes, delays_s: Indexes, min_stations: int) -> Singles:
-        """[beam, window] for whole-second delays [beam, member]; 0 with too few live stations."""
-        return self._padded(members, delays_s, min_stations)[:, : self.count]
+    def semblance(
+        self, members: Indexes, delays_s: Indexes, min_stations: int, out: Singles | None = None
+    ) -> Singles:
+        """[beam, window] for whole-second delays [beam, member]; 0 with too few live stations.
+
+        The rows of `out` must be LANES longer than that.
+        """
+        if out is None:
+            out = np.empty((len(delays_s), self.count + LANES), np.float32)
+        self._search(members, delays_s, min_stations, out, np.empty(0, np.int32))
+        return out[:, : self.count]
 
     def best(
         self, members: Indexes, delays_s: Indexes, min_stations: int
     ) -> tuple[Floats, Indexes]:
         """Each window's highest semblance, and the first beam that has it."""
-        best, beams = np.zeros(self.count, np.float32), np.zeros(self.count, np.int32)
-        _best(self._padded(members, delays_s, min_stations), best, beams)
-        return best.astype(float), beams.astype(np.intp)
+        best = np.empty((1, self.count + LANES), np.float32)
+        beams = np.zeros(self.count + LANES, np.int32)
+        self._search(members, delays_s, min_stations, best, beams)
+        return best[0, : self.count].astype(float), beams[: self.count].astype(np.intp)
 
     @cached_property
     def _places(self) -> Indexes:
@@ -107,17 +119,17 @@ class Windows:
         blocks, positions = np.divmod(np.arange((2 * self.margin + 1) * self.step_s), self.step_s)
         return np.asarray(positions * self.rows.shape[3] + blocks)
 
-    def _padded(self, members: Indexes, delays_s: Indexes, min_stations: int) -> Singles:
+    def _search(
+        self, members: Indexes, delays_s: Indexes, min_stations: int, out: Singles, beams: _Beams
+    ) -> None:
         if np.abs(delays_s).max() > (self.margin - 1) * self.step_s:
             raise ValueError("a delay exceeds the one that the windows were laid out for")
-        out = np.empty((len(delays_s), self.count + LANES), np.float32)
         shifts = delays_s + self.margin * self.step_s
         offsets = np.empty((len(shifts), self.step_s // self.stride, len(members)), np.intp)
         _semblance(
             self.rows, self.live, members, shifts, self._places, self.span, self.stride,
-            min_stations, offsets, np.zeros(2 * LANES, np.float32), out,
+            min_stations, offsets, np.zeros(2 * LANES, np.float32), out, beams,
         )  # fmt: skip
-        return out
 
 
 def widest_stride(step_s: int, high_hz: float) -> int:
@@ -176,9 +188,11 @@ def _semblance(
     offsets: Indexes,
     power: Singles,
     out: Singles,
+    beams: _Beams,
 ) -> None:
     """Split time into runs with the same live stations, and beam each run.
 
+    If `beams` is not empty, it gets each window's best beam, and `out` only that one's semblance.
     `offsets` and `power` are work space.
     """
     step, first = rows.shape[2], ZERO
@@ -200,8 +214,10 @@ def _semblance(
                         offsets[beam, k, count] = origin + places[second]
                 count += 1
         if count >= min_stations:
-            _beam_run(rows, offsets, count, span, first, last, power, out)
+            _beam_run(rows, offsets, count, span, first, last, power, out, beams)
         else:
+            for j in range(first, min(last, len(beams))):
+                beams[j] = 0
             for beam in range(len(out)):
                 for j in range(first, last):
                     out[beam, j] = 0
@@ -218,10 +234,12 @@ def _beam_run(
     last: int,
     power: Singles,
     out: Singles,
+    beams: _Beams,
 ) -> None:
     """Whole vectors are written; what spills past a tile is overwritten by the next."""
     components, plane = rows.shape[1] - 1, rows.shape[2] * rows.shape[3]
     for start in range(first, last, LANES - span + 1):
+        best = leaders = splat(0)
         for beam in range(len(offsets)):
             total = splat(0)
             for c in range(components):
@@ -236,13 +254,14 @@ def _beam_run(
                 energy = add(energy, load(rows, offsets[beam, 0, m] + components * plane + start))
             for k in range(1, span):
                 total = add(total, load(power, k))
-            store(out, beam * out.shape[1] + start, divide(total, multiply(energy, splat(count))))
-
-
-@kernel
-def _best(padded: Singles, best: Singles, beams: NDArray[np.int32]) -> None:
-    for beam in range(len(padded)):
-        for j in range(len(best)):
-            better = padded[beam, j] > best[j]
-            beams[j] = np.int32(beam) if better else beams[j]
-            best[j] = padded[beam, j] if better else best[j]
+            semblance = divide(total, multiply(energy, splat(count)))
+            if not len(beams):
+                store(out, beam * out.shape[1] + start, semblance)
+                continue
+            leaders = where_above(semblance, best, splat(beam), leaders)
+            best = maximum(semblance, best)
+        if len(beams):
+            store(out, start, best)
+            store(power, 0, leaders)
+            for j in range(LANES):
+                beams[np.uintp(start + j)] = power[j]

@@ -7,8 +7,8 @@ Kernels allocate nothing: their callers pass in the arrays for results and for w
 not count references, which would be a large part of the time that it takes to compile them.
 
 numba keeps a running sum in registers only if it is one value. `Lanes` is such a value, 64 floats
-wide; LLVM maps it onto whatever vector registers the processor has. Loads and stores are not
-checked, so arrays need LANES spare elements at their end.
+wide or, for short runs, 16; LLVM maps it onto whatever vector registers the processor has. Loads
+and stores are not checked, so arrays need a vector's worth of spare elements at their end.
 """
 
 from __future__ import annotations
@@ -23,7 +23,7 @@ import numpy as np
 from llvmlite import ir
 from numba.extending import intrinsic, models, register_model
 
-LANES = 64
+LANES, FEW_LANES = 64, 16
 # numba compiles a subroutine anew for each plain integer that reaches it, but not for these.
 ZERO, ONE, MINUS_ONE = (cast(int, np.intp(value)) for value in (0, 1, -1))
 
@@ -37,7 +37,6 @@ _KERNEL = {**_OPTIONS, "cache": True, "nogil": True}
 # loaded, and so would round differently. That is why it is always inlined.
 _SUBROUTINE = {**_OPTIONS, "no_cpython_wrapper": True, "forceinline": True}
 _FAST = {"reassoc", "contract", "nsz"}
-_VECTOR = ir.VectorType(ir.FloatType(), LANES)
 
 
 def kernel(function: _Function) -> _Function:
@@ -82,52 +81,77 @@ def in_threads(function: Callable[[_Item], _Result], items: Iterable[_Item]) -> 
 
 
 class _LanesType(numba.types.Type):  # type: ignore[misc]
-    def __init__(self) -> None:
-        super().__init__(name="Lanes")
+    def __init__(self, width: int) -> None:
+        self.width = width
+        super().__init__(name=f"Lanes{width}")
 
 
 class _LanesModel(models.PrimitiveModel):  # type: ignore[misc]
     def __init__(self, manager: Any, numba_type: Any) -> None:
-        super().__init__(manager, numba_type, _VECTOR)
+        super().__init__(manager, numba_type, ir.VectorType(ir.FloatType(), numba_type.width))
 
 
 register_model(_LanesType)(_LanesModel)
-_LANES = _LanesType()
 _intrinsic: Callable[[Any], Any] = intrinsic
 
 
-def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+def _address(context: Any, builder: Any, signature: Any, arguments: Any, vector: Any) -> Any:
     array = context.make_array(signature.args[0])(context, builder, arguments[0])
-    return builder.bitcast(builder.gep(array.data, [arguments[1]]), _VECTOR.as_pointer())
+    return builder.bitcast(builder.gep(array.data, [arguments[1]]), vector.as_pointer())
 
 
-@_intrinsic
-def load(_: Any, array: Any, index: Any) -> Any:
-    """LANES floats from a flat index of a contiguous float32 array."""
+def _loader(width: int) -> Any:
+    """Loads so many floats from a flat index of a contiguous float32 array."""
 
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.load(_address(context, builder, signature, arguments), align=4, typ=_VECTOR)
+    def typed(_: Any, array: Any, index: Any) -> Any:
+        def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+            vector = context.get_value_type(signature.return_type)
+            address = _address(context, builder, signature, arguments, vector)
+            return builder.load(address, align=4, typ=vector)
 
-    return _LANES(array, numba.intp), generate
+        return _LanesType(width)(array, numba.intp), generate
+
+    return _intrinsic(typed)
+
+
+def _splatter(width: int) -> Any:
+    """Puts one number in so many lanes."""
+
+    def typed(_: Any, value: Any) -> Any:
+        def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+            empty = context.get_value_type(signature.return_type)(None)
+            first = builder.insert_element(empty, arguments[0], ir.IntType(32)(0))
+            return builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), width)(None))
+
+        return _LanesType(width)(numba.float32), generate
+
+    return _intrinsic(typed)
 
 
 @_intrinsic
 def store(_: Any, array: Any, index: Any, value: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        builder.store(arguments[2], _address(context, builder, signature, arguments), align=4)
+        address = _address(context, builder, signature, arguments, arguments[2].type)
+        builder.store(arguments[2], address, align=4)
 
     return numba.void(array, numba.intp, value), generate
 
 
 @_intrinsic
-def splat(_: Any, value: Any) -> Any:
-    """One number in every lane."""
+def sum_of(_: Any, value: Any) -> Any:
+    """The lanes' sum, by halves, so that every processor adds them in the same order."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        first = builder.insert_element(_VECTOR(None), arguments[0], ir.IntType(32)(0))
-        return builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), LANES)(None))
+        vector, index = arguments[0], ir.IntType(32)
+        while (half := vector.type.count // 2) > 0:
+            low, high = (
+                builder.shuffle_vector(vector, vector, ir.VectorType(index, half)(list(lanes)))
+                for lanes in (range(half), range(half, 2 * half))
+            )
+            vector = builder.fadd(low, high)
+        return builder.extract_element(vector, index(0))
 
-    return _LANES(numba.float32), generate
+    return numba.float32(value), generate
 
 
 def _operation(instruction: str) -> Any:
@@ -135,7 +159,7 @@ def _operation(instruction: str) -> Any:
         def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
             return getattr(builder, instruction)(*arguments, flags=["contract"])
 
-        return _LANES(a, b), generate
+        return a(a, b), generate
 
     return _intrinsic(typed)
 
@@ -145,7 +169,19 @@ def maximum(_: Any, a: Any, b: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return builder.select(builder.fcmp_ordered(">", *arguments), *arguments)
 
-    return _LANES(a, b), generate
+    return a(a, b), generate
+
+
+@_intrinsic
+def where_above(_: Any, a: Any, b: Any, then: Any, otherwise: Any) -> Any:
+    """`then` in the lanes where a > b."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.select(builder.fcmp_ordered(">", *arguments[:2]), *arguments[2:])
+
+    return a(a, b, then, otherwise), generate
 
 
 add, multiply, divide = map(_operation, ("fadd", "fmul", "fdiv"))
+load, load_few = map(_loader, (LANES, FEW_LANES))
+splat, splat_few = map(_splatter, (LANES, FEW_LANES))

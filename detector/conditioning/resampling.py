@@ -17,12 +17,24 @@ import numpy as np
 from numpy.typing import NDArray
 
 from detector.common.geo import Floats
-from detector.common.kernels import subroutine, summing_kernel, summing_subroutine
+from detector.common.kernels import (
+    FEW_LANES,
+    add,
+    kernel,
+    load_few,
+    splat_few,
+    subroutine,
+    sum_of,
+    summing_kernel,
+    summing_subroutine,
+    where_above,
+)
 from detector.common.stations import Response, Segment
 
 HIGH_BAND_HZ = 3.0
 _FULL_WEIGHT = 0.9
 _BLOCK_BYTES = 1 << 25
+_COUNTING = np.arange(FEW_LANES, dtype=np.float32)
 
 
 def track_sums(length: int) -> Iterator[Floats]:
@@ -63,7 +75,8 @@ class Track:
         taps = np.empty(ceil(4 * self.knot_s * rate_hz - 1e-9))
         _accumulate(samples, offset_s, rate_hz, self.knot_s, scale, taps, *self.sums)
         if len(self._high):
-            _high_band(samples, offset_s, rate_hz, scale, self._high)
+            squares = np.empty(len(samples) + FEW_LANES, np.float32)
+            _high_band(samples, offset_s, rate_hz, scale, _COUNTING, squares, self._high)
 
     def high_energy(self) -> NDArray[np.float32] | None:
         """Mean square near HIGH_BAND_HZ in each second, or None if the rate is too low."""
@@ -132,22 +145,34 @@ def average(sums: Floats, first: int, last: int, values: Floats) -> None:
         values[i] = sums[0, i] / sums[1, i] if held else np.nan
 
 
-@summing_kernel
+@kernel
 def _high_band(
-    samples: NDArray[Any], offset_s: float, rate_hz: float, scale: float, out: NDArray[np.float32]
+    samples: NDArray[Any],
+    offset_s: float,
+    rate_hz: float,
+    scale: float,
+    counting: NDArray[np.float32],
+    squares: NDArray[np.float32],
+    out: NDArray[np.float32],
 ) -> None:
-    """A fourth difference: unit gain near 3 Hz, half at 2 Hz, and -80 dB at the microseism."""
+    """A fourth difference: unit gain near 3 Hz, half at 2 Hz, and -80 dB at the microseism.
+
+    `squares` is work space.
+    """
     lag = max(1, round(rate_hz / (2 * HIGH_BAND_HZ)))
+    for i in range(len(samples) - 4 * lag):
+        outer = np.float64(samples[np.uintp(i)]) + samples[np.uintp(i + 4 * lag)]
+        inner = np.float64(samples[np.uintp(i + lag)]) + samples[np.uintp(i + 3 * lag)]
+        difference = (outer - 4 * inner + 6.0 * samples[np.uintp(i + 2 * lag)]) * (scale / 16)
+        squares[np.uintp(i)] = difference * difference
     last = min(len(out), int(offset_s + len(samples) / rate_hz) + 1)
+    zeros, lanes = splat_few(0), load_few(counting, 0)
     for second in range(max(0, int(offset_s)), last):
         low = max(0, int(np.ceil((second - offset_s) * rate_hz - 1e-4)) - 2 * lag)
         high = int(np.ceil((second + 1 - offset_s) * rate_hz - 1e-4)) - 2 * lag
-        count = min(high, len(samples) - 4 * lag) - low
-        energy = 0.0
-        for k in range(count):
-            i = low + k
-            outer = np.float64(samples[np.uintp(i)]) + samples[np.uintp(i + 4 * lag)]
-            inner = np.float64(samples[np.uintp(i + lag)]) + samples[np.uintp(i + 3 * lag)]
-            energy += (outer - 4 * inner + 6.0 * samples[np.uintp(i + 2 * lag)]) ** 2
-        if count > 0:
-            out[second] = energy / count * (scale / 16) ** 2
+        high, energy = min(high, len(samples) - 4 * lag), zeros
+        for i in range(low, high, FEW_LANES):
+            own = where_above(splat_few(high - i), lanes, load_few(squares, i), zeros)
+            energy = add(energy, own)
+        if high > low:
+            out[np.uintp(second)] = sum_of(energy) / np.float32(high - low)

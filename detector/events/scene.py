@@ -13,6 +13,7 @@ from detector.arrays.semblance import Indexes, Windows
 from detector.arrays.slowness import PlaneWaves, SlownessSearch
 from detector.common.geo import Floats
 from detector.common.times import from_seconds
+from detector.conditioning.filtering import Singles
 from detector.conditioning.records import Records
 from detector.events.steering import Steering, Trial
 from detector.results import Reading, Step
@@ -24,13 +25,17 @@ TIMING_S = 75
 
 @dataclass(frozen=True, eq=False)
 class Scene:
-    """Records after the paper's stages. `steps` has one entry for each window."""
+    """Records after the paper's stages. `steps` has one entry for each window.
+
+    `thinned` holds the records' data as a Steering reads them.
+    """
 
     network: Network
     settings: DetectorSettings
     search: SlownessSearch
     locator: Locator
     records: Records
+    thinned: Singles
     windows: Windows
     waves: PlaneWaves
     steps: list[Step]
@@ -39,7 +44,9 @@ class Scene:
         return from_seconds(self.records.start_s + seconds)
 
     def steer(self, trial: Trial) -> Steering:
-        return Steering(self.network, self.records, self.windows, self.settings, trial)
+        return Steering(
+            self.network, self.records, self.thinned, self.windows, self.settings, trial
+        )
 
     def timed(self, trial: Trial) -> Trial:
         """Move the origin to the peak of the beams' envelopes, stacked along the travel times.
@@ -81,5 +88,6 @@ def envelope_power(beams: Floats) -> Floats:
     """Squared envelope of [array, component, second], summed over components."""
     length = beams.shape[-1]
     edge = np.minimum(1, np.minimum(np.arange(length), np.arange(length)[::-1]) / 30)
-    analytic = np.fft.ifft(2 * np.fft.rfft(beams * edge, length + 1), length + 1)[..., :length]
-    return np.asarray((analytic.real**2 + analytic.imag**2).sum(axis=1))
+    spectra = np.fft.rfft((2 * edge * beams).astype(np.float32), length + 1)
+    analytic = np.fft.ifft(spectra, length + 1)[..., :length]
+    return np.asarray((analytic.real**2 + analytic.imag**2).sum(axis=1), float)

@@ -15,17 +15,16 @@ import numpy as np
 from detector.arrays.network import Network
 from detector.arrays.semblance import Booleans, Indexes, Windows
 from detector.common.geo import EARTH_RADIUS_KM, Floats, arc_km, axes, moved, normalised
-from detector.common.kernels import kernel, subroutine, summing_kernel
+from detector.common.kernels import kernel
 from detector.conditioning.filtering import Singles
 from detector.conditioning.records import Records
+from detector.events.beaming import TICKS, add_beams, coherences
 from detector.settings import DetectorSettings
 
 # Love waves outrun Rayleigh waves by about this much at these periods.
 _LOVE_FASTER = 1.1
 SPEED_RANGE = 1.2
 _NEAR_KM = 150.0
-# Times are whole ticks, so that adding them rounds alike wherever the records begin.
-_TICKS = 4096.0
 # Rivals to a local source: the nearest distant source, and a true plane wave.
 _RIVAL_KM = (1500.0, np.pi / 2 * EARTH_RADIUS_KM)
 
@@ -54,6 +53,11 @@ def nearness(distance_km: Floats) -> Floats:
     return 1 / np.maximum(distance_km, _NEAR_KM)
 
 
+def stride_s(settings: DetectorSettings) -> int:
+    """Coherence is taken from samples this far apart: five to the shortest period."""
+    return max(1, int(0.2 / settings.conditioning.high_hz))
+
+
 class Steering:
     """The nearest live arrays of a trial source, each with its window on the wave train.
 
@@ -65,13 +69,14 @@ class Steering:
         self,
         network: Network,
         records: Records,
+        thinned: Singles,
         windows: Windows,
         settings: DetectorSettings,
         trial: Trial,
     ) -> None:
         self.records, self.trial, self._settings = records, trial, settings
         distances = network.distances_km(trial.point)
-        travel_s = np.rint(distances / settings.waves.group_velocity_km_s * _TICKS) / _TICKS
+        travel_s = np.rint(distances / settings.waves.group_velocity_km_s * TICKS) / TICKS
         arrivals = trial.origin_s + travel_s
         nearest = np.argsort(distances, kind="stable")
         nearest = nearest[distances[nearest] <= settings.waves.reach_km]
@@ -86,9 +91,9 @@ class Steering:
         self.sizes = np.diff(self.bounds)
         weights = self.sizes * nearness(self.distances_km)
         self.weights = weights / weights.sum()
-        self._frames = network.frames[self.stations]
-        self.points = self._frames[:, 0]
-        self.stride = max(1, int(0.2 / settings.conditioning.high_hz))
+        self._frames = network.frames.take(self.stations, axis=2)
+        self.points = network.points.take(self.stations, axis=0)
+        self._thinned, self.stride = thinned, thinned.shape[2]
 
     def distinct(self) -> tuple[Indexes, Floats]:
         """Each station once, though arrays overlap, and its position."""
@@ -106,7 +111,7 @@ class Steering:
         """When the wave train reaches each distinct station."""
         travel_s = arc_km(self.trial.point, self.distinct()[1])
         travel_s /= self._settings.waves.group_velocity_km_s
-        return self.trial.origin_s + np.rint(travel_s * _TICKS) / _TICKS
+        return self.trial.origin_s + np.rint(travel_s * TICKS) / TICKS
 
     def mean_coherence(self) -> float:
         """The arrays' weighted mean coherence toward the steering's own source."""
@@ -168,23 +173,20 @@ class Steering:
         records = self.records
         gains = 1 / np.maximum(self.levels(self.arrivals_s), 1e-30)
         gains /= np.repeat(self.sizes, self.sizes)
-        out = np.zeros((len(self.arrays), records.data.shape[1], 2 * half_s + 1))
-        _beams(
+        out = np.zeros((len(self.arrays), records.data.shape[1], 2 * half_s + 1), np.float32)
+        add_beams(
             records.data, records.level, self.stations, self.bounds, self._frames,
             self.arrivals_s - half_s, trial.point, trial.slowness_s_km, gains,
-            np.empty((len(self.stations), 3)), out,
+            np.empty((4, len(self.stations))), out,
         )  # fmt: skip
-        return out
+        return out.astype(float)
 
     def _coherences(self, points: Floats, slowness: Floats) -> Floats:
         window_s = self._settings.semblance.window_s
-        out = np.empty((len(points), len(self.arrays)))
-        _coherences(
-            self.records.data, self.stations, self.bounds, self._frames,
-            self._centres_s - window_s / 2, window_s, self.stride, points, slowness,
-            np.empty((len(self.stations), 3)), np.zeros(window_s // self.stride), out,
+        return coherences(
+            self._thinned, self.records.length, self.stations, self.bounds, self._frames,
+            self._centres_s - window_s / 2, window_s, points, slowness,
         )  # fmt: skip
-        return out
 
     def _climb(self, decode: _Decode, unknowns: int) -> tuple[Floats, float]:
         """Newton ascent of the score from zero, over unknowns scaled to steps of about 1."""
@@ -258,99 +260,3 @@ def _find_live(
             if found == len(arrays):
                 break
     return found
-
-
-@subroutine
-def _paths(frames: Floats, first: int, last: int, point: Floats, out: Floats) -> None:
-    """For each station: km beyond its array's mean distance, and the radial's north and east."""
-    mean = 0.0
-    for m in range(first, last):
-        up = east = north = 0.0
-        for k in range(3):
-            up += frames[m, 0, k] * point[k]
-            east -= frames[m, 1, k] * point[k]
-            north -= frames[m, 2, k] * point[k]
-        sine = np.sqrt(east * east + north * north) + 1e-12
-        out[m, 0], out[m, 1], out[m, 2] = np.arctan2(sine, up), north / sine, east / sine
-        mean += out[m, 0] / (last - first)
-    for m in range(first, last):
-        out[m, 0] = (out[m, 0] - mean) * EARTH_RADIUS_KM
-
-
-@subroutine
-def _turn(components: int, c: int, north: float, east: float) -> tuple[float, float]:
-    """Shares of the first and last stored component in the vertical, radial or transverse."""
-    if components == 1:
-        return 1.0, 0.0
-    return (north, east) if c == 0 else (-east, north)
-
-
-@summing_kernel
-def _coherences(
-    data: Singles,
-    stations: Indexes,
-    bounds: Indexes,
-    frames: Floats,
-    starts_s: Floats,
-    window_s: int,
-    stride: int,
-    points: Floats,
-    slowness: Floats,
-    paths: Floats,
-    beam: Floats,
-    out: Floats,
-) -> None:
-    """Fill in `out`, by [trial, array]. `paths` and the zeroed `beam` are work space."""
-    components, length = data.shape[1], data.shape[2]
-    for trial in range(len(points)):
-        for a in range(len(starts_s)):
-            _paths(frames, bounds[a], bounds[a + 1], points[trial], paths)
-            power, energy = 0.0, 1e-30
-            for c in range(components):
-                for m in range(bounds[a], bounds[a + 1]):
-                    delay = np.rint(paths[m, 0] * slowness[trial, c] * _TICKS) / _TICKS
-                    start = starts_s[a] + stride / 2 + delay
-                    if 0 <= start < length - window_s - 1:
-                        s, whole, u = stations[m], int(start), start - int(start)
-                        p, q = _turn(components, c, paths[m, 1], paths[m, 2])
-                        for k in range(len(beam)):
-                            i, j = np.uintp(whole + k * stride), np.uintp(whole + k * stride + 1)
-                            value = (p * data[s, 0, i] + q * data[s, -1, i]) * (1 - u)
-                            value += (p * data[s, 0, j] + q * data[s, -1, j]) * u
-                            beam[k] += value
-                            energy += value * value
-                for k in range(len(beam)):
-                    power += beam[k] ** 2
-                    beam[k] = 0
-            out[trial, a] = (power / energy - 1) / (bounds[a + 1] - bounds[a] - 1)
-
-
-@kernel
-def _beams(
-    data: Singles,
-    level: Singles,
-    stations: Indexes,
-    bounds: Indexes,
-    frames: Floats,
-    starts_s: Floats,
-    point: Floats,
-    slowness: Floats,
-    gains: Floats,
-    paths: Floats,
-    out: Floats,
-) -> None:
-    components, length = data.shape[1], data.shape[2]
-    for a in range(len(starts_s)):
-        _paths(frames, bounds[a], bounds[a + 1], point, paths)
-        for m in range(bounds[a], bounds[a + 1]):
-            for c in range(components):
-                start = starts_s[a] + np.rint(paths[m, 0] * slowness[c] * _TICKS) / _TICKS
-                s, whole = stations[m], int(np.floor(start))
-                p, q = _turn(components, c, paths[m, 1], paths[m, 2])
-                late, early = (start - whole) * gains[m], (1 - start + whole) * gains[m]
-                low, high = max(0, -whole), min(out.shape[2], length - 1 - whole)
-                for k in range(high - low):
-                    i, j = np.uintp(whole + low + k), np.uintp(whole + low + k + 1)
-                    value = (p * data[s, 0, i] + q * data[s, components - 1, i]) * early
-                    value += (p * data[s, 0, j] + q * data[s, components - 1, j]) * late
-                    out[a, c, np.uintp(low + k)] += value * level[s, i]

@@ -15,6 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from detector.common.geo import Floats, arc_km, moved, normalised, offset_km
+from detector.conditioning.filtering import Singles
 from detector.events.steering import Steering
 from detector.settings import DetectorSettings
 
@@ -97,24 +98,34 @@ def _explained(
     """The share of energy that a point source at each trial explains, at its best wave speeds."""
     offsets_km = offset_km(trials, points)
     east, north = np.moveaxis(offsets_km, -1, 0)
-    basis = _patterns(offsets_km, weights).transpose(0, 2, 1).astype(np.complex64)
+    basis = _patterns(offsets_km, weights).astype(np.float32)
 
     waves, middle_hz = settings.waves, hz.mean()
     wavenumbers = (
         middle_hz / waves.phase_velocity_km_s + (hz - middle_hz) / waves.group_velocity_km_s
     )
-    phases = np.hypot(east, north)[..., None, None] * (2 * np.pi * wavenumbers / _SPEEDS[:, None])
-    phases = phases.astype(np.float32)
-    undo_travel = np.cos(phases) + 1j * np.sin(phases)
+    radians_km = (2 * np.pi * wavenumbers[:, None, None] / _SPEEDS[:, None]).astype(np.float32)
+    phases = np.hypot(east, north).astype(np.float32)[:, None, None] * radians_km
 
     components = [spectra[None, :, 0]]
     if spectra.shape[1] == 2:
         sin, cos = np.moveaxis(normalised(offset_km(points, trials)), -1, 0)[..., None].astype("f4")
         northward, eastward = spectra[:, 0], spectra[:, 1]
         components = [northward * cos + eastward * sin, eastward * cos - northward * sin]
-    total = np.zeros(len(trials))
-    for component in components:
-        fitted = basis @ (undo_travel * component[:, :, None]).reshape(*east.shape, -1)
-        power = (np.abs(fitted) ** 2).reshape(len(trials), -1, len(_SPEEDS), len(hz))
-        total += power.sum(axis=(1, 3)).max(axis=1)
-    return total
+    motion = np.stack(components, axis=-1).transpose(0, 2, 1, 3)
+    return np.asarray(_fitted_power(phases, motion, basis).max(axis=1).sum(axis=1), float)
+
+
+def _fitted_power(phases: Singles, motion: Spectra, basis: Singles) -> Singles:
+    """[trial, speed, component]: the power of the motion's patterns, once travel is undone.
+
+    `phases` are [trial, frequency, speed, station], `motion` is [trial, frequency, station,
+    component], and `basis` is [trial, station, term]. Real matrices multiply fastest.
+    """
+    parts = np.stack([motion.real, motion.imag]).transpose(1, 2, 0, 4, 3).copy()
+    patterned = parts[:, :, :, :, None] * basis.swapaxes(1, 2).copy()[:, None, None, None]
+    columns = patterned.reshape(*phases.shape[:2], -1, phases.shape[3]).swapaxes(2, 3)
+    shape = (*phases.shape[:3], 2, motion.shape[3], -1)
+    cos, sin = ((wave(phases) @ columns).reshape(shape) for wave in (np.cos, np.sin))
+    real, imaginary = cos[:, :, :, 0] - sin[:, :, :, 1], cos[:, :, :, 1] + sin[:, :, :, 0]
+    return np.asarray((real**2 + imaginary**2).sum(axis=(1, 4)))

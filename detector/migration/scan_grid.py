@@ -161,9 +161,9 @@ class ScanGrid:
         live[live < least] = 0
         sizes[array, : windows.count] = live
         if len(self._delays[array]):
-            semblance = windows.semblance(members, self._delays[array], least)
-            rows = slice(*self._first_beam[array : array + 2])
-            coherence[rows, : windows.count] = (live * semblance - 1) * (live / (live - 1))
+            rows = coherence[slice(*self._first_beam[array : array + 2])]
+            windows.semblance(members, self._delays[array], least, out=rows)
+            _to_coherence(sizes[array], rows)
 
     def peaks(self, scores: Singles, least: Singles, steps: int) -> list[tuple[int, int]]:
         """Nodes and windows that reach their `least` and top all within `steps` and three nodes."""
@@ -198,6 +198,15 @@ def _nearest(nodes: Floats, centres: Floats, count: int) -> Indexes:
 
 
 @kernel
+def _to_coherence(sizes: Singles, rows: Singles) -> None:
+    """Turn semblance into L times the coherence, for `sizes` L by window."""
+    for beam in range(len(rows)):
+        for j, size in enumerate(sizes):
+            one = np.float32(1)
+            rows[beam, j] = (size * rows[beam, j] - one) * (size / (size - one)) if size else 0
+
+
+@kernel
 def _stack(
     coherence: Singles,
     sizes: Singles,
@@ -211,8 +220,8 @@ def _stack(
     out: Singles,
 ) -> None:
     width = coherence.shape[1]
-    for node in range(len(out)):
-        for start in range(0, out.shape[1], LANES):
+    for start in range(0, out.shape[1], LANES):  # outermost, since neighbouring nodes share beams
+        for node in range(len(out)):
             total = weight = seen = splat(0)
             for k in range(beams.shape[1]):
                 if weights[node, k] > 0:

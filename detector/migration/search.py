@@ -21,7 +21,7 @@ from detector.conditioning.filtering import Singles
 from detector.events.counts import same_source
 from detector.events.description import describe
 from detector.events.scene import TIMING_S, Scene
-from detector.events.scores import near_nodes, scores_on_grid
+from detector.events.scores import AROUND_S, near_nodes, scores_on_grid
 from detector.events.steering import Steering, Trial
 from detector.migration import rivals
 from detector.migration.background import Background
@@ -72,8 +72,10 @@ def _scores_around(scene: Scene, grid: ScanGrid, scores: Singles, source: Source
     trial, start_s = source.trial, scene.records.start_s
     near, limits = near_nodes(grid.nodes, trial.point), (source.score, source.threshold)
     first_s = start_s + scene.windows.centre_s(0)
+    origin_s = start_s + trial.origin_s
     times_s = first_s + scene.windows.step_s * np.arange(scores.shape[1], dtype=np.float64)
-    origin_s, values = start_s + trial.origin_s, scores[near].astype(float)
+    shown = np.flatnonzero(np.abs(times_s - origin_s) <= AROUND_S)
+    times_s, values = times_s[shown], scores[np.ix_(near, shown)].astype(float)
     return scores_on_grid(
         "coherence", limits, trial.point, origin_s, grid.nodes[near], times_s, values
     )

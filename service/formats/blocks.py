@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
+from itertools import pairwise
 from math import ceil
 
 import numpy as np
@@ -66,12 +67,19 @@ def byte_ranges(blocks: Integers, span: Span, most_bytes: int) -> list[tuple[int
     """Offset and length of what overlaps `span`, with neighbours joined up to `most_bytes`."""
     start, end = to_microseconds(span.start), to_microseconds(span.end)
     wanted = blocks[(blocks[:, START] < end) & (blocks[:, END] > start)]
-    ranges: list[tuple[int, int]] = []
-    for offset, length in wanted[:, :START].tolist():
-        if ranges and sum(ranges[-1]) == offset and ranges[-1][1] + length <= most_bytes:
-            ranges[-1] = (ranges[-1][0], ranges[-1][1] + length)
-        else:
-            ranges.append((offset, length))
+    if not len(wanted):
+        return []
+    offsets, ends = wanted[:, OFFSET], wanted[:, OFFSET] + wanted[:, LENGTH]
+    ranges, breaks = [], np.flatnonzero(offsets[1:] != ends[:-1]) + 1
+    for first, stop in pairwise([0, *breaks.tolist(), len(wanted)]):
+        while first < stop:
+            offset, last = int(offsets[first]), stop
+            if ends[stop - 1] - offset > most_bytes:
+                last = first + max(
+                    1, int(ends[first:stop].searchsorted(offset + most_bytes, "right"))
+                )
+            ranges.append((offset, int(ends[last - 1]) - offset))
+            first = last
     return ranges
 
 
