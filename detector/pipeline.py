@@ -15,6 +15,7 @@ from detector.common.errors import InputError
 from detector.common.stations import Segment, Station
 from detector.common.times import Span, from_seconds
 from detector.conditioning.equalising import BLOCK_S
+from detector.conditioning.gathering import Overlap
 from detector.conditioning.records import Records, reach_s
 from detector.events.waveforms import with_waveforms
 from detector.results import LOWEST_RATE_PER_YEAR, Detection, Event
@@ -71,6 +72,7 @@ class Detector:
         self.matcher = Matcher(self.network, settings)
         # A match and an event of the main method that lie this close in time may be one source.
         self._same_s = settings.location.group_s * settings.templates.enabled
+        self._grid_s = lcm(settings.semblance.step_s, BLOCK_S)
 
     @property
     def grouping(self) -> str:
@@ -90,8 +92,7 @@ class Detector:
         if self.settings.templates.enabled:
             matched = self.matcher.needs(span.padded(2 * self._same_s, 2 * self._same_s))
             decisive = Span(min(decisive.start, matched.start), max(decisive.end, matched.end))
-        edge_s = reach_s(self.settings.conditioning)
-        grid_s = lcm(self.settings.semblance.step_s, BLOCK_S)
+        edge_s, grid_s = reach_s(self.settings.conditioning), self._grid_s
         return Span(
             from_seconds(floor((decisive.start.timestamp() - edge_s) / grid_s) * grid_s),
             from_seconds(ceil((decisive.end.timestamp() + edge_s) / grid_s) * grid_s),
@@ -104,11 +105,18 @@ class Detector:
         records = self.condition(segments, span)
         return self.with_matches(records, self.analyse(records, span), templates)
 
-    def condition(self, segments: Iterable[Segment], span: Span) -> Records:
-        """The first step of `detect`."""
+    def overlap(self) -> Overlap:
+        """An empty cache for `condition`, for spans that follow one another."""
+        shared = self.needs(Span(from_seconds(1), from_seconds(1)))
+        return Overlap(round(shared.duration_s) + self._grid_s, self.settings)
+
+    def condition(
+        self, segments: Iterable[Segment], span: Span, overlap: Overlap | None = None
+    ) -> Records:
+        """The first step of `detect`. An `overlap` needs only the segments that it calls unread."""
         needed = self.needs(span)
         start_s, length = round(needed.start.timestamp()), round(needed.duration_s)
-        return self._stages.condition(segments, start_s, length)
+        return self._stages.condition(segments, start_s, length, overlap)
 
     def analyse(self, records: Records, span: Span) -> Detection:
         """The second step of `detect`: the main method."""

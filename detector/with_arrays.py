@@ -10,6 +10,7 @@ from detector.arrays.semblance import Windows, widest_stride
 from detector.arrays.slowness import SlownessSearch
 from detector.common.stations import Array, Segment, Station
 from detector.common.times import Span
+from detector.conditioning.gathering import Overlap
 from detector.conditioning.records import Records, condition
 from detector.detectability.survey import Survey
 from detector.events import counts
@@ -46,8 +47,10 @@ class ArrayStages:
         before_s, after_s = (search if self._grid else counts).horizon_s(settings)
         return before_s + window_s, after_s + window_s + travel_s
 
-    def condition(self, segments: Iterable[Segment], start_s: int, length: int) -> Records:
-        return condition(segments, self.network.stations, start_s, length, self._settings)
+    def condition(
+        self, segments: Iterable[Segment], start_s: int, length: int, overlap: Overlap | None
+    ) -> Records:
+        return condition(segments, self.network.stations, start_s, length, self._settings, overlap)
 
     def analyse(self, records: Records, span: Span, origins: Span) -> Detection:
         """Its events are those of `origins`."""

@@ -12,6 +12,7 @@ from detector.arrays.network import Network
 from detector.common.errors import InputError
 from detector.common.stations import Array, Segment, Station
 from detector.common.times import Span, from_seconds
+from detector.conditioning.gathering import Overlap
 from detector.conditioning.records import Records, condition, condition_both
 from detector.detectability.tensor import TensorSurvey
 from detector.results import LOWEST_RATE_PER_YEAR, Availability, ComponentsUsed, Detection, Step
@@ -45,10 +46,12 @@ class TensorStages:
         """How far before and after a span the conditioned records lie that decide its results."""
         return horizon_s(self._timing)
 
-    def condition(self, segments: Iterable[Segment], start_s: int, length: int) -> Records:
+    def condition(
+        self, segments: Iterable[Segment], start_s: int, length: int, overlap: Overlap | None
+    ) -> Records:
         """All three components, unless the settings name some."""
         make = condition_both if self._settings.components == "auto" else condition
-        return make(segments, self.network.stations, start_s, length, self._settings)
+        return make(segments, self.network.stations, start_s, length, self._settings, overlap)
 
     def analyse(self, records: Records, span: Span, origins: Span) -> Detection:
         """Its events are those of `origins`."""

@@ -14,8 +14,9 @@ and stores are not checked, so arrays need a vector's worth of spare elements at
 from __future__ import annotations
 
 import os
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 from typing import Any, TypeVar, cast
 
 import numba
@@ -70,6 +71,20 @@ def thread_count() -> int:
 def set_thread_count(threads: int) -> None:
     """For a process that has only a share of the machine."""
     os.environ["NUMBA_NUM_THREADS"] = str(threads)
+
+
+@contextmanager
+def thread_limit(threads: int) -> Iterator[None]:
+    """The same for a while."""
+    before = os.environ.get("NUMBA_NUM_THREADS")
+    set_thread_count(threads)
+    try:
+        yield
+    finally:
+        if before is None:
+            del os.environ["NUMBA_NUM_THREADS"]
+        else:
+            os.environ["NUMBA_NUM_THREADS"] = before
 
 
 def in_threads(function: Callable[[_Item], _Result], items: Iterable[_Item]) -> list[_Result]:

@@ -2,10 +2,8 @@
 
 from __future__ import annotations
 
-from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cache
 from math import ceil
 
 import numpy as np
@@ -16,8 +14,7 @@ from detector.common.kernels import LANES, in_threads, kernel
 from detector.common.stations import Segment, Station
 from detector.common.times import Span
 from detector.conditioning import masking
-from detector.conditioning.codes import carries_motion, components_of, seed_sensor
-from detector.conditioning.components import Sensor, is_unusually_oriented, offered, sensors
+from detector.conditioning.components import Sensor, offered, sensors
 from detector.conditioning.equalising import equalise
 from detector.conditioning.filtering import (
     Singles,
@@ -26,9 +23,9 @@ from detector.conditioning.filtering import (
     design,
     ringing_s,
 )
+from detector.conditioning.gathering import Gathered, Overlap, gather
 from detector.conditioning.masking import GOOD, Flags
-from detector.conditioning.metadata import StationNames
-from detector.conditioning.resampling import HIGH_BAND_HZ, Track, average, track_sums
+from detector.conditioning.resampling import HIGH_BAND_HZ, Track, average
 from detector.results import Assumption, Availability, Components, Outage
 from detector.settings import ConditioningSettings, DetectorSettings
 
@@ -135,11 +132,12 @@ def condition(
     start_s: int,
     length: int,
     settings: DetectorSettings,
+    overlap: Overlap | None = None,
 ) -> Records:
     """Condition `length` seconds from `start_s`, both multiples of `equalising.BLOCK_S`."""
-    tracks, waveform_ids = _gather(segments, stations, start_s, length, settings)
-    components = _choose_components(tracks, stations, length, settings)
-    return _records(tracks, waveform_ids, stations, start_s, length, components, settings)
+    gathered = gather(segments, stations, start_s, length, settings, overlap)
+    components = _choose_components(gathered.tracks, stations, length, settings)
+    return _records(gathered, stations, start_s, length, components, settings)
 
 
 def condition_both(
@@ -148,25 +146,27 @@ def condition_both(
     start_s: int,
     length: int,
     settings: DetectorSettings,
+    overlap: Overlap | None = None,
 ) -> Records:
     """Likewise, as records of horizontals that carry the verticals."""
     every = settings.model_copy(update={"components": "auto"})
-    tracks, waveform_ids = _gather(segments, stations, start_s, length, every)
-    vertical = _records(dict(tracks), waveform_ids, stations, start_s, length, "Z", settings)
-    records = _records(tracks, waveform_ids, stations, start_s, length, "NE", settings)
+    gathered = gather(segments, stations, start_s, length, every, overlap)
+    spare = replace(gathered, tracks=dict(gathered.tracks))
+    vertical = _records(spare, stations, start_s, length, "Z", settings)
+    records = _records(gathered, stations, start_s, length, "NE", settings)
     return replace(records, vertical=vertical, assumed=records.assumed | vertical.assumed)
 
 
 def _records(
-    tracks: dict[int, dict[str, Track]],
-    waveform_ids: dict[int, str],
+    gathered: Gathered,
     stations: Sequence[Station],
     start_s: int,
     length: int,
     components: Components,
     settings: DetectorSettings,
 ) -> Records:
-    """It empties `tracks` as it goes, to free their memory."""
+    """It empties `gathered` as it goes, to free its memory."""
+    tracks = gathered.tracks
     records = Records(
         start_s,
         components,
@@ -178,7 +178,7 @@ def _records(
     )
 
     def fill(row: int) -> None:
-        station, name = stations[row], waveform_ids[row]
+        station, name = stations[row], gathered.waveform_ids[row]
         for sensor in _fill(records, row, station, tracks.pop(row), settings.conditioning):
             records.assumed.update((what, f"{name}.{key}") for what, key in sensor.assumed)
             if name != station.id and name.startswith("."):
@@ -186,41 +186,6 @@ def _records(
 
     in_threads(fill, list(tracks))
     return records
-
-
-def _gather(
-    segments: Iterable[Segment],
-    stations: Sequence[Station],
-    start_s: int,
-    length: int,
-    settings: DetectorSettings,
-) -> tuple[dict[int, dict[str, Track]], dict[int, str]]:
-    """Each listed station's channels at 1 Hz, by LOCATION.CHANNEL, and its id in the waveforms."""
-    rows = {station.id: row for row, station in enumerate(stations)}
-    names, sums = StationNames(rows), track_sums(length)
-    tracks: dict[int, dict[str, Track]] = defaultdict(dict)
-    waveform_ids, unusual = {}, cache(lambda row: is_unusually_oriented(stations[row]))
-    for segment in segments:
-        name, location, code = segment.id.rsplit(".", 2)
-        if (listed := names.find(name)) is None or not segment.rate_hz > 0:
-            continue
-        row, key = rows[listed], f"{location}.{code}"
-        if not (carries_motion(code) or _is_listed_with_a_direction(stations[row], code)):
-            continue
-        own, waveform_ids[row] = tracks[row], name
-        if settings.components in ("auto", components_of(code)) or unusual(row):
-            if key not in own:
-                own[key] = Track(start_s, next(sums), segment)
-            own[key].add(segment)
-    return tracks, waveform_ids
-
-
-def _is_listed_with_a_direction(station: Station, code: str) -> bool:
-    """A code of no known scheme is ground motion if its metadata say so."""
-    return not seed_sensor(code) and any(
-        c.code == code and c.dip_deg is not None and (c.response or station.response)
-        for c in station.channels
-    )
 
 
 def _choose_components(

@@ -9,6 +9,7 @@ and joins need no care, and raw samples are never kept.
 from __future__ import annotations
 
 from collections.abc import Iterator
+from copy import copy
 from dataclasses import replace
 from math import ceil
 from typing import Any
@@ -47,7 +48,10 @@ def track_sums(length: int) -> Iterator[Floats]:
 
 
 class Track:
-    """One channel at 1 Hz, from `start_s` seconds after 1970. `sums` are its totals and weights."""
+    """One channel at 1 Hz, from `start_s` seconds after 1970. `sums` are its totals and weights.
+
+    It is `uniform` while all its segments have had the first one's rate and response.
+    """
 
     def __init__(self, start_s: int, sums: Floats, first: Segment) -> None:
         self.start_s = start_s
@@ -57,7 +61,8 @@ class Track:
         self.response: Response | None = first.response
         if first.response and first.response.gain:
             self.response = replace(first.response, gain=1.0)
-        self.sums = sums
+        self.sums, self.uniform = sums, True
+        self._kind, self._finished_s = (first.rate_hz, first.response), 0
         reaches_high_band = first.rate_hz >= 4
         self._high = np.zeros(sums.shape[1] if reaches_high_band else 0, np.float32)
 
@@ -69,14 +74,30 @@ class Track:
             samples = samples.astype(float, copy=False)
         samples = np.ascontiguousarray(samples).view()
         samples.flags.writeable = False  # one compiled version for both kinds of buffer
-        offset_s = segment.start.timestamp() - self.start_s
+        self.uniform &= (segment.rate_hz, segment.response) == self._kind
+        open_part = slice(self._finished_s, None)
+        offset_s = segment.start.timestamp() - (self.start_s + self._finished_s)
         scale = 1 / (segment.response.gain or 1.0) if segment.response else 1.0
         rate_hz = float(segment.rate_hz)
         taps = np.empty(ceil(4 * self.knot_s * rate_hz - 1e-9))
-        _accumulate(samples, offset_s, rate_hz, self.knot_s, scale, taps, *self.sums)
+        _accumulate(samples, offset_s, rate_hz, self.knot_s, scale, taps, *self.sums[:, open_part])
         if len(self._high):
             squares = np.empty(len(samples) + FEW_LANES, np.float32)
-            _high_band(samples, offset_s, rate_hz, scale, _COUNTING, squares, self._high)
+            _high_band(samples, offset_s, rate_hz, scale, _COUNTING, squares, self._high[open_part])
+
+    def moved(self, start_s: int, until_s: int, sums: Floats) -> Track:
+        """A copy that starts later, in zeroed `sums`. No segment changes it before `until_s`."""
+        old, new = slice(start_s - self.start_s, until_s - self.start_s), slice(until_s - start_s)
+        track = copy(self)
+        track.start_s, track.sums, track._finished_s = start_s, sums, until_s - start_s
+        sums[:, new] = self.sums[:, old]
+        if len(self._high):
+            track._high = np.zeros(sums.shape[1], np.float32)
+            track._high[new] = self._high[old]
+        return track
+
+    def has_samples(self, start_s: int, until_s: int) -> bool:
+        return bool(self.sums[1, start_s - self.start_s : until_s - self.start_s].any())
 
     def high_energy(self) -> NDArray[np.float32] | None:
         """Mean square near HIGH_BAND_HZ in each second, or None if the rate is too low."""

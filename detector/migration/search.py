@@ -8,14 +8,12 @@ around it, and rest on waves that no other source explains.
 from __future__ import annotations
 
 from dataclasses import replace
-from functools import partial
 from itertools import groupby
 from math import floor, log
 
 import numpy as np
 
 from detector.common.geo import distance_km, to_degrees
-from detector.common.kernels import in_threads
 from detector.common.times import Span
 from detector.conditioning.filtering import Singles
 from detector.events.counts import same_source
@@ -65,7 +63,7 @@ def find_events(scene: Scene, grid: ScanGrid, span: Span) -> list[Event]:
         return replace(_event(scene, source), scores=_scores_around(scene, grid, scores, source))
 
     own = [source for source in sources if scene.time(source.trial.origin_s) in span]
-    return [event for event in in_threads(event_of, own) if event]
+    return [event for event in map(event_of, own) if event]
 
 
 def _scores_around(scene: Scene, grid: ScanGrid, scores: Singles, source: Source) -> Scores | None:
@@ -90,7 +88,8 @@ def _sources(scene: Scene, grid: ScanGrid, scores: Singles, span: Span) -> list[
     # Strong peaks go first, so that their side lobes need not be refined.
     peaks.sort(key=lambda peak: -scores[peak])
     for _, tier in groupby(peaks, lambda peak: floor(log(scores[peak], _STRONGER))):
-        sources = in_threads(partial(_examine, scene, grid, scores, found), tier)
+        # These are many short calls, which threads would only slow down.
+        sources = [_examine(scene, grid, scores, found, peak) for peak in tier]
         found.extend(source for source in sources if source)
     return sorted(found, key=lambda source: -source.score)
 

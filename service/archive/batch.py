@@ -12,14 +12,15 @@ from concurrent.futures import ProcessPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
 from dataclasses import dataclass
 from functools import partial
-from itertools import islice
+from itertools import chain, islice, pairwise
 from math import ceil
 from multiprocessing import get_context, parent_process
-from typing import Any
+from typing import Any, TypeVar
 
 from detector.common.errors import InputError
-from detector.common.kernels import set_thread_count, thread_count
+from detector.common.kernels import set_thread_count, thread_count, thread_limit
 from detector.common.times import Span
+from detector.conditioning.gathering import Overlap
 from detector.conditioning.records import Records
 from detector.pipeline import LEAD_S, Detector
 from detector.results import Detection
@@ -34,10 +35,16 @@ from service.worker.mechanisms import with_mechanisms
 _STATION_SECONDS = 722 * (3 * 3600 + LEAD_S)
 _SHORTEST_S, _LONGEST_S = 3600, 12 * 3600
 _CONNECT_S = 10
-# A process takes about as long to start as a span does, so few spans are better off in threads.
-_SPANS_A_PROCESS = 3
+# Spans that follow one another share waveforms, so a process takes up to this many in a row.
+_SPANS_A_RUN = 6
+# A process takes about as long to start as this much work does.
+_LEAST_STATION_SECONDS = 722 * 2 * 3600
+# The scan over trial sources costs as much as this many stations, however few there are.
+_FEWEST_COUNTED_STATIONS = 250
 _BYTES_A_PROCESS = 2 << 30
 _WORKERS_BATCH: list[Batch] = []
+
+_Task = TypeVar("_Task")
 
 
 @dataclass(frozen=True)
@@ -54,36 +61,54 @@ class Batch:
     only_matches: bool = False
 
     def pieces(self, spans: Sequence[Span]) -> list[Span]:
-        """The same time, in even pieces that fit in memory."""
+        """The same time, in even pieces that fit in memory and that processes can share evenly."""
         longest_s = min(
             max(_STATION_SECONDS / len(self.detector.stations), _SHORTEST_S), _LONGEST_S
         )
+        processes = self._processes(spans)
+
+        def count(span: Span) -> int:
+            least = ceil(span.duration_s / longest_s)
+            return least if len(spans) > 1 else processes * ceil(least / processes)
+
         return [
             piece
             for span in spans
             if span.duration_s > 0
-            for piece in span.split(ceil(span.duration_s / ceil(span.duration_s / longest_s)))
+            for piece in span.split(ceil(span.duration_s / count(span)))
         ]
 
-    def detect(self, span: Span) -> Detection:
-        detector, records = self.detector, self.records(span)
+    def detect(self, span: Span, overlap: Overlap | None = None) -> Detection:
+        detector, records = self.detector, self.records(span, overlap)
         if self.only_matches:
             return detector.matches(records, span, self.templates)
         detection = detector.with_matches(records, detector.analyse(records, span), self.templates)
         return with_mechanisms(detection, detector, self.feed)
 
+    def detect_in_turn(self, spans: Sequence[Span]) -> Iterator[Detection]:
+        """In this process. Only a finished archive is sure to give the same samples again."""
+        is_fixed = isinstance(self.feed, FileFeed) and not self.feed.live and len(spans) > 1
+        overlap = self.detector.overlap() if is_fixed else None
+        return (self.detect(span, overlap) for span in spans)
+
     def detect_here(self, spans: Sequence[Span]) -> Iterator[Detection]:
-        """In order. Part of the pipeline holds the GIL, so a long job gets a process a core."""
-        workers = min(thread_count(), len(spans) // _SPANS_A_PROCESS, _room_for_workers())
-        if workers < 2 or not isinstance(self.feed, FileFeed):
-            yield from map(self.detect, spans)
+        """In order. Much of the pipeline holds the GIL, so all but short jobs get a process a core.
+
+        If each process has only one run of spans, this one takes the first while the others start.
+        """
+        processes = min(self._processes(spans), len(spans))
+        if processes < 2:
+            yield from self.detect_in_turn(spans)
             return
-        threads = thread_count() // workers
+        runs, threads = _runs(spans, processes), thread_count() // processes
+        own = runs.pop(0) if len(runs) == processes else ()
+        workers = min(processes, len(runs))
         pool = ProcessPoolExecutor(workers, get_context("spawn"), _start_worker, (self, threads))
         try:
-            yield from _in_order(
-                lambda s: pool.submit(_detect_in_worker, s), spans, lambda: 2 * workers
-            )
+            results = _in_order(partial(pool.submit, _detect_in_worker), runs, lambda: 2 * workers)
+            with thread_limit(threads):
+                yield from self.detect_in_turn(own)
+            yield from chain.from_iterable(results)
         except BrokenProcessPool:
             raise InputError(
                 "a worker process died; if memory ran out, lower NUMBA_NUM_THREADS"
@@ -113,12 +138,20 @@ class Batch:
                     "every Dask worker that tried a span died; out of memory?"
                 ) from None
 
-    def records(self, span: Span) -> Records:
+    def records(self, span: Span, overlap: Overlap | None = None) -> Records:
         if self.cache:
             return self.cache.records(span)
         needed = self.detector.needs(span)
         self.feed.follow(needed.start, needed.start)
-        return self.detector.condition(self.feed.read(needed), span)
+        segments = self.feed.read(overlap.unread(needed) if overlap else needed)
+        return self.detector.condition(segments, span, overlap)
+
+    def _processes(self, spans: Sequence[Span]) -> int:
+        if not isinstance(self.feed, FileFeed):
+            return 1
+        stations = max(len(self.detector.stations), _FEWEST_COUNTED_STATIONS)
+        shares = stations * sum(span.duration_s for span in spans) // _LEAST_STATION_SECONDS
+        return max(1, min(thread_count(), int(shares), _room_for_workers()))
 
 
 def origin_spans(held: Iterable[Span]) -> list[Span]:
@@ -130,14 +163,28 @@ def _same(batch: Batch) -> Batch:
     return batch
 
 
+def _runs(spans: Sequence[Span], processes: int) -> list[Sequence[Span]]:
+    """Runs of nearly equal length, as many for each process."""
+    count = processes * ceil(len(spans) / (processes * _SPANS_A_RUN))
+    edges = [len(spans) * k // count for k in range(count + 1)]
+    return [spans[first:last] for first, last in pairwise(edges)]
+
+
 def _in_order(
-    submit: Callable[[Span], Any], spans: Sequence[Span], ahead: Callable[[], int]
-) -> Iterator[Detection]:
-    """The futures' results, with only so many under way that they do not pile up."""
-    waiting, running = iter(spans), deque[Any]()
-    for _ in spans:
+    submit: Callable[[_Task], Any], tasks: Sequence[_Task], ahead: Callable[[], int]
+) -> Iterator[Any]:
+    """The futures' results. The first start at once, and only so many that they do not pile up."""
+    waiting, running = iter(tasks), deque[Any]()
+
+    def top_up() -> None:
         running.extend(map(submit, islice(waiting, max(0, max(1, ahead()) - len(running)))))
-        yield running.popleft().result()
+
+    def next_result() -> Any:
+        top_up()
+        return running.popleft().result()
+
+    top_up()
+    return (next_result() for _ in tasks)
 
 
 def _room_for_workers() -> int:
@@ -161,5 +208,5 @@ def _follow_parent() -> None:
         os._exit(1)
 
 
-def _detect_in_worker(span: Span) -> Detection:
-    return _WORKERS_BATCH[0].detect(span)
+def _detect_in_worker(spans: Sequence[Span]) -> list[Detection]:
+    return list(_WORKERS_BATCH[0].detect_in_turn(spans))

@@ -155,7 +155,7 @@ def scan(
 
     def events_of(batch: Batch) -> list[Event]:
         events = list[Event]()
-        for detection in batch.detect_here(spans) if in_processes else map(batch.detect, spans):
+        for detection in (batch.detect_here if in_processes else batch.detect_in_turn)(spans):
             events += detection.events
             matched.update(detection.families)
             if not batch.only_matches:

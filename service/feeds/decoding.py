@@ -59,7 +59,9 @@ def run(work: Iterable[Job]) -> Iterator[Segment]:
 
     Jobs start only as far ahead of the consumer as is needed to keep the threads busy.
     """
-    threads = thread_count()
+    if (threads := thread_count()) == 1:
+        yield from (segment for job in work for segment in job())
+        return
     pending: deque[Future[list[Segment]]] = deque()
     with ThreadPoolExecutor(threads) as pool:
         for job in work:

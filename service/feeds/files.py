@@ -43,7 +43,7 @@ class FileFeed(Feed):
     def __init__(
         self, paths: Sequence[Path], *, live: bool = False, tables: Sequence[Path] = ()
     ) -> None:
-        self._paths, self._live = list(dict.fromkeys(paths)), live
+        self._paths, self.live = list(dict.fromkeys(paths)), live
         self._given = [Source(path) for path in tables if path.is_file() and is_table(Source(path))]
         self._folders = [path for path in self._paths if path.is_dir()]
         self._files: dict[Path, Contents] = {}
@@ -137,7 +137,7 @@ class FileFeed(Feed):
 
     def _refresh(self) -> None:
         """A folder that has gone, as when a disk is unmounted, is a failure and not a gap."""
-        if self._live:
+        if self.live:
             for folder in self._folders:
                 if not folder.is_dir():
                     raise FeedError(f"{folder}: the folder has gone")
@@ -154,12 +154,10 @@ class FileFeed(Feed):
             for path in [root] if named else self._walk(root, sds, faults, set()):
                 try:
                     before = self._files.get(path)
-                    files[path] = examine(
-                        path, stamp_of(path), before, named=named, live=self._live
-                    )
+                    files[path] = examine(path, stamp_of(path), before, named=named, live=self.live)
                     faults += files[path].faults
                 except OSError as error:
-                    if named or not self._live:
+                    if named or not self.live:
                         faults.append(str(unreadable(path, error)))
         self._files, self._sds = files, sds
         self._find_tables()
@@ -210,7 +208,7 @@ class FileFeed(Feed):
     def _day_file(self, path: Path) -> Contents:
         try:
             before = self._day_files.get(path)
-            return examine(path, stamp_of(path), before, named=True, live=self._live)
+            return examine(path, stamp_of(path), before, named=True, live=self.live)
         except FileNotFoundError:
             return Contents((0, 0))
         except OSError as error:
