@@ -1,4 +1,4 @@
-"""The one pipeline: a scan, the live cycle and a backfill all call `Detector.detect`."""
+"""The one pipeline: scans, the live cycle and backfills all take the steps of `Detector.detect`."""
 
 from __future__ import annotations
 

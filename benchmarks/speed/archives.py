@@ -3,20 +3,24 @@
 from __future__ import annotations
 
 import csv
+from collections.abc import Sequence
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
 import numpy as np
 
-from detector.common.stations import Segment
+from benchmarks.templates.made import detector_for, scattered_templates
+from detector.common.stations import Segment, Station
 from detector.common.times import Span
 from detector.simulation.network import COUNTS_PER_M_S2, japan_like_network
 from detector.simulation.recording import Noise, Recording
 from detector.simulation.seismicity import sources_in
 from service.archive.simulate import write_mseed
+from service.formats.templates import write_templates
 
 START = datetime(2024, 1, 1, tzinfo=UTC)
 STATIONS = japan_like_network()
+_RECORD_BYTES = 4096
 _JST = timedelta(hours=9)
 
 
@@ -24,14 +28,23 @@ def hours(count: float) -> Span:
     return Span(START, START + timedelta(hours=count))
 
 
-def write(folder: Path, span: Span, rate_hz: int, *, win32: bool = False) -> None:
-    """Hourly miniSEED in mseed/, and minutes in win32/. There is a source about every hour."""
-    recording, sources = Recording(STATIONS, Noise(), 0, rate_hz), sources_in(span)[2::9]
+def write(
+    folder: Path,
+    span: Span,
+    rate_hz: int,
+    *,
+    win32: bool = False,
+    stations: Sequence[Station] = STATIONS,
+    quiet: bool = False,
+) -> None:
+    """Hourly miniSEED in mseed/, and minutes in win32/. Unless `quiet`, it has 23 sources a day."""
+    recording = Recording(stations, Noise(), 0, rate_hz)
+    sources = [] if quiet else sources_in(span)[2::9]
     for name in ("mseed", "win32"):
         (folder / name).mkdir(parents=True)
     with (folder / "stations.csv").open("w") as file:
         rows = [
-            (*s.id.split("."), s.latitude, s.longitude, "m/s2", COUNTS_PER_M_S2) for s in STATIONS
+            (*s.id.split("."), s.latitude, s.longitude, "m/s2", COUNTS_PER_M_S2) for s in stations
         ]
         csv.writer(file).writerows([("network", "station", "lat", "lon", "unit", "gain"), *rows])
     for hour in span.split(3600):
@@ -39,6 +52,27 @@ def write(folder: Path, span: Span, rate_hz: int, *, win32: bool = False) -> Non
         write_mseed(folder / "mseed" / f"{hour.start:%j%H}.mseed", segments)
         if win32:
             _write_win32(folder / "win32", hour, segments, rate_hz)
+
+
+def repeat(folder: Path, hours_held: int, hours_wanted: int) -> None:
+    """Fill long/ with the hours of mseed/ over and over, which is far quicker than simulating."""
+    (folder / "long").mkdir()
+    paths = sorted((folder / "mseed").iterdir())
+    for hour in range(hours_wanted):
+        records = np.fromfile(paths[hour % hours_held], np.uint8).reshape(-1, _RECORD_BYTES)
+        # The year, day and hour of a record's start. A slow clock dates a few before START.
+        years, days = records[:, 20:24].view(">u2").T
+        own = np.where(years < START.year, -1, 24 * (days.astype(int) - 1) + records[:, 24])
+        moved = own + hour - hour % hours_held
+        years[:], days[:], records[:, 24] = START.year, moved // 24 + 1, moved % 24
+        records[moved >= 0].tofile(folder / "long" / f"{hour:04}.mseed")
+
+
+def write_templates_file(path: Path, count: int) -> None:
+    """Of faults of any kind, all over the network."""
+    detector, span = detector_for(STATIONS), hours(0.1)
+    like = detector.condition(Recording(STATIONS, Noise()).segments(detector.needs(span)), span)
+    write_templates(path, scattered_templates(detector, like, count))
 
 
 def _write_win32(folder: Path, hour: Span, segments: list[Segment], rate_hz: int) -> None:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Hashable, Iterable, Iterator
 from datetime import datetime
 
 from detector.common.stations import Segment
@@ -13,6 +13,12 @@ from service.formats.spans import merged
 
 Holdings = dict[str, list[Span]]
 """When each channel has samples, in order and without overlaps."""
+
+Snapshot = frozenset[tuple[datetime, Hashable]]
+"""Marks of what a feed holds of a span, each with the first time that it bears on.
+
+Between two snapshots of one span, the samples are the same up to the earliest mark that differs.
+"""
 
 _LONGEST_READ_S = 32 * 86400
 
@@ -44,6 +50,10 @@ class Feed(ABC):
             tally.add(segment)
         return tally.holdings()
 
+    def snapshot(self, span: Span) -> Snapshot | None:
+        """None if the source cannot tell whether its samples have changed."""
+        return None
+
     def has_data(self, span: Span) -> bool:
         """Whether there may be any sample in a span, which can last years."""
         return any(next(self.read(part), None) for part in span.split(_LONGEST_READ_S))
@@ -67,6 +77,11 @@ class Tally:
 
     def add(self, segment: Segment) -> None:
         self._spans[segment.id].append(Span(segment.start, segment.end))
+
+    def add_within(self, held: Iterable[tuple[str, Span]], limits: Span) -> None:
+        for channel, span in held:
+            if span.overlaps(limits):
+                self._spans[channel].append(span.clipped(limits))
 
     def passing(self, segments: Iterable[Segment]) -> Iterator[Segment]:
         for segment in segments:

@@ -13,7 +13,7 @@ import numpy as np
 from detector.common.stations import Response, Segment
 from detector.common.times import EPOCH, Span, floor_time
 from detector.conditioning.codes import carries_motion
-from service.feeds.base import FeedError, Holdings
+from service.feeds.base import FeedError, Holdings, Snapshot
 from service.formats.blocks import from_microseconds, to_microseconds, trimmed
 from service.formats.spans import merged
 from service.formats.text import MIB
@@ -81,6 +81,18 @@ class Buffer:
         with self._lock:
             found = {c: [s for s in held if s.overlaps(span)] for c, held in self._held.items()}
         return {channel: spans for channel, spans in found.items() if spans}
+
+    def snapshot(self, span: Span) -> Snapshot:
+        """A sample never changes, so the gaps tell all. A channel counts from the span's start."""
+        with self._lock:
+            return frozenset(
+                mark
+                for channel in self._held
+                for mark in [
+                    (span.start, channel),
+                    *((gap.start, (channel, gap.end)) for gap in self.gaps(channel, span)),
+                ]
+            )
 
     def extent(self) -> Span | None:
         with self._lock:

@@ -13,6 +13,7 @@ from detector.common.errors import InputError
 from detector.common.kernels import thread_count
 from detector.common.stations import Segment
 from detector.common.times import Span
+from service.feeds.base import Holdings, Tally
 from service.feeds.channel_tables import ChannelTables
 from service.feeds.index import WaveFile
 from service.formats.blocks import byte_ranges, trimmed
@@ -21,7 +22,7 @@ from service.formats.mseed import decode_mseed
 from service.formats.sac import read_samples
 from service.formats.text import MIB
 from service.formats.text_waveforms import parse_text_waveforms
-from service.formats.win import decode_win
+from service.formats.win import decode_win, win_holdings
 
 log = logging.getLogger(__name__)
 
@@ -30,7 +31,7 @@ _Piece = tuple[WaveFile, int, int]
 
 _MSEED_BATCH_BYTES = 2 * MIB
 # A WIN frame holds every channel, so only a large batch gives long segments.
-_WIN_BATCH_BYTES = 12 * MIB
+_WIN_BATCH_BYTES = 40 * MIB
 _SAC_BATCH_SAMPLES = 2 * MIB
 
 
@@ -45,13 +46,31 @@ def jobs(waves: Sequence[WaveFile], span: Span, tables: ChannelTables) -> Iterat
                 yield partial(_sac, wave, piece)
         elif wave.text_kind:
             yield partial(_text, wave, span)
+    for batch, channels in _win_batches(waves, span, tables):
+        yield partial(_win, batch, span, channels)
+
+
+def holdings(waves: Sequence[WaveFile], span: Span, tables: ChannelTables) -> Holdings:
+    """When each channel has samples. Those of WIN files need not be decoded to be sure of them."""
+    tally = Tally()
+    for batch, channels in _win_batches(waves, span, tables):
+        files = list(_fetch(batch))
+        tally.add_within(win_holdings(files, batch[0][0].kind == "WIN32", channels), span)
+    for segment in run(jobs([w for w in waves if "WIN" not in w.kind], span, tables)):
+        tally.add(segment)
+    return tally.holdings()
+
+
+def _win_batches(
+    waves: Sequence[WaveFile], span: Span, tables: ChannelTables
+) -> Iterator[tuple[list[_Piece], Mapping[int, WinChannel]]]:
     win = sorted((w for w in waves if w.kind in ("WIN32", "WIN")), key=lambda w: w.spans[0].start)
     for (_, choice), alike in groupby(
         win, key=lambda wave: (wave.kind, tables.choose(wave.source, wave.spans[0].start))
     ):
         channels = tables.channels(choice)
         for batch in _batches(alike, span, _WIN_BATCH_BYTES):
-            yield partial(_win, batch, span, channels)
+            yield batch, channels
 
 
 def run(work: Iterable[Job]) -> Iterator[Segment]:

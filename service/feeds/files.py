@@ -5,8 +5,9 @@ from __future__ import annotations
 import logging
 import os
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import replace
+from datetime import datetime
 from pathlib import Path
 
 from detector.common.errors import InputError
@@ -15,10 +16,11 @@ from detector.common.stations import Segment, Station
 from detector.common.times import Span
 from detector.conditioning.metadata import StationNames
 from service.feeds import decoding
-from service.feeds.base import Feed, FeedError
+from service.feeds.base import Feed, FeedError, Holdings, Snapshot
 from service.feeds.channel_tables import ChannelTables, Choice
 from service.feeds.index import Contents, WaveFile, examine, is_table, stamp_of
 from service.feeds.sds import SdsFolder, sds_extent, sds_spans
+from service.formats.blocks import from_microseconds, overlapping
 from service.formats.sac import SacHeader
 from service.formats.sensors import Entry
 from service.formats.sources import Source
@@ -53,6 +55,7 @@ class FileFeed(Feed):
         self._tables = ChannelTables((), ())
         self._responses: dict[Source, list[Entry]] = {}
         self._warned: set[str] = set()
+        self._last_holdings: tuple[object, Holdings] | None = None
         faults = self._survey()
         if not (self._waves() or self._sds or (live and self._may_fill())):
             where = ", ".join(map(str, self._paths))
@@ -60,9 +63,18 @@ class FileFeed(Feed):
         self._warn(faults + self._warnings())
 
     def read(self, span: Span) -> Iterator[Segment]:
-        self._refresh()
-        waves = [wave for wave in self._waves() + self._sds_waves(span) if wave.overlaps(span)]
-        return decoding.run(decoding.jobs(waves, span, self._tables))
+        return decoding.run(decoding.jobs(self._waves_in(span), span, self._tables))
+
+    def holdings(self, span: Span) -> Holdings:
+        """A service asks for the same ones at every poll, so the last answer is kept."""
+        waves = self._waves_in(span)
+        question = span, self._snapshot(waves, span)
+        if self._last_holdings is None or self._last_holdings[0] != question:
+            self._last_holdings = question, decoding.holdings(waves, span, self._tables)
+        return self._last_holdings[1]
+
+    def snapshot(self, span: Span) -> Snapshot:
+        return self._snapshot(self._waves_in(span), span)
 
     def extent(self) -> Span | None:
         self._refresh()
@@ -124,6 +136,19 @@ class FileFeed(Feed):
 
     def _waves(self) -> list[WaveFile]:
         return [wave for contents in self._files.values() for wave in contents.waves]
+
+    def _waves_in(self, span: Span) -> list[WaveFile]:
+        self._refresh()
+        return [wave for wave in self._waves() + self._sds_waves(span) if wave.overlaps(span)]
+
+    def _snapshot(self, waves: Sequence[WaveFile], span: Span) -> Snapshot:
+        """The indexed blocks, and the channel tables that they are read with."""
+        marks: list[tuple[datetime, Hashable]] = [
+            (from_microseconds(start), (wave.version, offset, length))
+            for wave in waves
+            for offset, length, start, _ in overlapping(wave.scan.blocks, span).tolist()
+        ]
+        return frozenset([*marks, (span.start, self._tables)])
 
     def _may_fill(self) -> bool:
         """Whether a live feed is only waiting for its first data."""

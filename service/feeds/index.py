@@ -7,6 +7,7 @@ import re
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import BinaryIO, Literal
+from uuid import UUID, uuid4
 
 import numpy as np
 
@@ -58,8 +59,8 @@ class WaveFile:
     """An indexed waveform file.
 
     `mark` holds the first bytes of its last block. If they are unchanged when the file has grown,
-    it was only appended to, and the earlier index still holds. A file of text is parsed whole, by
-    its `text_kind`, and `sites` are the stations that it describes.
+    it was only appended to, so the earlier index still holds and the `version` stays. A file of
+    text is parsed whole, by its `text_kind`, and `sites` are the stations that it describes.
     """
 
     source: Source
@@ -70,6 +71,7 @@ class WaveFile:
     mark: bytes = b""
     text_kind: str = ""
     sites: tuple[Entry, ...] = ()
+    version: UUID = field(default_factory=uuid4)
 
     def overlaps(self, span: Span) -> bool:
         return self.spans[0].start < span.end and span.start < self.spans[-1].end
@@ -240,7 +242,8 @@ def _index(file: BinaryIO, source: Source, kind: Kind, grown: WaveFile | None) -
     if not len(scan.blocks):
         cause = "truncated before the end of its first record" if scan.truncated else "no samples"
         raise InputError(f"{source}: {kind}, but {cause}")
-    return WaveFile(source, kind, scan, covered(scan.blocks), mark=_mark(file, scan))
+    wave = WaveFile(source, kind, scan, covered(scan.blocks), mark=_mark(file, scan))
+    return replace(wave, version=grown.version) if grown else wave
 
 
 def _mark(file: BinaryIO, scan: Scan) -> bytes:

@@ -9,7 +9,7 @@ from datetime import datetime, timedelta
 
 from detector.common.stations import Segment
 from detector.common.times import EPOCH, Span, floor_time
-from service.feeds.base import Feed, Holdings
+from service.feeds.base import Feed, Holdings, Snapshot
 from service.feeds.buffer import STEP_S, Buffer
 
 # The records of each reply were joined when it was decoded. Joining replies must not add to that
@@ -62,6 +62,10 @@ class PolledFeed(Feed):
         """When each channel has samples. Data dropped from the buffer are not fetched again."""
         self._update(Span(max(span.start, self._buffer.floor), span.end))
         return self._buffer.holdings(span)
+
+    def snapshot(self, span: Span) -> Snapshot:
+        self._update(span)
+        return self._buffer.snapshot(span)
 
     def follow(self, needed_from: datetime, useful_from: datetime) -> None:
         self._buffer.trim(needed_from, useful_from)

@@ -16,7 +16,7 @@ from seedlink_client import Protocol, SeedLinkError, SeedLinkPacket, SeedLinkTim
 from detector.common.stations import Segment, Station
 from detector.common.times import Span
 from service.config.sources import WaveformSettings
-from service.feeds.base import Feed, FeedError, Holdings
+from service.feeds.base import Feed, FeedError, Holdings, Snapshot
 from service.feeds.buffer import Buffer
 from service.feeds.fdsn import askable
 from service.feeds.seedlink_connection import Connection, networks_by_code
@@ -95,6 +95,10 @@ class SeedLinkFeed(Feed):
 
     def holdings(self, span: Span) -> Holdings:
         return self._buffer.holdings(span)
+
+    def snapshot(self, span: Span) -> Snapshot | None:
+        is_held = self._held_from is not None and self._held_from <= span.start
+        return self._buffer.snapshot(span) if is_held else None
 
     def has_data(self, span: Span) -> bool:
         return bool(self.holdings(span))

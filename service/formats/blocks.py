@@ -63,11 +63,14 @@ def covered(blocks: Integers) -> list[Span]:
     ]
 
 
+def overlapping(blocks: Integers, span: Span) -> Integers:
+    start, end = to_microseconds(span.start), to_microseconds(span.end)
+    return np.asarray(blocks[(blocks[:, START] < end) & (blocks[:, END] > start)])
+
+
 def byte_ranges(blocks: Integers, span: Span, most_bytes: int) -> list[tuple[int, int]]:
     """Offset and length of what overlaps `span`, with neighbours joined up to `most_bytes`."""
-    start, end = to_microseconds(span.start), to_microseconds(span.end)
-    wanted = blocks[(blocks[:, START] < end) & (blocks[:, END] > start)]
-    if not len(wanted):
+    if not len(wanted := overlapping(blocks, span)):
         return []
     offsets, ends = wanted[:, OFFSET], wanted[:, OFFSET] + wanted[:, LENGTH]
     ranges, breaks = [], np.flatnonzero(offsets[1:] != ends[:-1]) + 1

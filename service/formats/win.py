@@ -12,7 +12,6 @@ import re
 from collections.abc import Iterator, Mapping, Sequence
 from datetime import datetime
 from functools import lru_cache
-from itertools import pairwise
 from typing import BinaryIO
 
 import numpy as np
@@ -20,6 +19,7 @@ from numpy.typing import NDArray
 
 from detector.common.kernels import kernel, subroutine
 from detector.common.stations import Segment
+from detector.common.times import Span
 from service.formats.blocks import (
     BLOCK_BYTES,
     END,
@@ -36,6 +36,8 @@ from service.formats.values import JST
 log = logging.getLogger(__name__)
 
 _HEADER_BYTES = {True: 16, False: 10}
+# The columns of an array of runs, each of one channel's consecutive packets at one rate.
+_KEY, _FROM, _UNTIL, _RATE = range(4)
 _FILE_START_BYTES = 4
 _LONGEST_FRAME = 16 << 20
 _SEARCH_BYTES = 1 << 20
@@ -157,45 +159,54 @@ def decode_win(
     files: Sequence[tuple[str, bytes]], win32: bool, table: Mapping[int, WinChannel]
 ) -> Iterator[Segment]:
     """Decode the whole frames of named files as one. A missing second starts a new segment."""
-    found, frames = [np.empty((0, 4), np.int64)], bytearray()
+    parts, runs = _packets_in_runs(files, win32)
+    lengths = (runs[:, _UNTIL] - runs[:, _FROM]) // SECOND_US * runs[:, _RATE]
+    firsts = np.cumsum(lengths) - lengths
+    samples, cursors = np.empty(lengths.sum(), np.int32), firsts.copy()
+    for (_, data), packets in zip(files, parts, strict=True):
+        _unpack(np.frombuffer(data, np.uint8), packets, cursors, samples)
+    order = _unambiguous(runs, files)
+    for key, start, _, rate, first, last in np.c_[runs, firsts, cursors][order].tolist():
+        number = key & 0xFFFF
+        response = table[number].channel.response if number in table else None
+        name = channel_name(number, table)
+        yield Segment(name, from_microseconds(start), float(rate), samples[first:last], response)
+
+
+def win_holdings(
+    files: Sequence[tuple[str, bytes]], win32: bool, table: Mapping[int, WinChannel]
+) -> Iterator[tuple[str, Span]]:
+    """The channel and the time of each segment that `decode_win` would give."""
+    _, runs = _packets_in_runs(files, win32)
+    for key, start, end, _ in runs[_unambiguous(runs, files)].tolist():
+        times = from_microseconds(start), from_microseconds(end)
+        yield channel_name(key & 0xFFFF, table), Span(*times)
+
+
+def _packets_in_runs(
+    files: Sequence[tuple[str, bytes]], win32: bool
+) -> tuple[list[Integers], Integers]:
+    """Each file's packets, with their run in place of their key, and the runs."""
+    parts = []
     for name, data in files:
         packets, damaged = _packets(data, win32)
         if damaged:
             log.warning("%s: %d damaged seconds skipped", name, damaged)
-        packets[:, 2] += len(frames)
-        found.append(packets)
-        frames += data
-    packets = np.concatenate(found)
-    if len(packets):
-        packets = _unambiguous(packets[np.lexsort((packets[:, 1], packets[:, 0]))], files[0][0])
-    if not len(packets):
-        return
-    keys, times, _, counts = packets.T
-    edges = np.r_[0, np.cumsum(counts)]
-    samples = np.empty(edges[-1], np.int32)
-    _unpack(np.frombuffer(frames, np.uint8), packets, samples)
-    breaks = (np.diff(keys) != 0) | (np.diff(times) != SECOND_US) | (np.diff(counts) != 0)
-    for first, last in pairwise(np.r_[0, np.flatnonzero(breaks) + 1, len(keys)].tolist()):
-        number = int(keys[first]) & 0xFFFF
-        yield Segment(
-            channel_name(number, table),
-            from_microseconds(times[first]),
-            float(counts[first]),
-            samples[edges[first] : edges[last]],
-            table[number].channel.response if number in table else None,
-        )
+        parts.append(packets)
+    runs, count = np.empty((sum(map(len, parts)), 4), np.int64), 0
+    latest = np.full(1 << 16, -1, np.int64)
+    for packets in parts:
+        count = _join(packets, latest, runs, count)
+    return parts, runs[:count]
 
 
-def _unambiguous(packets: Integers, name: str) -> Integers:
-    """Drop repeats, and numbers that two agencies use at once: a table cannot tell those apart."""
-    new = np.r_[True, (np.diff(packets[:, :2], axis=0) != 0).any(axis=1)]
-    packets = packets if new.all() else packets[new]
-    keys = packets[np.r_[True, np.diff(packets[:, 0]) != 0], 0]
-    numbers, uses = np.unique(keys & 0xFFFF, return_counts=True)
-    if not len(shared := numbers[uses > 1]):
-        return packets
-    log.warning("%s: two agencies use channel %04x, so it is left out", name, shared[0])
-    return packets[~np.isin(packets[:, 0] & 0xFFFF, shared)]
+def _unambiguous(runs: Integers, files: Sequence[tuple[str, bytes]]) -> Integers:
+    """The runs in order, less numbers that two agencies use: a table cannot tell those apart."""
+    order = np.lexsort((runs[:, _FROM], runs[:, _KEY]))
+    numbers, uses = np.unique(np.unique(runs[:, _KEY]) & 0xFFFF, return_counts=True)
+    if len(shared := numbers[uses > 1]):
+        log.warning("%s: two agencies use channel %04x, so it is left out", files[0][0], shared[0])
+    return order[~np.isin(runs[order, _KEY] & 0xFFFF, shared)]
 
 
 def _packets(frames: bytes, win32: bool) -> tuple[Integers, int]:
@@ -212,9 +223,9 @@ def _packets(frames: bytes, win32: bool) -> tuple[Integers, int]:
 
 @subroutine
 def _signed(data: Bytes, at: int, size: int | np.int64) -> np.int64:
-    value = np.int64(np.int8(data[at]))
+    value = np.int64(np.int8(data[np.uintp(at)]))
     for i in range(1, size):
-        value = value << 8 | np.int64(data[at + i])
+        value = value << 8 | np.int64(data[np.uintp(at + i)])
     return value
 
 
@@ -242,20 +253,55 @@ def _find_packets(
 
 
 @kernel
-def _unpack(data: Bytes, packets: Integers, samples: NDArray[np.int32]) -> None:
-    """Size code 0 is four bits a difference, 1 to 4 are bytes, and 5 is plain samples."""
-    first = 0
+def _join(packets: Integers, latest: Integers, runs: Integers, count: int) -> int:
+    """Add packets to the `latest` run of their channel, or start one. A repeat gets the run -1.
+
+    It returns the new number of runs.
+    """
     for p in range(len(packets)):
-        at, count = packets[p, 2], packets[p, 3]
+        key, time, rate = packets[p, 0], packets[p, 1], packets[p, 3]
+        run = latest[key & 0xFFFF]
+        is_own = run >= 0 and runs[run, _KEY] == key
+        if is_own and runs[run, _FROM] <= time < runs[run, _UNTIL]:
+            packets[p, 0] = -1
+            continue
+        if not (is_own and time == runs[run, _UNTIL] and rate == runs[run, _RATE]):
+            run = latest[key & 0xFFFF] = count
+            runs[run, _KEY], runs[run, _FROM], runs[run, _RATE] = key, time, rate
+            count += 1
+        packets[p, 0], runs[run, _UNTIL] = run, time + SECOND_US
+    return count
+
+
+@kernel
+def _unpack(data: Bytes, packets: Integers, cursors: Integers, samples: NDArray[np.int32]) -> None:
+    """Write each packet at the cursor of its run.
+
+    Size code 0 is four bits a difference, 1 to 4 are bytes, and 5 is plain samples. The two most
+    common have loops of their own, which are several times faster.
+    """
+    for p in range(len(packets)):
+        run, at, count = packets[p, 0], packets[p, 2], packets[p, 3]
+        if run < 0:
+            continue
         code, value = np.int64(data[at]) >> 4, _signed(data, at + 2, 4)
-        samples[first] = value
-        at += 6
-        for i in range(count - 1):
-            if code == 0:
-                value += np.int64(np.int8(data[at + i // 2] << 4 * (i & 1))) >> 4
-            elif code == 5:
-                value = _signed(data, at + 4 * i, 4)
-            else:
-                value += _signed(data, at + code * i, code)
-            samples[first + 1 + i] = value
-        first += count
+        samples[cursors[run]] = value
+        at, first = at + 6, cursors[run] + 1
+        cursors[run] += count
+        if code == 1:
+            for i in range(count - 1):
+                value += _signed(data, at + i, 1)
+                samples[np.uintp(first + i)] = value
+        elif code == 2:
+            for i in range(count - 1):
+                value += _signed(data, at + 2 * i, 2)
+                samples[np.uintp(first + i)] = value
+        else:
+            for i in range(count - 1):
+                if code == 0:
+                    value += np.int64(np.int8(data[at + i // 2] << 4 * (i & 1))) >> 4
+                elif code == 5:
+                    value = _signed(data, at + 4 * i, 4)
+                else:
+                    value += _signed(data, at + code * i, code)
+                samples[np.uintp(first + i)] = value

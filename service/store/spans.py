@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from datetime import datetime, timedelta
 from typing import Any
 
@@ -113,7 +113,7 @@ def _replace(
     _insert(transaction, job, detection, receipt)
     found, output = (detection.events, detection.steps) if detection else ((), ())
     if output:
-        rows = [{**asdict(step), "passed": bool(step.passed)} for step in output]
+        rows = [{**vars(step), "passed": bool(step.passed)} for step in output]
         execute(steps.insert().values(run_id=run.id), rows)
     save_events(transaction, job.span, found, output, job.short_at)
     if not job.silent:

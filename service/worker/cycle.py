@@ -8,7 +8,6 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from datetime import datetime
-from itertools import chain
 from time import monotonic
 
 from sqlalchemy import Engine
@@ -27,7 +26,7 @@ from detector.pipeline import Detector
 from detector.results import Assumption, Detection
 from service.alerts.rules import with_alerts
 from service.config.sections import Config
-from service.feeds.base import Feed, FeedError, Tally
+from service.feeds.base import Feed, FeedError
 from service.formats.assumptions import log_assumptions
 from service.store.database import cause_of
 from service.store.lease import Lease
@@ -41,6 +40,7 @@ from service.worker.health import UNWRITABLE
 from service.worker.late_data import LateDataWatch, has_lost, most_of
 from service.worker.mechanisms import fit_due_events
 from service.worker.planner import Planner
+from service.worker.reading import SpanReader
 from service.worker.setups import MakeDetector, Setup, Setups
 from service.worker.store_watch import StoreWatch
 
@@ -103,6 +103,7 @@ class Cycle:
         self._planner = Planner(
             self._run, inputs.feed, counter, detector.needs, schedule, look_back_s
         )
+        self._reader = SpanReader(inputs.feed, detector, self._until_stopped)
         self._families = FamilyKeeper(self._run)
         self._late = LateDataWatch(self._run, inputs.feed, self._setups.counter, schedule)
         self._watch = CatalogWatch(self._run, inputs.catalogs)
@@ -208,16 +209,16 @@ class Cycle:
                 log.warning("%s: no waveforms", job.span)
             return
         setup = self._setups.earlier(*job.made_with) if job.made_with else self._setups.today
-        detector, run, tally = setup.detector, setup.run, Tally()
-        needed = detector.needs(job.span)
-        segments = self._until_stopped(tally.passing(self._inputs.feed.read(needed)))
-        first = next(segments, None)
+        detector, run = setup.detector, setup.run
+        if self._reader.detector is not detector:
+            self._reader = SpanReader(self._inputs.feed, detector, self._until_stopped)
+        records, holdings = self._reader.read(job.span)
         detection, with_families = None, lambda _: True
-        if first and detector.settings.templates.enabled:
-            detection, with_families = self._families.detect(setup, chain([first], segments), job)
-        elif first:
-            detection = detector.detect(chain([first], segments), job.span)
-        receipt = self._setups.counter(run.network_id).receipt(tally.holdings(), needed)
+        if records and detector.settings.templates.enabled:
+            detection, with_families = self._families.detect(setup, records, job)
+        elif records:
+            detection = detector.analyse(records, job.span)
+        receipt = self._setups.counter(run.network_id).receipt(holdings, detector.needs(job.span))
         _, before = receipts(run, job.span).get(job.span, (None, None))
         if before and has_lost(before, receipt, job.span):
             log.warning("%s: not processed again, since its earlier waveforms are gone", job.span)

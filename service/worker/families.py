@@ -7,12 +7,11 @@ So a kill loses nothing, and short spans give what one long span gives.
 from __future__ import annotations
 
 import logging
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from datetime import datetime, timedelta
 
 from sqlalchemy import select
 
-from detector.common.stations import Segment
 from detector.common.times import Span
 from detector.conditioning.records import Records
 from detector.pipeline import Detector
@@ -48,11 +47,10 @@ class FamilyKeeper:
         self._blind: set[str] = set()
 
     def detect(
-        self, setup: Setup, segments: Iterable[Segment], job: Job
+        self, setup: Setup, records: Records, job: Job
     ) -> tuple[Detection, Callable[[Transaction], bool]]:
         """A span's results, and the step that stores the changes to the families with them."""
         detector, span = setup.detector, job.span
-        records = detector.condition(segments, span)
         found = detector.analyse(records, span)
         with self._run.engine.connect() as connection:
             before = self._reader.read(connection, span)

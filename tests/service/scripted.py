@@ -111,11 +111,11 @@ def work(world, config, journal, fate=None, moment=None, number=0, takeover_s=12
         if connection.info.pop("storing", False):
             reach("committing")
 
-    def detect(segments, span, real=world.detector.detect):
+    def analyse(records, span, real=world.detector.analyse):
         with Path(journal).open("a") as file:
             print(os.getpid(), span.start.timestamp(), file=file)
         reach("detecting")
-        return real(segments, span)
+        return real(records, span)
 
     def send(*arguments, real=channels.send):
         reach("sending")
@@ -130,7 +130,7 @@ def work(world, config, journal, fate=None, moment=None, number=0, takeover_s=12
         world.cursor = connection.scalar(select(runs.c.processed_until)) or at(0)
     event.listen(Engine, "after_cursor_execute", executed)
     event.listen(Engine, "commit", committing)
-    world.detector.detect, channels.send, StoreWatch.probe = detect, send, probe
+    world.detector.analyse, channels.send, StoreWatch.probe = analyse, send, probe
     schedule = {"window_s": WINDOW_S, "catch_up_s": WINDOW_S, "poll_s": 0.05, "late_s": 0}
     inputs = Inputs(world.detector, world, [LaggingCatalog(world)], world.clock, start=at(0))
     server.serve(Config(**config, schedule=schedule | {"takeover_s": takeover_s}), inputs, None)

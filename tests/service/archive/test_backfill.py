@@ -185,12 +185,15 @@ def test_dask_gives_the_same_events_though_a_worker_is_killed(
     assert stored(sqlite_url, scanned) == scanned
 
 
-def test_worker_processes_give_the_same_results(archive, monkeypatch):
+@pytest.mark.parametrize(("spans_a_run", "children"), [(1, 2), (2, 1)])
+def test_worker_processes_give_the_same_results(archive, monkeypatch, spans_a_run, children):
     batch = Batch(Detector(STATIONS, DetectorSettings()), FileFeed([archive / "waves"]))
-    spans = list(between(0, 10800).split(1500))
+    spans = list(between(0, 6000).split(1500))
     monkeypatch.setenv("NUMBA_NUM_THREADS", "2")
+    monkeypatch.setattr("service.archive.batch._LEAST_STATION_SECONDS", 1)
+    monkeypatch.setattr("service.archive.batch._SPANS_A_RUN", spans_a_run)
     results = batch.detect_here(spans)
     first = next(results)
-    assert len(multiprocessing.active_children()) == 2
+    assert len(multiprocessing.active_children()) == children
     assert [first, *results] == [batch.detect(span) for span in spans]
     assert not multiprocessing.active_children()

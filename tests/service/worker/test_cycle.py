@@ -7,6 +7,7 @@ import pytest
 
 from detector.common.stations import Segment
 from detector.common.times import Span
+from detector.conditioning.gathering import Overlap
 from service.config.sections import Config
 from service.config.sources import CatalogSettings
 from service.feeds.base import Feed, FeedError
@@ -47,8 +48,13 @@ class World(Feed):
     def needs(self, wanted):
         return wanted.padded(1800, 900)
 
-    def detect(self, segments, wanted):
-        have = [Span(s.start, s.end).padded(300, -200) for s in segments]
+    def overlap(self):
+        return Overlap(0, self.settings)
+
+    def condition(self, segments, wanted, overlap):
+        return [Span(s.start, s.end).padded(300, -200) for s in segments]
+
+    def analyse(self, have, wanted):
         self.detected.append(wanted)
         return detection(wanted, [e for e in self.events if any(e.origin_time in h for h in have)])
 
