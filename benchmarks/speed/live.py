@@ -5,13 +5,14 @@ Run with `python -m benchmarks.speed.live FOLDER`, which holds at least four hou
 
 from __future__ import annotations
 
-import statistics
 import sys
 import tempfile
 import time
 from dataclasses import replace
 from datetime import timedelta
 from pathlib import Path
+
+from sqlalchemy import Engine
 
 from benchmarks.speed.archives import START
 from service.config.sections import Config
@@ -24,7 +25,10 @@ FIRST_MINUTES, CYCLES = 80, 24
 
 
 def cycle_s(archive: Path, folder: Path) -> float:
-    """The mean of whole turns of the service, after the first has caught up."""
+    """The time of the service's turns once it has caught up, for each span that they stored.
+
+    A turn that waits for a lagging station stores none, and the next stores ten minutes as one.
+    """
     files, arrived = sorted(archive.glob("*.cnt")), folder / "arrived"
     arrived.mkdir()
     for path in (archive / "table.ch", *files[:FIRST_MINUTES]):
@@ -41,15 +45,19 @@ def cycle_s(archive: Path, folder: Path) -> float:
     with open_database(f"sqlite:///{folder}/vlfe.db") as engine:
         cycle = Cycle(config, inputs, engine)
         cycle.turn()
+        before = _stored(engine)
         for _ in range(CYCLES):
             for path in files[minutes : minutes + 5]:
                 (arrived / path.name).symlink_to(path)
             minutes, began = minutes + 5, time.perf_counter()
             cycle.turn()
             times_s.append(time.perf_counter() - began)
-        with engine.connect() as connection:
-            assert len(connection.execute(spans.select()).all()) >= CYCLES
-    return statistics.mean(times_s)
+        return sum(times_s) / (_stored(engine) - before)
+
+
+def _stored(engine: Engine) -> int:
+    with engine.connect() as connection:
+        return len(connection.execute(spans.select()).all())
 
 
 if __name__ == "__main__":

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import sys
 import timeit
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -13,6 +14,7 @@ from obspy.core.util import AttribDict
 from obspy.signal.array_analysis import array_processing
 from scipy.signal import resample
 
+from benchmarks.speed.commands import CommandError, run
 from detector.arrays.semblance import Windows
 from detector.arrays.slowness import SlownessGrid
 from detector.common.geo import Floats
@@ -83,7 +85,7 @@ class Array:
         )
         rows = []
 
-        def run() -> None:
+        def search() -> None:
             rows.append(
                 array_processing(
                     stream, WINDOW_S, STEP_S / WINDOW_S, -edge, edge, -edge, edge, spacing, -1e9,
@@ -92,13 +94,14 @@ class Array:
                 )
             )  # fmt: skip
 
-        seconds = best_s(run, 2)
+        seconds = best_s(search, 1)
         back, slowness = np.radians(rows[0][:, 3]), rows[0][:, 4:5]
         return seconds, -slowness * np.stack([np.sin(back), np.cos(back)], axis=1)
 
-    def beampower_s(self, delays: np.ndarray, ours: Singles) -> float:
+    def beampower_s(self) -> float:
         """Its time for the bare beams and their maximum, after checking that the beams are ours."""
-        beamform = import_module("beampower").beamform
+        beamform, (_, delays) = import_module("beampower").beamform, self.square_grid(0.05, 0.5)
+        ours = self.windows(1).semblance(MEMBERS, delays, 5)
         shifted = (delays + MAX_DELAY_S)[..., None].astype(np.int32)
         ones = np.ones((STATIONS, 1, 1), np.float32), np.ones(delays.shape, np.float32)
         beams = beamform(self.data, shifted, *ones, reduce="none", num_threads=1)
@@ -134,10 +137,7 @@ def peak_additions_per_s() -> float:
 def main() -> None:
     array = Array.simulate()
     nodes, delays = array.square_grid(0.05, 0.5)
-    exact, (semblance, slowness) = (
-        array.windows(1).semblance(MEMBERS, delays, 5),
-        array.coarse_to_fine(),
-    )
+    semblance, slowness = array.coarse_to_fine()
     seconds = {n: best_s(lambda n=n: array.on_grid(delays, n)) for n in (5, 1)}
     coarse_s, theirs = array.obspy(0.05, 0.5)
     fine_s, theirs_fine = array.obspy(0.01, 0.45)
@@ -157,10 +157,11 @@ def main() -> None:
         return f"{peer_s / seconds[5]:.0f}x; {peer_s / seconds[1]:.0f}x on every sample"
 
     print(f"Slowness search, 441 nodes, against ObsPy | {against(coarse_s)}")
-    try:
-        print(f"The same against beampower | {against(array.beampower_s(delays, exact))}")
-    except ImportError:
-        print("The same against beampower | not installed")
+    try:  # in a process of its own, since its wheel dies on some processors
+        peer = run(sys.executable, "-m", "benchmarks.speed.search", "beampower", threads=1)
+        print(f"The same against beampower | {against(float(peer.stdout))}")
+    except CommandError as error:
+        print(f"The same against beampower | not measured: {error}")
     print(
         f"Coarse to fine against ObsPy at 0.01 s/km | {fine_s / own_s:.0f}x; within 0.01 s/km in "
         f"{within:.1%} of {len(coherent)} coherent windows; {apart[1]:.1f} degrees from ObsPy"
@@ -175,4 +176,7 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    main()
+    if sys.argv[1:] == ["beampower"]:
+        print(Array.simulate().beampower_s())
+    else:
+        main()
