@@ -38,6 +38,7 @@ from service.store.database import open_database
 from service.store.revisions import publish
 from service.store.runs import Run, register_run
 from service.store.spans import Job, commit
+from service.store.verdicts import adopt_settings
 from service.worker.cycle import Inputs
 
 EVENTS, COUNTS_EACH, CLIENTS, SECONDS = 100_000, 10, 20, 15
@@ -99,7 +100,7 @@ def made_up_event(run: Run, key: int) -> dict[str, Any]:
         "ellipse": {"major_km": 20, "minor_km": 10, "azimuth_deg": 45},
         "classification": kind, "reason": "No earthquake in a complete catalogue explains it.",
         "match": match if kind == "earthquake" else None, "review": "unreviewed",
-        "withdrawn": False, "backfilled": True,
+        "withdrawn": False, "backfilled": True, "automatic_classification": kind,
         "settings_id": run.settings_id, "network_id": run.network_id,
     }  # fmt: skip
 
@@ -117,6 +118,7 @@ def fill(url: str) -> None:
     detector = Detector(japan_like_network(), config.detector)
     with open_database(url) as engine:
         run = register_run(engine, server.now, config.science, detector.stations, detector.arrays)
+        adopt_settings(run)
         commit(run, Job(YEARS, silent=True), None)
         with run.transaction() as transaction:
             connection = transaction.connection

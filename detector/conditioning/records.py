@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from detector.common.geo import Floats
-from detector.common.kernels import LANES, in_threads, kernel
+from detector.common.kernels import LANES, kernel
 from detector.common.stations import Segment, Station
 from detector.common.times import Span
 from detector.conditioning import masking
@@ -177,14 +177,12 @@ def _records(
         high={},
     )
 
-    def fill(row: int) -> None:
+    for row in list(tracks):
         station, name = stations[row], gathered.waveform_ids[row]
         for sensor in _fill(records, row, station, tracks.pop(row), settings.conditioning):
             records.assumed.update((what, f"{name}.{key}") for what, key in sensor.assumed)
             if name != station.id and name.startswith("."):
                 records.assumed.add(("no network", name))
-
-    in_threads(fill, list(tracks))
     return records
 
 
@@ -286,8 +284,7 @@ def _filter_sensor(
     """Fill in a sensor's `filtered` channels and its `faults`, and update its station's `flags`.
 
     It marks as `taken` the seconds that the station still lacked, and returns whether any of them
-    is good. `values`, `slopes` and `marks` are work space. It is one kernel because threads lose
-    much time whenever they come back for the GIL.
+    is good. `values`, `slopes` and `marks` are work space.
     """
     length, half = len(flags), taps.shape[1] // 2
     for i in range(length):

@@ -14,6 +14,8 @@ from pydantic_core import to_json
 from sqlalchemy import Engine, select
 
 from detector.common.geo import KM_PER_DEGREE, Floats
+from detector.common.times import Span
+from detector.detectability.maps import Sums
 from service.api.context import json_reply, reading, region_of, service_of
 from service.config.areas import Region
 from service.formats.records import Record
@@ -175,21 +177,27 @@ def get_density(request: Request, search: Annotated[DensitySearch, Query()]) -> 
 
 @lru_cache(maxsize=4)
 def _calendar(engine: Engine, run_id: int, _version: int) -> _Calendar:
-    query = select(days).where(days.c.run_id == run_id, days.c.processed_s > 0)
+    query = select(*days.c["day", "version", "processed_s", "watched_s"])
+    query = query.where(days.c.run_id == run_id, days.c.processed_s > 0)
     with engine.connect() as connection:
-        rows = {row.day: row for row in connection.execute(query)}
+        rows = {row[0]: row[1:] for row in connection.execute(query).all()}
     if not rows:
         return _Calendar([], [], [], [], np.zeros(1))
-    first, last = min(rows), max(rows)
-    every = [date.fromordinal(n) for n in range(first.toordinal(), last.toordinal() + 1)]
-    found = [rows.get(day) for day in every]
+    every, names = _days_between(min(rows), max(rows))
+    found = [rows.get(day, (0, 0, 0)) for day in every]
     return _Calendar(
         every,
-        [day.isoformat() for day in every],
-        [(row.version, row.processed_s) if row else (0, 0) for row in found],
-        [min(round(row.watched_s / DAY_S, 3), 1.0) if row else 0.0 for row in found],
-        np.arange(len(every) + 1, dtype=np.float64) * DAY_S + midnight(first).timestamp(),
+        names,
+        [(version, processed_s) for version, processed_s, _ in found],
+        [min(round(watched_s / DAY_S, 3), 1.0) for *_, watched_s in found],
+        np.arange(len(every) + 1, dtype=np.float64) * DAY_S + midnight(every[0]).timestamp(),
     )
+
+
+@lru_cache(maxsize=4)
+def _days_between(first: date, last: date) -> tuple[list[date], list[str]]:
+    every = [date.fromordinal(n) for n in range(first.toordinal(), last.toordinal() + 1)]
+    return every, [day.isoformat() for day in every]
 
 
 @lru_cache(maxsize=64)
@@ -202,12 +210,21 @@ def _seen_by_day(
         dict(zip(calendar.days, calendar.versions, strict=True)),
     )
     stale = [day for day, version in keys.items() if day not in known or known[day][0] != version]
-    with engine.connect() as connection:
-        for stretch in stretches(stale):
-            edges = [*(part.start for part in stretch.split(DAY_S)), stretch.end]
-            for start, sums in zip(edges, sums_by_bin(connection, run_id, edges), strict=False):
-                known[start.date()] = keys[start.date()], *region_values(sums, DAY_S, region)
+    for stretch in stretches(stale):
+        for day, sums in _sums_of_days(engine, run_id, calendar, stretch):
+            known[day] = keys[day], *region_values(sums, DAY_S, region)
     return [known[day][1] for day in calendar.days], [known[day][2] for day in calendar.days]
+
+
+@lru_cache(maxsize=1)
+def _sums_of_days(
+    engine: Engine, run_id: int, _calendar: _Calendar, stretch: Span
+) -> list[tuple[date, Sums | None]]:
+    """After a span is stored, every region asks for the same day."""
+    starts = [part.start for part in stretch.split(DAY_S)]
+    with engine.connect() as connection:
+        sums = sums_by_bin(connection, run_id, [*starts, stretch.end])
+    return [(start.date(), each) for start, each in zip(starts, sums, strict=True)]
 
 
 @lru_cache(maxsize=64)

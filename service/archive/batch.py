@@ -105,7 +105,9 @@ class Batch:
         workers = min(processes, len(runs))
         pool = ProcessPoolExecutor(workers, get_context("spawn"), _start_worker, (self, threads))
         try:
-            results = _in_order(partial(pool.submit, _detect_in_worker), runs, lambda: 2 * workers)
+            results = _in_order(
+                lambda r: pool.submit(_detect_in_worker, r), runs, lambda: 2 * workers
+            )
             with thread_limit(threads):
                 yield from self.detect_in_turn(own)
             yield from chain.from_iterable(results)

@@ -26,12 +26,13 @@ from service.formats.sensors import Entry
 from service.formats.sources import Source
 from service.formats.spans import merged
 from service.formats.stations import merge, station_entries
-from service.formats.text import MAX_TEXT_BYTES, unreadable
+from service.formats.text import MAX_TEXT_BYTES, MIB, unreadable
 from service.formats.win import channel_name
 
 log = logging.getLogger(__name__)
 
 _TABLE_SUFFIXES = (".ch", ".tbl")
+_LARGE_BYTES = 16 * MIB
 _WIN2SAC_ID = re.compile(r"N\.\w+\.\.\w{1,2}")
 
 
@@ -173,17 +174,30 @@ class FileFeed(Feed):
 
     def _survey(self) -> list[str]:
         """Index what is new or has changed, and return what is wrong."""
-        files, sds, faults = {}, dict[Path, SdsFolder](), list[str]()
+        sds, faults, is_named = dict[Path, SdsFolder](), list[str](), dict[Path, bool]()
         for root in self._paths:
             named = not root.is_dir()
-            for path in [root] if named else self._walk(root, sds, faults, set()):
-                try:
-                    before = self._files.get(path)
-                    files[path] = examine(path, stamp_of(path), before, named=named, live=self.live)
-                    faults += files[path].faults
-                except OSError as error:
-                    if named or not self.live:
-                        faults.append(str(unreadable(path, error)))
+            found = [root] if named else self._walk(root, sds, faults, set())
+            is_named |= dict.fromkeys(found, named)
+
+        def index(path: Path) -> Contents | OSError:
+            try:
+                before = self._files.get(path)
+                return examine(path, stamp_of(path), before, named=is_named[path], live=self.live)
+            except OSError as error:
+                return error
+
+        # Threads gain only on large files, where most of the time goes to reading.
+        new = [path for path in is_named if path not in self._files]
+        are_large = len(new) > 1 and _size(new[0]) > _LARGE_BYTES
+        indexed = in_threads(index, is_named) if are_large else map(index, is_named)
+        files = {}
+        for (path, named), contents in zip(is_named.items(), indexed, strict=True):
+            if isinstance(contents, Contents):
+                files[path] = contents
+                faults += contents.faults
+            elif named or not self.live:
+                faults.append(str(unreadable(path, contents)))
         self._files, self._sds = files, sds
         self._find_tables()
         return faults
@@ -271,3 +285,10 @@ class FileFeed(Feed):
                 )
                 break
         return warnings
+
+
+def _size(path: Path) -> int:
+    try:
+        return path.stat().st_size
+    except OSError:
+        return 0

@@ -12,7 +12,7 @@ from detector.simulation.network import japan_like_network
 from detector.simulation.recording import Noise, Recording
 from detector.simulation.seismicity import sources_in
 from detector.simulation.waves import Source
-from service.feeds.base import Feed
+from service.feeds.base import Feed, Snapshot
 
 # The catalogue lags, so that the newest events are candidates as they would be in earnest.
 _CATALOG_DELAY_S = 2400
@@ -39,6 +39,9 @@ class SimulatedFeed(Feed):
             sources = self.sources(span.padded(_LONGEST_TRAVEL_S, 200))
             for recording in self._recordings:
                 yield from recording.segments(span, sources)
+
+    def snapshot(self, span: Span) -> Snapshot:
+        return frozenset([(min(span.end, self._clock()), "the newest sample")])
 
     def sources(self, span: Span) -> list[Source]:
         """The truth."""

@@ -55,7 +55,7 @@ class Selection:
 
     def __init__(self, points: Points, indexes: NDArray[np.intp]) -> None:
         self._time_s, self._places = points.time_s, (points.latitude, points.longitude)
-        self._indexes, self._mw = indexes, points.mw
+        self.indexes, self._mw = indexes, points.mw
         self._ranks: tuple[Floats, NDArray[np.intp]] | None = None
         self._grid: tuple[float, Floats, Floats, NDArray[np.intp]] | None = None
 
@@ -67,7 +67,7 @@ class Selection:
 
     def moment_by_day(self, edges_s: Floats, period: Period) -> tuple[Floats, NDArray[np.intp]]:
         """The summed moment in N m between each two edges, and how many points have none."""
-        ranks, mw = self._before(edges_s).clip(*self._bounds(period)), self._mw[self._indexes]
+        ranks, mw = self._before(edges_s).clip(*self._bounds(period)), self._mw[self.indexes]
         day, mw = np.repeat(np.arange(len(ranks) - 1), np.diff(ranks)), mw[ranks[0] : ranks[-1]]
         moments_nm = np.bincount(day, np.nan_to_num(10 ** (1.5 * mw + 9.1)), len(ranks) - 1)
         return moments_nm.astype(float), np.bincount(day[np.isnan(mw)], minlength=len(ranks) - 1)
@@ -82,7 +82,7 @@ class Selection:
 
     def _gridded(self, cell_deg: float) -> tuple[Floats, Floats, NDArray[np.intp]]:
         # 33.3 / 0.1 is a hair under 333.
-        row, column = (np.floor(p[self._indexes] / cell_deg + 1e-9) for p in self._places)
+        row, column = (np.floor(p[self.indexes] / cell_deg + 1e-9) for p in self._places)
         shift, width = np.ceil(360 / cell_deg), 2 * np.ceil(360 / cell_deg)
         held, cell = np.unique(row * width + column + shift, return_inverse=True)
         north = np.clip((held // width + 0.5) * cell_deg, cell_deg / 2 - 90, 90 - cell_deg / 2)
@@ -93,7 +93,7 @@ class Selection:
         return self._before(np.array([start_s, period.end.timestamp() if period.end else np.inf]))
 
     def _before(self, times_s: Floats) -> NDArray[np.intp]:
-        return self._indexes.searchsorted(self._time_s.searchsorted(times_s))
+        return self.indexes.searchsorted(self._time_s.searchsorted(times_s))
 
 
 @dataclass(frozen=True, eq=False)
@@ -110,6 +110,14 @@ class Points:
     depth_km: Floats
     flags: NDArray[np.uint16]
     _selections: dict[object, Selection] = field(default_factory=dict, init=False)
+    # By filter: how many of the first points an earlier version has tested, and which passed.
+    _tested: dict[object, tuple[int, NDArray[np.intp]]] = field(default_factory=dict, init=False)
+
+    def inherit(self, old: Points, same: int) -> None:
+        """Take over what an earlier version has selected among the first `same` points."""
+        selected = {key: (same, each.indexes) for key, each in old._selections.copy().items()}
+        for key, (count, indexes) in list((old._tested | selected).items())[-_SELECTIONS_HELD:]:
+            self._tested[key] = min(count, same), indexes[: indexes.searchsorted(same)]
 
     def tally(self) -> dict[str, int]:
         """How many there are of each classification, less those rejected."""
@@ -120,7 +128,10 @@ class Points:
         """Those that pass all but the filters on time, which then cost only a bisection."""
         key = (region, *(repr(getattr(filters, name)) for name in _TIMELESS))
         if (selection := self._selections.get(key)) is None:
-            selection = Selection(self, np.flatnonzero(self._passing(filters, region)))
+            count, known = self._tested.get(key, (0, np.empty(0, np.intp)))
+            rest = Points(self.version, *(column[count:] for column in self.columns))
+            passing = count + np.flatnonzero(rest._passing(filters, region))
+            selection = Selection(self, np.concatenate([known, passing]))
             if len(self._selections) >= _SELECTIONS_HELD:
                 self._selections.clear()
             self._selections[key] = selection
@@ -191,7 +202,9 @@ class PointCache:
             pieces.append(_columns(connection.execute(self._query(run_id, span)).all()))
             kept = end
         pieces.append([column[kept:] for column in old.columns])
-        return Points(version, *(np.concatenate(parts) for parts in zip(*pieces, strict=True)))
+        points = Points(version, *(np.concatenate(parts) for parts in zip(*pieces, strict=True)))
+        points.inherit(old, len(pieces[0][0]))
+        return points
 
     def _query(self, run_id: int, span: Span) -> Select[Any]:
         table, when = (
