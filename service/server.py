@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import gc
 import logging
+import sys
 import time
 from contextlib import ExitStack, closing
 from datetime import UTC, datetime, timedelta
@@ -33,6 +34,8 @@ _ALERTS_S = 2
 _PULSE_S = 10
 _WARM_S = 60
 _FIRST_S = 3600
+# A request waits this long for the worker's thread each time that it comes back from the database.
+_SWITCH_S = 0.0005
 
 
 def now() -> datetime:
@@ -81,6 +84,7 @@ def serve(config: Config, inputs: Inputs | None, http: HttpServer | None) -> Non
                 while True:
                     time.sleep(3600)
         app = create_app(engine, clock, config, store)
+        sys.setswitchinterval(_SWITCH_S)
         gc.freeze()  # or each full collection would pause all requests to walk the libraries
         with scheduled([*tasks, Task("loading statistics", app.state.service.warm, _WARM_S)]):
             log.info("serving on %s (events are at /v1/events; Ctrl-C stops)", http.address)

@@ -23,12 +23,15 @@ LONGEST_FILES = {
     f"test_{name}.py"
     for name in (
         "demo",
+        "deciding",
+        "serve_silence",
         "serve_feeds",
         "pipeline",
         "records",
         "false_alarms",
         "page",
         "backfill",
+        "templates",
         "crashes",
     )
 }
