@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import os
-import subprocess
 import sys
 import time
 import tracemalloc
@@ -14,6 +13,7 @@ from typing import Any
 
 import numpy as np
 
+from benchmarks.speed.commands import CommandError, run
 from benchmarks.templates.made import detector_for, scattered_templates
 from benchmarks.validation.noise import START
 from detector.common.kernels import set_thread_count
@@ -51,13 +51,15 @@ def against_peers(stations: int, noise: Noise) -> Iterator[str]:
             )
             for peer, python in _PYTHONS.items():
                 if python:
-                    command = [python, str(Path(__file__).with_name("peers.py")), peer, str(path)]
-                    peer_s = float(
-                        subprocess.check_output(
-                            command, text=True, stderr=subprocess.DEVNULL
-                        ).split()[-1]
-                    )
-                    yield f"  {peer}, at a sample every {step_s} s: {peer_s / own_s:.1f}x"
+                    yield f"  {peer}, at a sample every {step_s} s: {_ratio(peer, path, own_s)}"
+
+
+def _ratio(peer: str, path: Path, own_s: float) -> str:
+    try:
+        timed = run(_PYTHONS[peer], Path(__file__).with_name("peers.py"), peer, path, threads=1)
+    except CommandError as error:
+        return f"not measured: {error}"
+    return f"{float(timed.stdout.split()[-1]) / own_s:.1f}x"
 
 
 def _arrays(

@@ -15,6 +15,7 @@ from functools import partial
 from itertools import chain, islice, pairwise
 from math import ceil
 from multiprocessing import get_context, parent_process
+from multiprocessing.synchronize import Event
 from typing import Any, TypeVar
 
 from detector.common.errors import InputError
@@ -42,7 +43,7 @@ _LEAST_STATION_SECONDS = 722 * 2 * 3600
 # The scan over trial sources costs as much as this many stations, however few there are.
 _FEWEST_COUNTED_STATIONS = 250
 _BYTES_A_PROCESS = 2 << 30
-_WORKERS_BATCH: list[Batch] = []
+_WORKERS_JOB: list[tuple[Batch, Event]] = []
 
 _Task = TypeVar("_Task")
 
@@ -102,8 +103,9 @@ class Batch:
             return
         runs, threads = _runs(spans, processes), thread_count() // processes
         own = runs.pop(0) if len(runs) == processes else ()
-        workers = min(processes, len(runs))
-        pool = ProcessPoolExecutor(workers, get_context("spawn"), _start_worker, (self, threads))
+        workers, context = min(processes, len(runs)), get_context("spawn")
+        ended = context.Event()
+        pool = ProcessPoolExecutor(workers, context, _start_worker, (self, threads, ended))
         try:
             results = _in_order(
                 lambda r: pool.submit(_detect_in_worker, r), runs, lambda: 2 * workers
@@ -116,6 +118,7 @@ class Batch:
                 "a worker process died; if memory ran out, lower NUMBA_NUM_THREADS"
             ) from None
         finally:
+            ended.set()
             pool.shutdown(cancel_futures=True)
 
     def detect_on(self, address: str, spans: Sequence[Span]) -> Iterator[Detection]:
@@ -195,12 +198,12 @@ def _room_for_workers() -> int:
     return os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE") // _BYTES_A_PROCESS
 
 
-def _start_worker(batch: Batch, threads: int) -> None:
+def _start_worker(batch: Batch, threads: int, ended: Event) -> None:
     """Ctrl-C is for the parent to handle, and a worker goes when its parent does."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     logging.basicConfig(format="%(levelname)s: %(message)s")
     set_thread_count(threads)
-    _WORKERS_BATCH.append(batch)
+    _WORKERS_JOB.append((batch, ended))
     threading.Thread(target=_follow_parent, daemon=True).start()
 
 
@@ -211,4 +214,7 @@ def _follow_parent() -> None:
 
 
 def _detect_in_worker(spans: Sequence[Span]) -> list[Detection]:
-    return list(_WORKERS_BATCH[0].detect_in_turn(spans))
+    """It stops early if nobody waits for its results any more."""
+    ((batch, ended),) = _WORKERS_JOB
+    detections = batch.detect_in_turn(spans)
+    return [next(detections) for _ in spans if not ended.is_set()]
