@@ -11,6 +11,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from detector.common.errors import InputError
+from detector.common.times import Span
+from service.feeds.base import Feed
 from service.feeds.files import FileFeed
 from service.formats.blocks import covered
 from service.formats.mseed import parse_mseed
@@ -184,6 +186,16 @@ def test_win32_files_put_end_to_end_and_repeated_seconds(read, caplog):
     (segment,) = read(win({0: [packet(1, [5])], 1: [packet(1, [6])]}) * 2)
     assert segment.samples.tolist() == [5, 6]
     assert "damaged" not in caplog.text
+
+
+def test_holdings_are_those_of_the_samples_and_follow_a_growing_file(tmp_path):
+    frames = {s: [packet(1, [5, 6]), packet(2, [7])][: 1 + s % 2] for s in (0, 1, 2, 3, 7, 8)}
+    (path := tmp_path / "growing.cnt").write_bytes(win({0: frames[0], 1: frames[1]}))
+    feed, span = FileFeed([path], live=True), Span(START, START).padded(-1, 8)
+    for ends_s in ([2], [4, 8]):
+        assert feed.holdings(span) == Feed.holdings(feed, span)
+        assert [(each.end - START).seconds for each in feed.holdings(span)[".0001.."]] == ends_s
+        path.write_bytes(win(frames))
 
 
 def test_two_agencies_on_one_number_are_never_mixed(read, caplog):
