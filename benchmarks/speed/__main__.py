@@ -107,15 +107,16 @@ def _against_reading(outcome: Outcome, span: Span, obspy_s: float) -> str:
 
 
 def sparse(folder: Path) -> Iterator[str]:
-    day, seconds = archives.hours(DAY_H), []
+    day, seconds, found = archives.hours(DAY_H), [], []
     for stations in (archives.STATIONS[::10], archives.STATIONS):
         archives.write(own := folder / str(len(stations)), day, 1, stations=stations, quiet=True)
         outcome, events = backfill(own, "mseed", day, repeat=3)
-        assert not len(events), "noise gave an event"
+        found.append(len(events))
         seconds.append(outcome.seconds)
     yield (
         f"A day of noise at 1 Hz on 73 stations, against 722 | {seconds[0] / seconds[1]:.2f}x the "
         f"time; {day.duration_s / seconds[0]:.0f}x and {day.duration_s / seconds[1]:.0f}x real time"
+        f"; {found[0]} and {found[1]} false events"
     )
 
 

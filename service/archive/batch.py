@@ -33,7 +33,7 @@ from service.formats.spans import merged
 from service.worker.mechanisms import with_mechanisms
 
 # Longer spans waste less on their margins; shorter ones need less memory.
-_STATION_SECONDS = 722 * (3 * 3600 + LEAD_S)
+_STATION_SECONDS = 722 * (2.5 * 3600 + LEAD_S)
 _SHORTEST_S, _LONGEST_S = 3600, 12 * 3600
 _CONNECT_S = 10
 # Spans that follow one another share waveforms, so a process takes up to this many in a row.
