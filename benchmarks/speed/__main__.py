@@ -124,7 +124,8 @@ def cores(folder: Path) -> Iterator[str]:
     span = archives.hours(2 * DAY_H)
     archives.write(folder, span, 1)
     (two, events), (one, alone) = (backfill(folder, "mseed", span, threads=n) for n in (2, 1))
-    assert len(events) >= 2 * DAY_H and np.allclose(events, alone, rtol=0, atol=1e-3)
+    assert len(events) >= len(archives.sources(span)), "sources were missed"
+    assert np.array_equal(events, alone)
     yield f"Two cores against one, backfill of 48 h at 1 Hz | {one.seconds / two.seconds:.2f}x"
     seconds = []
     for workers in (1, 2):

@@ -15,6 +15,7 @@ from detector.common.times import Span
 from detector.simulation.network import COUNTS_PER_M_S2, japan_like_network
 from detector.simulation.recording import Noise, Recording
 from detector.simulation.seismicity import sources_in
+from detector.simulation.waves import Source
 from service.archive.simulate import write_mseed
 from service.formats.templates import write_templates
 
@@ -28,6 +29,11 @@ def hours(count: float) -> Span:
     return Span(START, START + timedelta(hours=count))
 
 
+def sources(span: Span) -> list[Source]:
+    """About 23 a day."""
+    return sources_in(span)[2::9]
+
+
 def write(
     folder: Path,
     span: Span,
@@ -37,9 +43,9 @@ def write(
     stations: Sequence[Station] = STATIONS,
     quiet: bool = False,
 ) -> None:
-    """Hourly miniSEED in mseed/, and minutes in win32/. Unless `quiet`, it has 23 sources a day."""
+    """Hourly miniSEED in mseed/, and minutes in win32/. A `quiet` archive is only noise."""
     recording = Recording(stations, Noise(), 0, rate_hz)
-    sources = [] if quiet else sources_in(span)[2::9]
+    shaking = [] if quiet else sources(span)
     for name in ("mseed", "win32"):
         (folder / name).mkdir(parents=True)
     with (folder / "stations.csv").open("w") as file:
@@ -48,7 +54,7 @@ def write(
         ]
         csv.writer(file).writerows([("network", "station", "lat", "lon", "unit", "gain"), *rows])
     for hour in span.split(3600):
-        segments = list(recording.segments(hour, sources))
+        segments = list(recording.segments(hour, shaking))
         write_mseed(folder / "mseed" / f"{hour.start:%j%H}.mseed", segments)
         if win32:
             _write_win32(folder / "win32", hour, segments, rate_hz)

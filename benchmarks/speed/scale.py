@@ -6,7 +6,7 @@ import time
 
 import numpy as np
 
-from benchmarks.speed.archives import STATIONS, hours
+from benchmarks.speed.archives import STATIONS, hours, sources
 from benchmarks.speed.search import best_s
 from detector.arrays.semblance import Windows
 from detector.arrays.slowness import SlownessSearch
@@ -16,7 +16,6 @@ from detector.common.stations import Station
 from detector.pipeline import Detector
 from detector.settings import DetectorSettings
 from detector.simulation.recording import Noise, Recording
-from detector.simulation.seismicity import sources_in
 
 
 def seconds(columns: int, rows: int) -> float:
@@ -38,9 +37,7 @@ def seconds(columns: int, rows: int) -> float:
 def gains_from_threads() -> list[float]:
     """One thread's time over two threads', for the slowness search and for a whole span."""
     detector, span = Detector(STATIONS, DetectorSettings()), hours(3)
-    segments = list(
-        Recording(STATIONS, Noise()).segments(detector.needs(span), sources_in(span)[2::9])
-    )
+    segments = list(Recording(STATIONS, Noise()).segments(detector.needs(span), sources(span)))
     records, search = (
         detector.condition(segments, span),
         SlownessSearch(detector.network, detector.settings),
