@@ -13,8 +13,14 @@ KM_PER_DEGREE = EARTH_RADIUS_KM * np.pi / 180
 
 def to_vector(latitude: ArrayLike, longitude: ArrayLike) -> Floats:
     """Unit vectors from the Earth's centre, along a new last axis."""
-    lat, lon = np.broadcast_arrays(np.radians(latitude), np.radians(longitude))
-    return np.stack([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)], axis=-1)
+    lat, lon = np.radians(latitude), np.radians(longitude)
+    cos, vector = np.cos(lat), np.empty((*np.broadcast_shapes(lat.shape, lon.shape), 3))
+    vector[..., 0], vector[..., 1], vector[..., 2] = (
+        cos * np.cos(lon),
+        cos * np.sin(lon),
+        np.sin(lat),
+    )
+    return vector
 
 
 def to_degrees(vector: Floats) -> tuple[Floats, Floats]:

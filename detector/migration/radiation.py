@@ -14,7 +14,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from detector.common.geo import Floats, arc_km, moved, normalised, offset_km
+from detector.common.geo import Floats, arc_km, dot, moved, normalised, offset_km
+from detector.common.kernels import summing_kernel
 from detector.conditioning.filtering import Singles
 from detector.events.steering import Steering
 from detector.settings import DetectorSettings
@@ -97,35 +98,70 @@ def _explained(
 ) -> Floats:
     """The share of energy that a point source at each trial explains, at its best wave speeds."""
     offsets_km = offset_km(trials, points)
-    east, north = np.moveaxis(offsets_km, -1, 0)
-    basis = _patterns(offsets_km, weights).astype(np.float32)
+    basis = np.zeros((len(trials), _TERMS, len(points)), np.float32)
+    basis[:, : len(points)] = _patterns(offsets_km, weights).swapaxes(
+        1, 2
+    )  # a term a station at most
 
     waves, middle_hz = settings.waves, hz.mean()
     wavenumbers = (
         middle_hz / waves.phase_velocity_km_s + (hz - middle_hz) / waves.group_velocity_km_s
     )
-    radians_km = (2 * np.pi * wavenumbers[:, None, None] / _SPEEDS[:, None]).astype(np.float32)
-    phases = np.hypot(east, north).astype(np.float32)[:, None, None] * radians_km
+    first_and_step = np.array([wavenumbers[0], wavenumbers[1] - wavenumbers[0]])
+    radians_km = (2 * np.pi * first_and_step / _SPEEDS[:, None]).astype(np.float32)
+    distances_km = np.sqrt(dot(offsets_km, offsets_km)).astype(np.float32)
+    phases = distances_km[:, None, None] * radians_km[..., None]
 
-    components = [spectra[None, :, 0]]
+    turns = np.ones((len(trials), 1, 1, len(points)), np.float32)
     if spectra.shape[1] == 2:
-        sin, cos = np.moveaxis(normalised(offset_km(points, trials)), -1, 0)[..., None].astype("f4")
-        northward, eastward = spectra[:, 0], spectra[:, 1]
-        components = [northward * cos + eastward * sin, eastward * cos - northward * sin]
-    motion = np.stack(components, axis=-1).transpose(0, 2, 1, 3)
-    return np.asarray(_fitted_power(phases, motion, basis).max(axis=1).sum(axis=1), float)
+        sin, cos = np.moveaxis(normalised(offset_km(points, trials)), -1, 0)
+        turns = np.array([[cos, sin], [-sin, cos]], np.float32).transpose(2, 0, 1, 3).copy()
+    parts = np.array([spectra.real, spectra.imag]).transpose(3, 2, 0, 1).copy()
+    power = np.zeros((len(trials), len(_SPEEDS), spectra.shape[1]))
+    work = np.empty((2, len(points)), np.float32)
+    _add_power(np.cos(phases), np.sin(phases), parts, turns, basis, work, power)
+    return np.asarray(power.max(axis=1).sum(axis=1))
 
 
-def _fitted_power(phases: Singles, motion: Spectra, basis: Singles) -> Singles:
-    """[trial, speed, component]: the power of the motion's patterns, once travel is undone.
+@summing_kernel
+def _add_power(
+    cos: Singles,
+    sin: Singles,
+    parts: Singles,
+    turns: Singles,
+    basis: Singles,
+    work: Singles,
+    power: Floats,
+) -> None:
+    """Add to [trial, speed, component] the power of the motion's patterns, once travel is undone.
 
-    `phases` are [trial, frequency, speed, station], `motion` is [trial, frequency, station,
-    component], and `basis` is [trial, station, term]. Real matrices multiply fastest.
+    `cos` and `sin` are [trial, speed, 2, station]: of the phase at the first frequency, which is
+    overwritten, and of its step to the next. The spectra's `parts` are [frequency, component, real
+    or imaginary, station]. `turns` are [trial, new component, old component, station], and `basis`
+    is [trial, term, station].
     """
-    parts = np.stack([motion.real, motion.imag]).transpose(1, 2, 0, 4, 3).copy()
-    patterned = parts[:, :, :, :, None] * basis.swapaxes(1, 2).copy()[:, None, None, None]
-    columns = patterned.reshape(*phases.shape[:2], -1, phases.shape[3]).swapaxes(2, 3)
-    shape = (*phases.shape[:3], 2, motion.shape[3], -1)
-    cos, sin = ((wave(phases) @ columns).reshape(shape) for wave in (np.cos, np.sin))
-    real, imaginary = cos[:, :, :, 0] - sin[:, :, :, 1], cos[:, :, :, 1] + sin[:, :, :, 0]
-    return np.asarray((real**2 + imaginary**2).sum(axis=(1, 4)))
+    stations, last = cos.shape[3], parts.shape[1] - 1
+    for t in range(len(power)):
+        for f in range(len(parts)):
+            for c in range(parts.shape[1]):
+                for i in range(2):
+                    for s in range(stations):
+                        work[i, s] = turns[t, c, 0, s] * parts[f, 0, i, s]
+                        work[i, s] += np.float32(last) * turns[t, c, last, s] * parts[f, last, i, s]
+                for v in range(power.shape[1]):
+                    r0 = r1 = r2 = r3 = r4 = i0 = i1 = i2 = i3 = i4 = np.float32(0)
+                    for s in range(stations):
+                        real = cos[t, v, 0, s] * work[0, s] - sin[t, v, 0, s] * work[1, s]
+                        imaginary = cos[t, v, 0, s] * work[1, s] + sin[t, v, 0, s] * work[0, s]
+                        r0, i0 = r0 + basis[t, 0, s] * real, i0 + basis[t, 0, s] * imaginary
+                        r1, i1 = r1 + basis[t, 1, s] * real, i1 + basis[t, 1, s] * imaginary
+                        r2, i2 = r2 + basis[t, 2, s] * real, i2 + basis[t, 2, s] * imaginary
+                        r3, i3 = r3 + basis[t, 3, s] * real, i3 + basis[t, 3, s] * imaginary
+                        r4, i4 = r4 + basis[t, 4, s] * real, i4 + basis[t, 4, s] * imaginary
+                    power[t, v, c] += r0 * r0 + r1 * r1 + r2 * r2 + r3 * r3 + r4 * r4
+                    power[t, v, c] += i0 * i0 + i1 * i1 + i2 * i2 + i3 * i3 + i4 * i4
+            for v in range(power.shape[1]):
+                for s in range(stations):
+                    x, y = cos[t, v, 0, s], sin[t, v, 0, s]
+                    cos[t, v, 0, s] = x * cos[t, v, 1, s] - y * sin[t, v, 1, s]
+                    sin[t, v, 0, s] = x * sin[t, v, 1, s] + y * cos[t, v, 1, s]

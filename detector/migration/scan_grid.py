@@ -17,7 +17,6 @@ from detector.common.geo import (
     EARTH_RADIUS_KM,
     KM_PER_DEGREE,
     Floats,
-    arc_km,
     axes,
     offset_km,
     rounded_arc_km,
@@ -75,10 +74,12 @@ class ScanGrid:
         edges = np.searchsorted(self._arrays.ravel()[order], np.arange(1, len(network.arrays)))
         for array, uses in enumerate(np.split(order, edges)):
             users = np.unravel_index(uses, self._arrays.shape)
-            beam, delays = self._share_beams(array, self.nodes[users[0]])
+            nodes = self.nodes[users[0]]
+            paths = _paths(nodes, network.points[network.members[array]])
+            beam, delays = self._share_beams(array, nodes, paths[2])
             self._beams[users] = self._first_beam[-1] + beam
             self._delays.append(delays)
-            spread = _spread(self.nodes[users[0]], network.points[network.members[array]])
+            spread = np.einsum("ins,jns->nij", paths, paths) / paths.shape[2]
             spreads[users[0]] += self._shares[users][:, None, None] * spread
             self._first_beam.append(self._first_beam[-1] + len(delays))
         self.max_delay_s = int(max(np.abs(delays).max(initial=0) for delays in self._delays))
@@ -117,8 +118,8 @@ class ScanGrid:
             self._least_scores[rarity, components] = least.astype(np.float32)
         return self._least_scores[rarity, components]
 
-    def _share_beams(self, array: int, nodes: Floats) -> tuple[Indexes, Indexes]:
-        """The beam of each node, and each beam's delays.
+    def _share_beams(self, array: int, nodes: Floats, nodes_km: Floats) -> tuple[Indexes, Indexes]:
+        """The beam of each node, and each beam's delays. `nodes_km` are the distances of `_paths`.
 
         The plane around the array is shrunk onto a disk, in which equal steps change the delays
         about equally, and nodes in one cell of the disk share a beam.
@@ -128,11 +129,9 @@ class ScanGrid:
         disk = offsets / np.sqrt((offsets**2).sum(axis=1, keepdims=True) + radius_km**2)
         cells = np.rint(disk * radius_km / _SHARED_KM) @ [1, 1e4]
         _, beam, sizes = np.unique(cells, return_inverse=True, return_counts=True)
-        stations = self._network.points[self._network.members[array]]
-        paths_km = np.zeros((len(sizes), len(stations)))
-        np.add.at(paths_km, beam, arc_km(nodes[:, None], stations))
-        paths_km = (paths_km - paths_km.mean(axis=1, keepdims=True)) / sizes[:, None]
-        return beam, np.rint(paths_km / self._settings.waves.phase_velocity_km_s).astype(np.intp)
+        paths_km = np.array([np.bincount(beam, km) for km in nodes_km.T]).T / sizes[:, None]
+        delays_s = np.rint(paths_km / self._settings.waves.phase_velocity_km_s)
+        return beam, delays_s.astype(np.intp, order="C")
 
     def scores(self, windows: Windows) -> Singles:
         """[node, window], for an origin at the middle of the window. NaN where it is blind."""
@@ -168,19 +167,22 @@ class ScanGrid:
     def peaks(self, scores: Singles, least: Singles, steps: int) -> list[tuple[int, int]]:
         """Nodes and windows that reach their `least` and top all within `steps` and three nodes."""
         limit = np.cos(np.radians(3.2 * self._settings.migration.grid_deg))
-        found = np.zeros(scores.shape, bool)
-        _peaks(scores, self.nodes, limit, least, steps, np.empty(len(self.nodes), np.intp), found)
+        # Nodes run from south to north, so each one's neighbours lie in a short stretch of them.
+        heights, most = self.nodes[:, 2], 1.01 * np.arccos(limit)
+        stretches = np.searchsorted(heights, heights[:, None] + [-most, most])
+        found, near = np.zeros(scores.shape, bool), np.empty(len(self.nodes), np.intp)
+        _peaks(scores, self.nodes, stretches, limit, least, steps, near, found)
         return [divmod(int(place), scores.shape[1]) for place in np.flatnonzero(found)]
 
 
-def _spread(nodes: Floats, stations: Floats) -> Floats:
-    """[node, 3, 3]: the covariance over stations of their direction (east, north) and distance."""
+def _paths(nodes: Floats, stations: Floats) -> Floats:
+    """[east north km, node, station]: each station's direction and distance, less their means."""
     east, north = (axis @ stations.T for axis in axes(nodes))
     sine = np.sqrt(east**2 + north**2) + 1e-30
     distances_km = EARTH_RADIUS_KM * np.arctan2(sine, nodes @ stations.T)
-    paths = np.stack([east / sine, north / sine, distances_km], axis=1)
+    paths = np.array([east / sine, north / sine, distances_km])
     paths -= paths.mean(axis=2, keepdims=True)
-    return np.asarray(paths @ paths.transpose(0, 2, 1) / len(stations))
+    return paths
 
 
 def _nearest(nodes: Floats, centres: Floats, count: int) -> Indexes:
@@ -241,6 +243,7 @@ def _stack(
 def _peaks(
     scores: Singles,
     nodes: Floats,
+    stretches: Indexes,
     limit: float,
     least: Singles,
     steps: int,
@@ -262,13 +265,15 @@ def _peaks(
                         beaten |= scores[other, k] > score
             if beaten:
                 continue
-            for other in range(0 if neighbours else len(nodes)):
+            for other in range(stretches[node, 0], 0 if neighbours else stretches[node, 1]):
                 near[neighbours] = other
                 neighbours += _cosine(nodes, node, other) > limit
             for other in near[:neighbours]:
                 for k in range(low, high):
                     tie = scores[other, k] == score and (other < node or (other == node and k < j))
                     beaten |= scores[other, k] > score or tie
+                if beaten:
+                    break
             found[node, j] = not beaten
 
 
