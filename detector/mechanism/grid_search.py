@@ -37,24 +37,18 @@ def starting_points(
     )
     nodes = moved(to_vector(observed.origin.latitude, observed.origin.longitude), offsets)
     explained = _explained(observed, table, basis, depths, nodes)
-    starts: list[Centroid] = []
-    for place in np.argsort(-explained.round(5), axis=None, kind="stable")[:2000]:
-        depth, node, stretch, lag = map(int, np.unravel_index(place, explained.shape))
-        start = Centroid.at(nodes[node], depths[depth], _LAGS_S[lag], _STRETCHES[stretch], stations)
-        if all(_lag_s(start, other, observed) >= _PEAKS_APART_S for other in starts):
-            starts.append(start)
-            if len(starts) == _PEAKS:
-                break
+    travel_s = Paths.between(nodes[:, None], observed.points).travel_s
+    places = np.argsort(-explained.round(5), axis=None, kind="stable")[:2000]
+    depth, node, stretch, lag = np.unravel_index(places, explained.shape)
+    arrivals_s = _LAGS_S[lag, None] + travel_s[node] * (1 + _STRETCHES[stretch, None])
+    starts, is_apart = list[Centroid](), np.ones(len(places), bool)
+    while len(starts) < _PEAKS and is_apart.any():
+        k = is_apart.argmax()
+        time_s, factor = _LAGS_S[lag[k]], _STRETCHES[stretch[k]]
+        starts.append(Centroid.at(nodes[node[k]], depths[depth[k]], time_s, factor, stations))
+        # The next peak's waves must come earlier or later than these, at the median station.
+        is_apart &= np.median(np.abs(arrivals_s - arrivals_s[k]), axis=1) >= _PEAKS_APART_S
     return starts
-
-
-def _lag_s(a: Centroid, b: Centroid, observed: Observations) -> float:
-    """How much later one source's waves arrive than another's, at the median station."""
-    first, second = (
-        each.time_s + Paths.between(each.point, observed.points).travel_s * (1 + each.stretch[0])
-        for each in (a, b)
-    )
-    return float(np.median(np.abs(first - second)))
 
 
 def _explained(

@@ -80,8 +80,10 @@ class Fit:
     def best(cls, frames: Frames) -> Fit:
         """From the best of the coarse scan's places."""
         pattern, sampling = frames.pattern, frames.pattern.sampling
-        shifts_s = sampling.sample_s * pattern.node_shifts.astype(float)
-        turned = np.einsum("sf,nsf->ns", frames.crossed, sampling.delayed(-shifts_s)).real
+        least, most = pattern.node_shifts.min(), pattern.node_shifts.max()
+        shifts_s = sampling.sample_s * np.arange(least, most + 1.0)
+        by_shift = (sampling.delayed(-shifts_s) @ frames.crossed.T).real
+        turned = np.take_along_axis(by_shift, pattern.node_shifts - least, axis=0)
         node = int(np.round(turned @ frames.weights, 4).argmax())
         offset = pattern.nodes_km[node]
         return cls(
