@@ -186,7 +186,7 @@ class Imager:
         if "hybrid" in method and self._study.search and sheet.mechanism:
             level, tried = self._level(sheet, depth_km), self._study.search.around(sheet.mechanism)
             return lambda *arguments: self._search(method, level, tried, *arguments)
-        traces = self._traces_for(method, sheet, depth_km)
+        traces = rooted(self._traces_for(method, sheet, depth_km), self._study.root)
         return lambda *arguments: (self._power(traces, *arguments), None)
 
     def _delays(self, nodes: Nodes, depth_km: float) -> Delays:
@@ -222,9 +222,11 @@ class Imager:
         best, choice = np.full(shape, -np.inf, np.float32), np.zeros(shape, np.int16)
         width = 2 * round(self._window_s / step_s(self._band) / 2) + 1
         for number, angles in enumerate(mechanisms):
-            own = self._power(level.hybrid(angles, slip_rate=False), weights, delays, steps, crest)
+            traces = rooted(level.hybrid(angles, slip_rate=False), self._study.root)
+            own = self._power(traces, weights, delays, steps, crest)
             if method == "hybrid-slip-rate":
-                own = self._power(level.hybrid(angles, slip_rate=True), weights, delays, steps)
+                traces = rooted(level.hybrid(angles, slip_rate=True), self._study.root)
+                own = self._power(traces, weights, delays, steps)
             height = ndimage.maximum_filter1d(crest, width, axis=1)
             better = height > best
             for kept, new in ((best, height), (power, own), (choice, np.int16(number))):
@@ -239,8 +241,8 @@ class Imager:
         steps: int,
         crest: Singles | None = None,
     ) -> Singles:
-        root = self._study.root
-        power = stack(rooted(traces, root) * weights[:, None], delays, steps, root, crest)
+        """The smoothed power of traces that are `rooted` already."""
+        power = stack(traces * weights[:, None], delays, steps, self._study.root, crest)
         return np.asarray(ndimage.convolve1d(power, self._hann_window, axis=1, mode="nearest"))
 
     @cached_property
