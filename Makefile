@@ -5,7 +5,8 @@ BIN := .venv/bin
 
 install: .venv/installed
 
-PIP_INSTALL := $(BIN)/pip install --constraint constraints.txt
+PIP := $(BIN)/pip
+PIP_INSTALL := $(PIP) install --constraint constraints.txt
 
 $(BIN)/pip:
 	$(PYTHON) -m venv .venv

@@ -72,8 +72,7 @@ def mount(app: FastAPI) -> None:
 
     No other path is claimed: ObsPy's discovery takes any 200 under /fdsnws for a service.
     """
-    files = {p.name.removesuffix(".gz"): _File(p.name, p.read_bytes) for p in _paths()}
-    index = _File("index.html", _page)
+    files, index = _files()
 
     @app.api_route("/", methods=["GET", "HEAD"], include_in_schema=False)
     def page(request: Request) -> Response:
@@ -92,6 +91,13 @@ def mount(app: FastAPI) -> None:
         if version == _version():
             reply.headers["Cache-Control"] = _KEEP_FOR_GOOD
         return reply
+
+
+@cache
+def _files() -> tuple[dict[str, _File], _File]:
+    """Those under /static by name, and the page."""
+    files = {p.name.removesuffix(".gz"): _File(p.name, p.read_bytes) for p in _paths()}
+    return files, _File("index.html", _page)
 
 
 def _paths() -> list[Path]:

@@ -1,5 +1,6 @@
 import os
 import re
+import shutil
 import socket
 import subprocess
 import time
@@ -10,14 +11,15 @@ import httpx
 import psycopg
 import pytest
 
+from service.store.database import open_database
 from tests.commands import Command
 
 POSTGRES = os.environ.get("VLFE_TEST_POSTGRES", "postgresql://postgres@127.0.0.1:5432/postgres")
 
 
-@pytest.fixture
-def postgres_url():
-    """A throw-away database on a real PostgreSQL server."""
+@contextmanager
+def postgres_database(template):
+    """The URL of a throw-away copy of a database on a real PostgreSQL server."""
     try:
         admin = psycopg.connect(POSTGRES, autocommit=True, connect_timeout=5)
     except psycopg.OperationalError as error:
@@ -25,15 +27,42 @@ def postgres_url():
         give_up(f"no PostgreSQL (VLFE_TEST_POSTGRES names one): {error}")
     name = f"vlfe_test_{uuid.uuid4().hex}"
     with admin:
-        admin.execute(f"CREATE DATABASE {name}")
+        admin.execute(f"CREATE DATABASE {name} TEMPLATE {template}")
         admin.execute(f"ALTER DATABASE {name} SET timezone = 'Asia/Tokyo'")
         admin.execute(f"ALTER DATABASE {name} SET synchronous_commit = off")
         yield f"{POSTGRES.rpartition('/')[0]}/{name}"
         admin.execute(f"DROP DATABASE {name} WITH (FORCE)")
 
 
+@pytest.fixture(scope="session")
+def migrated_postgres():
+    with postgres_database("template1") as url:
+        with open_database(url):
+            pass
+        yield url.rpartition("/")[2]
+
+
+@pytest.fixture(scope="session")
+def migrated_sqlite(tmp_path_factory):
+    path = tmp_path_factory.mktemp("migrated") / "vlfe.db"
+    with open_database(f"sqlite:///{path}"):
+        return path
+
+
 @pytest.fixture
-def sqlite_url(tmp_path):
+def postgres_url(request):
+    """It is empty. For a test that also takes `engine`, it is a copy of a migrated one."""
+    is_migrated = "engine" in request.fixturenames
+    template = request.getfixturevalue("migrated_postgres") if is_migrated else "template1"
+    with postgres_database(template) as url:
+        yield url
+
+
+@pytest.fixture
+def sqlite_url(request, tmp_path):
+    """Likewise."""
+    if "engine" in request.fixturenames:
+        shutil.copy(request.getfixturevalue("migrated_sqlite"), tmp_path / "vlfe.db")
     return f"sqlite:///{tmp_path / 'vlfe.db'}"
 
 
@@ -44,8 +73,6 @@ def database_url(request):
 
 @pytest.fixture
 def engine(database_url):
-    from service.store.database import open_database
-
     with open_database(database_url) as engine:
         yield engine
 

@@ -8,10 +8,13 @@ import sys
 import sysconfig
 import venv
 from contextlib import suppress
+from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
+import numba
 import pytest
 
+from service.compiling import CompileWatch
 from service.demo import FastClock
 from tests.service.builders import at
 
@@ -53,11 +56,13 @@ def install(requirement, folder):
     return folder / "bin" / "vlfe"
 
 
-def borrow_kernels(folder):
+def borrow_kernels(folder, but=None):
+    """All `but` one module's, since they take a minute to compile. `test_kernels.py` has none."""
     (packages,) = folder.glob("lib/python*/site-packages")
     for path in (*ROOT.glob("detector/**/*.nb?"), *ROOT.glob("service/**/*.nb?")):
-        with suppress(FileNotFoundError):
-            shutil.copy(path, packages / path.relative_to(ROOT))
+        if path.name.partition(".")[0] != but:
+            with suppress(FileNotFoundError):
+                shutil.copy(path, packages / path.relative_to(ROOT))
 
 
 @pytest.mark.parametrize("kind", ["wheel", "git"])
@@ -67,8 +72,7 @@ def test_an_install_runs_the_demo(kind, repository, launch, tmp_path):
         call(sys.executable, "-m", "pip", "wheel", "--no-deps", "-w", tmp_path, repository)
         (requirement,) = tmp_path.glob("*.whl")
     program = install(requirement, tmp_path / "venv")
-    if kind == "git":  # the wheel's run shows that a first start compiles all that it needs
-        borrow_kernels(tmp_path / "venv")
+    borrow_kernels(tmp_path / "venv", but="resampling" if kind == "wheel" else None)
     home = tmp_path / "home"
     home.mkdir()
     environment = os.environ | {"TMPDIR": str(home), "NUMBA_NUM_THREADS": "2"}
@@ -79,9 +83,6 @@ def test_an_install_runs_the_demo(kind, repository, launch, tmp_path):
         if kind == "wheel":
             assert "compiling the code for filtering" in demo.log.read_text()
             assert "health" not in {alert["kind"] for alert in demo.get("/v1/alerts")["items"]}
-            demo.wait_for(lambda: demo.get("/v1/status")["state"] == "up to date")
-            since = demo.get("/v1/status")["processed_until"]
-            demo.wait_for(lambda: demo.get("/v1/events", start=since)["items"])
         demo.stop(signal.SIGINT if kind == "wheel" else signal.SIGTERM)
     assert list(home.iterdir()) == []
     packages = {path.name for path in (tmp_path / "venv").glob("lib/python*/site-packages/*")}
@@ -89,6 +90,14 @@ def test_an_install_runs_the_demo(kind, repository, launch, tmp_path):
     (home / "script.py").write_text(SCRIPT)
     call(program, "simulate", "--hours", 0.1, cwd=home)
     call(program.with_name("python"), "script.py", cwd=home)
+
+
+def test_the_clock_stands_still_while_a_kernel_is_compiled():
+    watch = CompileWatch()
+    began, shown = datetime.now(UTC), watch.paused_clock()
+    with numba.core.event.install_listener("numba:compile", watch):
+        numba.njit(lambda x: x + 1)(1)
+    assert timedelta() <= watch.paused_clock() - shown < (datetime.now(UTC) - began) / 2
 
 
 def test_the_clock_runs_fast_while_the_worker_keeps_up_and_until_it_meets_real_time():

@@ -1,4 +1,4 @@
-"""`vlfe backfill` on a small simulated archive: 81 stations, three hours on each of four days."""
+"""`vlfe backfill` on a small simulated archive: 81 stations, one to three hours on four days."""
 
 import json
 import multiprocessing
@@ -29,7 +29,13 @@ from tests.service.builders import client
 
 STATIONS = lattice(9, 9)
 DAYS = [day * 86400 for day in range(4)]
-SOURCES = [source(day + t, 60, -40) for day in DAYS for t in (900, 3590, 9000)]
+HELD = [between(day, day + (4200 if day else 10800)) for day in DAYS]
+SOURCES = [
+    source(day + t, 60, -40)
+    for day, held in zip(DAYS, HELD, strict=True)
+    for t in (900, 3590, 9000)
+    if at(day + t) in held
+]
 PERIOD = ("2024-02-29", "2024-03-09")
 
 
@@ -37,13 +43,11 @@ PERIOD = ("2024-02-29", "2024-03-09")
 def archive(tmp_path_factory):
     folder, recording = tmp_path_factory.mktemp("archive"), Recording(STATIONS, Noise())
     (folder / "waves").mkdir()
-    for day in DAYS:
-        write_mseed(
-            folder / f"waves/{day}.mseed", recording.segments(between(day, day + 10800), SOURCES)
-        )
+    for day, held in zip(DAYS, HELD, strict=True):
+        write_mseed(folder / f"waves/{day}.mseed", recording.segments(held, SOURCES))
     rows = [f"{s.id.replace('.', ',')},{s.latitude},{s.longitude}" for s in STATIONS]
     (folder / "stations.csv").write_text("\n".join(["network,station,lat,lon", *rows]))
-    quakes = [f"{s.origin_time},{s.latitude},{s.longitude},4.2" for s in (SOURCES[0], SOURCES[7])]
+    quakes = [f"{s.origin_time},{s.latitude},{s.longitude},4.2" for s in (SOURCES[0], SOURCES[5])]
     (folder / "catalog.csv").write_text("\n".join(["time,lat,lon,mag", *quakes]))
     return folder
 
@@ -51,7 +55,7 @@ def archive(tmp_path_factory):
 @pytest.fixture(scope="module")
 def scanned(archive, vlfe):
     listed = ("--stations", "stations.csv", "--catalog", "catalog.csv", "--format", "json")
-    covers = "--covers", SOURCES[0].origin_time, SOURCES[7].origin_time
+    covers = "--covers", SOURCES[0].origin_time, SOURCES[5].origin_time
     events = json.loads(vlfe("scan", "waves", *listed, *covers, cwd=archive).stdout)
     assert len(events) == len(SOURCES)
     assert {event["classification"] for event in events} == {"earthquake", "vlfe", "candidate"}
@@ -94,7 +98,7 @@ def test_a_killed_backfill_resumes_and_gives_scans_events(
         wait_for_a_span(database_url, process)
         process.kill()
     resumed = vlfe("backfill", *PERIOD, *config)
-    assert float(resumed.stdout.split()[0]) < 10, resumed.stderr
+    assert float(resumed.stdout.split()[0]) < 4, resumed.stderr
     assert stored(database_url, scanned) == scanned
     assert vlfe("backfill", *PERIOD, *config).stdout.startswith("0.0 h scanned, 0 events")
 

@@ -58,6 +58,7 @@ def test_filter_open_review_and_see_a_new_event_arrive(page, launch):
         expect(page.locator(".map image")).to_have_count(2)
         page.get_by_role("button", name="Reset").click()
         newest = rows.first.get_by_role("link")
+        demo.wait_for(lambda: demo.get("/v1/status")["state"] == "up to date")
         known = demo.get("/v1/events", limit=1)["items"][0]["id"]
         demo.wait_for(lambda: (newest.get_attribute("data-key") or "") > known)
         expect(page.locator("#toast")).to_contain_text("New:")
