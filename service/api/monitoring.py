@@ -53,6 +53,7 @@ def get_readiness(request: Request) -> Probe:
     try:
         with reading(request, LIVE) as (connection, run):
             span = latest_telling_span(connection, run.id)
+            cause = span and blindness(connection, span, service.config)
     except HTTPException:
         span = None
     if span is None:
@@ -63,7 +64,7 @@ def get_readiness(request: Request) -> Probe:
         age_s := (service.clock() - run.processed_until).total_seconds()
     ) > service.config.max_data_age_s:
         raise HTTPException(503, f"the data are {age_s:.0f} s old")
-    if cause := blindness(span, service.config):
+    if cause:
         raise HTTPException(503, f"the network is blind: {cause}")
     return Probe()
 

@@ -135,7 +135,7 @@ class Backfill:
             if commit(self.run, Job(span, short_at=short_at), detection):
                 events += len(detection.events)
             if not any(step.live_arrays for step in detection.steps) and span.duration_s > LEAD_S:
-                log.warning("%s: blind, with no live array; `vlfe check` says why", span)
+                log.warning("%s: blind, with too few usable stations; `vlfe check` says why", span)
             done(span.duration_s)
         if spans:
             warn_of_unmatched(batch.templates, matched)

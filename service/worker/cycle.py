@@ -242,7 +242,8 @@ class Cycle:
         arrays = max((step.live_arrays for step in detection.steps), default=0)
         needed = self._run.science.detector.location.min_arrays
         if detection.steps and arrays < needed:
-            log.warning("%s: blind, with %d live arrays of %d needed", span, arrays, needed)
+            units = self._inputs.detector.units
+            log.warning("%s: blind, with %d live %s of %d needed", span, arrays, units, needed)
         for event in detection.events:
             place = f"{event.latitude:.2f}, {event.longitude:.2f}"
             time = iso(event.origin_time.replace(microsecond=0))

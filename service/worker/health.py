@@ -16,8 +16,9 @@ from service.config.areas import cells_of
 from service.config.sections import Config
 from service.formats.records import Hundredths, Index, Record, Tenths
 from service.store.detectability import span_sums
+from service.store.runs import stored_content
 from service.store.spans import latest_telling_span, span_of
-from service.store.tables import catalogs
+from service.store.tables import catalogs, networks
 from service.store.verdicts import COVERAGE
 
 UNWRITABLE = "the database cannot be written"
@@ -65,7 +66,7 @@ def examine(
     regions = _regions(span, config) if span else []
     details: dict[Check, str | None] = {
         "data": _data(run, age_s, config.max_data_age_s),
-        "arrays": _arrays(span, config.detector.location.min_arrays),
+        "arrays": span and _arrays(connection, span, config),
         "detectability": span and "; ".join(_unwatched(regions, span, config)),
         "catalog": "; ".join(_catalogs(connection, run.id, config, now)),
         "worker": _worker(run, config, now),
@@ -87,12 +88,12 @@ def refused_write(run: Row[Any]) -> str | None:
     return run.error if refused else None
 
 
-def blindness(span: Row[Any], config: Config) -> str | None:
+def blindness(connection: Connection, span: Row[Any], config: Config) -> str | None:
     """Why no source at all could have been found in a span, if none could."""
     sums = span_sums(span)
     nowhere = sums is not None and not sums[1].any()
-    too_few = _arrays(span, config.detector.location.min_arrays)
-    return too_few or ("its live arrays could locate no source anywhere" if nowhere else None)
+    too_few = _arrays(connection, span, config)
+    return too_few or ("its live stations could locate no source anywhere" if nowhere else None)
 
 
 def _regions(span: Row[Any], config: Config) -> list[RegionHealth]:
@@ -131,10 +132,17 @@ def _data(run: Row[Any], age_s: float | None, limit_s: float) -> str | None:
     return None
 
 
-def _arrays(span: Row[Any] | None, needed: int) -> str | None:
-    if span and span.live_arrays < needed:
+def _arrays(connection: Connection, span: Row[Any], config: Config) -> str | None:
+    """Under the method `tensor`, each station is stored as an array of its own."""
+    if span.live_arrays >= (needed := config.detector.location.min_arrays):
+        return None
+    arrays = stored_content(connection, networks, span.network_id)["arrays"]
+    if any(len(array["stations"]) > 1 for array in arrays):
         return f"{span.live_arrays} arrays are live, but locating needs {needed}"
-    return None
+    return (
+        f"{span.live_arrays} stations are live, but locating needs {needed} "
+        "(one with only a vertical counts half)"
+    )
 
 
 def _catalogs(connection: Connection, run_id: int, config: Config, now: datetime) -> Iterator[str]:

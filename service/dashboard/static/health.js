@@ -64,16 +64,17 @@ function ageTile() {
 
 function networkTile() {
   const { live_arrays, arrays, live_stations, stations } = live.status;
-  const value = [
-    live_arrays == null ? "–" : number(live_arrays),
-    h("small", ` of ${counted(arrays, "array")}`),
-  ];
+  // Under the method tensor, each station stands for an array.
+  const alone = arrays === stations;
+  const [count, whole] = alone
+    ? [live_stations, counted(stations, "station")]
+    : [live_arrays, counted(arrays, "array")];
   const usable = `${number(live_stations ?? 0)} of ${counted(stations, "station")} live`;
   return tile(
     "Network",
     fails("arrays") || fails("detectability") ? "bad" : null,
-    value,
-    link(href({ view: "network" }), "stations", usable),
+    [count == null ? "–" : number(count), h("small", ` of ${whole}`)],
+    link(href({ view: "network" }), "stations", alone ? "Each station's state" : usable),
   );
 }
 

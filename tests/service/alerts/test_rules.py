@@ -4,11 +4,15 @@ from dataclasses import replace
 
 import pytest
 
+from detector.pipeline import Detector
+from detector.settings import DetectorSettings
 from service.alerts.rules import with_alerts
 from service.config.sections import Config
 from service.store import spans, tables
 from service.store.catalogs import save_catalog_error
+from service.store.runs import register_run
 from service.worker.health_alerts import update_health_alerts
+from tests.detector.worlds import lattice
 from tests.service.builders import (
     at,
     client,
@@ -183,6 +187,15 @@ def test_health_alerts_wait_fire_once_and_recover(engine):
     alarm, recovery = site.alerts()
     assert (alarm["kind"], alarm["check"], alarm["time"][11:]) == ("health", "data", "23:21:40Z")
     assert (recovery["kind"], recovery["refers_to"]) == ("recovery", [alarm["id"]])
+
+
+def test_a_network_without_arrays_is_blind_for_want_of_stations(engine):
+    site = Site(engine, health=[{"after_s": 0, "checks": ["arrays"]}])
+    small = Detector(lattice(3, 2, 90), DetectorSettings())
+    run = register_run(engine, site.run.clock, site.run.science, small.stations, small.arrays)
+    spans.commit(run, spans.Job(span(0, 900)), None)
+    site.watch()
+    assert "0 stations are live, but locating needs 5" in site.alerts()[0]["message"]
 
 
 def test_each_check_can_fail(engine):

@@ -10,14 +10,28 @@ from matplotlib.figure import Figure
 from playwright.sync_api import expect
 
 from detector.common.stations import Array, Station
+from detector.pipeline import Detector
 from detector.results import Availability, Reading
+from detector.settings import DetectorSettings
 from service.config.sections import Config, Science
 from service.figures.output import to_png
 from service.formats.records import event_id
 from service.store.database import open_database
 from service.store.runs import register_run
 from service.store.studies import add_study
-from tests.service.builders import at, event, open_run, quake, span, store, store_catalog, turned
+from service.store.verdicts import adopt_settings
+from tests.detector.worlds import lattice
+from tests.service.builders import (
+    at,
+    event,
+    later,
+    open_run,
+    quake,
+    span,
+    store,
+    store_catalog,
+    turned,
+)
 from tests.service.dashboard.stage import pixel, serving, traces
 from tests.service.test_false_alarms import EVENTS as RATED
 from tests.service.test_false_alarms import WORDS
@@ -148,6 +162,15 @@ def test_health_follows_the_service_and_its_clock(page, world):
         expect(verdict).to_contain_text("Stale data")
         expect(page.locator(".events tbody tr")).to_have_count(2)
         expect(page.locator(".banner")).to_have_count(0)
+
+
+def test_a_network_without_arrays_is_counted_in_stations(page, world):
+    small = Detector(lattice(3, 2, 90), DetectorSettings())
+    adopt_settings(register_run(world.engine, later, Science(), small.stations, small.arrays))
+    with world.serve() as address:
+        page.goto(address)
+        expect(page.locator(".tile", has_text="Network")).to_contain_text("of 6 stationsEach")
+        page.close()
 
 
 def test_an_event_shows_its_evidence_and_studies(page, world, address):
