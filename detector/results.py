@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from datetime import date, datetime
 from typing import Literal, Protocol
@@ -151,6 +152,12 @@ class MomentTensor:
     mrt: float
     mrp: float
     mtp: float
+
+    @classmethod
+    def from_ned(cls, tensor: Sequence[Sequence[float]]) -> MomentTensor:
+        """From a matrix on the axes north, east and down."""
+        (nn, ne, nd), (_, ee, ed), (_, _, dd) = tensor
+        return cls(dd, nn, ee, nd, -ed, -ne)
 
 
 @dataclass(frozen=True)

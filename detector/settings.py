@@ -66,6 +66,11 @@ class ConditioningSettings(Section):
             raise ValueError("high_hz must be at least 1.2 times low_hz")
         return self
 
+    @property
+    def sample_s(self) -> int:
+        """An interval that is enough for the band: five samples to the shortest period."""
+        return max(1, int(0.2 / self.high_hz + 1e-9))
+
 
 class SemblanceSettings(Section):
     """The slowness search at each array."""

@@ -16,7 +16,6 @@ from detector.detectability.survey import Survey
 from detector.events import counts
 from detector.events.beaming import thinned
 from detector.events.scene import Scene
-from detector.events.steering import stride_s
 from detector.migration import search
 from detector.migration.scan_grid import ScanGrid
 from detector.neighbours.comparison import Neighbourhoods
@@ -81,6 +80,6 @@ class ArrayStages:
         waves = self._search.run(records.data, windows)
         times_s = [records.start_s + windows.centre_s(j) for j in range(windows.count)]
         steps = self._locator.steps(waves, times_s)
-        samples = thinned(records.data, stride_s(settings))
+        samples = thinned(records.data, settings.conditioning.sample_s)
         stages = self.network, settings, self._search, self._locator
         return Scene(*stages, records, samples, windows, waves, steps)

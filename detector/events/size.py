@@ -99,7 +99,8 @@ def high_low_ratio(
 
     It is the median over the nearest stations, each in a window on its S and surface waves, so
     gains cancel. The noise before the origin is taken off the high band; a source that adds
-    nothing to it gets a tenth of that noise, which makes the ratio an upper bound.
+    nothing to it gets a tenth of that noise, which makes the ratio an upper bound. If too few
+    horizontals reach that band, any verticals that the records carry stand in.
     """
     distances = arc_km(source, points)
     half_s, ratios = settings.semblance.window_s // 2, []
@@ -116,4 +117,8 @@ def high_low_ratio(
             ratios.append(max(high[during].mean() - noise, noise / 10) * waves.shape[1] / low)
         if len(ratios) == _NEAREST_STATIONS:
             break
-    return float(np.log10(np.median(ratios))) if len(ratios) >= 3 else None
+    if len(ratios) >= 3:
+        return float(np.log10(np.median(ratios)))
+    if records.vertical is None:
+        return None
+    return high_low_ratio(records.vertical, source, origin_s, stations, points, settings)

@@ -53,11 +53,6 @@ def nearness(distance_km: Floats) -> Floats:
     return 1 / np.maximum(distance_km, _NEAR_KM)
 
 
-def stride_s(settings: DetectorSettings) -> int:
-    """Coherence is taken from samples this far apart: five to the shortest period."""
-    return max(1, int(0.2 / settings.conditioning.high_hz))
-
-
 class Steering:
     """The nearest live arrays of a trial source, each with its window on the wave train.
 

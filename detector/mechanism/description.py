@@ -48,7 +48,6 @@ def describe(best: Fit, by_depth: Sequence[Fit], rivals: Sequence[Fit], force: F
     observed, centroid = best.observed, best.centroid
     factors = UNIT * best.factors[: len(DEVIATORIC)]
     tensor, moment_nm = tensor_of(factors), float(np.linalg.norm(factors))
-    (nn, ne, nd), (_, ee, ed), (_, _, dd) = tensor
     used, errors = observed.used_stations, uncertainty(best, by_depth)
     unresolved = tuple(_unresolved(best, errors, rivals))
     latitude, longitude = map(float, to_degrees(centroid.point))
@@ -62,7 +61,7 @@ def describe(best: Fit, by_depth: Sequence[Fit], rivals: Sequence[Fit], force: F
         mw=round(float(moment_magnitude(moment_nm)), 2),
         moment_nm=_rounded(moment_nm),
         duration_s=round(centroid.duration_s, 1),
-        moment_tensor_nm=MomentTensor(*map(_rounded, (dd, nn, ee, nd, -ed, -ne))),
+        moment_tensor_nm=MomentTensor.from_ned([list(map(_rounded, row)) for row in tensor]),
         planes=(first, second),
         faulting=faulting(tensor),
         double_couple_share=round(double_couple_share(tensor), 2),

@@ -22,7 +22,7 @@ from detector.conditioning.records import condition_both, reach_s
 from detector.events.waveforms import ranked_around
 from detector.results import Dropped, DropReason
 from detector.settings import DetectorSettings
-from detector.synthetics.tables import REDUCING_KM_S, step_s
+from detector.synthetics.tables import REDUCING_KM_S
 
 Booleans = NDArray[np.bool_]
 
@@ -186,7 +186,7 @@ def _cut(
 ) -> Observations:
     """Each station's window and its noise before the origin. The weights are 1 or 0."""
     band, points = settings.conditioning, points_of(stations)
-    step, margin_s = step_s(band), _MARGIN_PERIODS / band.low_hz
+    step, margin_s = band.sample_s, _MARGIN_PERIODS / band.low_hz
     origin_s = (origin.origin_time - needs(origin.origin_time, settings).start).total_seconds()
     distances_km = rounded_arc_km(to_vector(origin.latitude, origin.longitude), points)
     centres = np.rint(origin_s + distances_km / REDUCING_KM_S).astype(np.intp)

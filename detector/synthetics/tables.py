@@ -94,16 +94,11 @@ def table_for(earth: Earth, band: ConditioningSettings) -> Table:
         return _table(earth, band.low_hz, band.high_hz)
 
 
-def step_s(band: ConditioningSettings) -> int:
-    """Five samples to the shortest period."""
-    return max(1, int(0.2 / band.high_hz + 1e-9))
-
-
 @lru_cache(maxsize=8)
 def table_at(earth: Earth, band: ConditioningSettings, depth_km: float) -> Table:
     """A table of one depth, whichever that is. It is kept only in memory."""
     duration_s, hz, kept = _frequencies(band)
-    return Table(hz[kept], _compute(earth, band, np.array([depth_km])), duration_s, step_s(band))
+    return Table(hz[kept], _compute(earth, band, np.array([depth_km])), duration_s, band.sample_s)
 
 
 @lru_cache(maxsize=4)
@@ -117,19 +112,19 @@ def _table(earth: Earth, low_hz: float, high_hz: float) -> Table:
         log.info("computing Green's functions for this earth and band, which is done only once")
         spectra = _compute(earth, band, DEPTHS_KM)
         _save(name, spectra)
-    return Table(hz[kept], spectra, duration_s, step_s(band))
+    return Table(hz[kept], spectra, duration_s, band.sample_s)
 
 
 def _frequencies(band: ConditioningSettings) -> tuple[int, Floats, NDArray[np.bool_]]:
     """A table's duration, all its frequencies, and which of them the band lets through."""
-    step = step_s(band)
+    step = band.sample_s
     duration_s = 16 * step * ceil(2 * (_LEAD_S + ringing_s(band)) / (16 * step))
     hz = np.arange(duration_s // (2 * step) + 1) / duration_s
     return duration_s, hz, np.r_[False, pass_band(hz[1:], band) > _LEAST_GAIN]
 
 
 def _compute(earth: Earth, band: ConditioningSettings, depths_km: Floats) -> Spectra:
-    step, (duration_s, hz, kept) = step_s(band), _frequencies(band)
+    step, (duration_s, hz, kept) = band.sample_s, _frequencies(band)
     count, decay_per_s = duration_s // step, _DAMPING / duration_s
     radians_s = np.asarray(2 * np.pi * hz - 1j * decay_per_s, complex)
     distances_km = np.arange(0, FARTHEST_KM + 1, SPACING_KM)

@@ -39,10 +39,7 @@ def describe(match: Match, records: Records, network: Network, rate_per_year: fl
     template, settings, stations = fit.pattern.template, fit.pattern.settings, fit.frames.stations
     points, (latitude, longitude) = network.points[stations], to_degrees(fit.point)
     arrays = _arrays(fit, network)
-    ratios = (
-        high_low_ratio(each, fit.point, fit.origin_s - each.start_s, stations, points, settings)
-        for each in filter(None, (records, records.vertical))
-    )
+    origin_s = fit.origin_s - records.start_s
     magnitude = fit.pattern.raw_magnitude
     return Event(
         origin_time=from_seconds(round(fit.origin_s)),
@@ -58,7 +55,7 @@ def describe(match: Match, records: Records, network: Network, rate_per_year: fl
         ),
         ellipse=_ellipse(match),
         raw_magnitude=None if magnitude is None else magnitude + 2 / 3 * log10(fit.amplitude),
-        high_low_ratio=next((ratio for ratio in ratios if ratio is not None), None),
+        high_low_ratio=high_low_ratio(records, fit.point, origin_s, stations, points, settings),
         readings=tuple(_reading(fit, network, *each) for each in arrays),
         beams=tuple(_beam(fit, records, network, *each) for each in arrays),
         false_alarms_per_year=rate_per_year,

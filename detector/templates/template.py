@@ -16,7 +16,6 @@ from detector.common.times import Span
 from detector.conditioning.filtering import Singles, pass_band
 from detector.results import Components, Ellipse
 from detector.settings import ConditioningSettings
-from detector.synthetics.tables import step_s
 
 ALWAYS = Span.between(None, None)
 LARGEST_LAG_S = 100.0
@@ -81,7 +80,7 @@ class Sampling:
 
     @cached_property
     def sample_s(self) -> int:
-        return max(1, step_s(self.band) // 2)
+        return max(1, self.band.sample_s // 2)
 
     @cached_property
     def taps(self) -> int:

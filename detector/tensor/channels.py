@@ -19,7 +19,7 @@ from detector.conditioning.masking import GOOD
 from detector.conditioning.records import Records
 from detector.results import ASSUMED_NOISE_M_S2
 from detector.settings import ConditioningSettings
-from detector.synthetics.tables import Spectra, step_s
+from detector.synthetics.tables import Spectra
 
 Booleans = NDArray[np.bool_]
 
@@ -46,7 +46,7 @@ class Timing:
     @property
     def step_s(self) -> int:
         """Between the samples that are used."""
-        return step_s(self.band)
+        return self.band.sample_s
 
     @property
     def origin_step_s(self) -> int:

@@ -35,10 +35,7 @@ def describe(
     used = np.flatnonzero((focus.live_shares > 0).any(axis=1))
     paths, (latitude, longitude) = Paths.between(trial.point, focus.points), to_degrees(trial.point)
     origin_s = trial.origin_s - records.start_s
-    ratios = (
-        high_low_ratio(each, trial.point, origin_s, focus.rows[used], focus.points[used], settings)
-        for each in filter(None, (records, records.vertical))
-    )
+    rows, points = focus.rows[used], focus.points[used]
     return Event(
         origin_time=from_seconds(round(trial.origin_s)),
         latitude=float(latitude),
@@ -51,7 +48,7 @@ def describe(
         azimuthal_gap_deg=azimuthal_gap_deg(np.degrees(paths.azimuths_rad[used])),
         ellipse=_ellipse(focus, paths, settings),
         raw_magnitude=_magnitude(focus, paths, settings),
-        high_low_ratio=next((ratio for ratio in ratios if ratio is not None), None),
+        high_low_ratio=high_low_ratio(records, trial.point, origin_s, rows, points, settings),
         readings=tuple(_reading(focus, paths, int(k), settings) for k in used),
         beams=tuple(_beam(focus, paths, int(k), records) for k in used),
         false_alarms_per_year=false_alarms_per_year,

@@ -17,9 +17,9 @@ from detector.common import geo
 from detector.common.geo import Floats
 from detector.common.times import iso
 from detector.results import MomentTensor
+from detector.synthetics.sources import double_couple
 from service.figures import coastlines
 from service.figures.beach_ball import ball_image
-from vlfe_studies.backprojection.greens import moment_tensor
 from vlfe_studies.backprojection.grid import Grid
 from vlfe_studies.backprojection.imaging import Scene
 from vlfe_studies.backprojection.pipeline import Finding
@@ -216,8 +216,8 @@ def _draw_mechanism(
 ) -> None:
     """Beside its radiator, as the lower hemisphere with north up."""
     assert radiator.angles
-    (nn, ne, nd), (_, ee, ed), (_, _, dd) = moment_tensor(*radiator.angles).tolist()
-    ball = OffsetImage(ball_image(MomentTensor(dd, nn, ee, nd, -ed, -ne), "#d55e00", 60), zoom=0.28)
+    tensor = MomentTensor.from_ned(double_couple(*radiator.angles).tolist())
+    ball = OffsetImage(ball_image(tensor, "#d55e00", 60), zoom=0.28)
     place = (view.x[radiator.node], view.y[radiator.node])
     pointer = {"arrowstyle": "-", "lw": 0.6, "color": "#d55e00", "shrinkB": 0}
     beside = AnnotationBbox(

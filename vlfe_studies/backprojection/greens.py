@@ -98,15 +98,6 @@ class _Waves:
         self.states = np.stack([x, z, rigidity * xz, lame * (xx + zz) + 2 * rigidity * zz], axis=1)
 
 
-def moment_tensor(strike_deg: float, dip_deg: float, rake_deg: float) -> Floats:
-    """The moment tensor of a double couple of unit moment, on the axes north, east and down."""
-    strike, dip, rake = np.radians([strike_deg, dip_deg, rake_deg])
-    along = np.array([np.cos(strike), np.sin(strike), 0])
-    down = np.array([-np.sin(strike) * np.cos(dip), np.cos(strike) * np.cos(dip), np.sin(dip)])
-    slip, normal = np.cos(rake) * along - np.sin(rake) * down, np.cross(down, along)
-    return np.asarray(np.outer(slip, normal) + np.outer(normal, slip))
-
-
 def tensor_parts(tensor: Floats, azimuth_deg: Floats) -> Floats:
     """The parts xx, xz and zz (last axis) that radiate toward each azimuth."""
     azimuth = np.radians(azimuth_deg)

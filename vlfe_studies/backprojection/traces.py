@@ -23,7 +23,8 @@ from scipy import fft
 from detector.common import geo
 from detector.common.geo import Floats
 from detector.conditioning.filtering import Singles
-from vlfe_studies.backprojection.greens import moment_tensor, tensor_parts
+from detector.synthetics.sources import double_couple
+from vlfe_studies.backprojection.greens import tensor_parts
 from vlfe_studies.backprojection.grid import Grid, Sheet
 from vlfe_studies.backprojection.records import Record, positions
 from vlfe_studies.backprojection.synthetics import Synthetics
@@ -69,7 +70,7 @@ class Modelled:
         self.traces, self.synthetics = traces, synthetics
         parts = synthetics.parts(depth_km)
         sizes = [
-            _size(parts, tensor_parts(moment_tensor(*angles_of(s)), azimuths_deg(s, records)))
+            _size(parts, tensor_parts(double_couple(*angles_of(s)), azimuths_deg(s, records)))
             for s in grid.sheets
         ]
         self.usual_size = np.sqrt(np.mean(np.square(sizes), axis=0))
@@ -117,7 +118,7 @@ class Level:
         return np.asarray(np.einsum("jp,jpt->jt", weights, self._correlated))
 
     def _mix(self, angles: Angles) -> Floats:
-        return tensor_parts(moment_tensor(*angles), self.azimuth_deg)
+        return tensor_parts(double_couple(*angles), self.azimuth_deg)
 
     @cached_property
     def _parts(self) -> Floats:

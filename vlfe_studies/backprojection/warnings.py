@@ -7,8 +7,9 @@ from dataclasses import replace
 import numpy as np
 
 from detector.common import geo
+from detector.synthetics.sources import double_couple
 from vlfe_studies.backprojection.chance import CREDIBLE
-from vlfe_studies.backprojection.greens import moment_tensor, tensor_parts
+from vlfe_studies.backprojection.greens import tensor_parts
 from vlfe_studies.backprojection.imaging import Image, Scene
 from vlfe_studies.backprojection.records import Notes, some
 from vlfe_studies.backprojection.rupture import Rupture
@@ -100,5 +101,5 @@ def _first_motions(scene: Scene) -> geo.Floats:
     grid, depth_km = scene.grid, scene.hypocenter.depth_km
     sheet = min(grid.sheets, key=lambda sheet: geo.arc_km(grid.epicenter, sheet.points).min())
     synthetics = Synthetics(scene.records, scene.rays, scene.study, (0.1, 0.25), 1, depth_km)
-    mix = tensor_parts(moment_tensor(*angles_of(sheet)), azimuths_deg(sheet, scene.records))
+    mix = tensor_parts(double_couple(*angles_of(sheet)), azimuths_deg(sheet, scene.records))
     return np.asarray((synthetics.direct(depth_km) * mix).sum(axis=1))

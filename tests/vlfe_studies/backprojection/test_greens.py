@@ -2,11 +2,11 @@ import numpy as np
 import pytest
 from obspy.taup import TauPyModel
 
+from detector.synthetics import sources
 from tests.vlfe_studies.backprojection.teleseisms import DENSITY, VP, VS, double_couple, half_space
 from vlfe_studies.backprojection.greens import (
     SourceRegion,
     attenuation,
-    moment_tensor,
     tensor_parts,
 )
 from vlfe_studies.backprojection.rays import Rays
@@ -62,7 +62,7 @@ def test_an_interface_below_the_source_transmits_and_echoes():
 
 @pytest.mark.parametrize("angles", [(0, 45, 90), (37, 80, -12), (251, 14, 133)])
 def test_the_moment_tensor_is_that_of_aki_and_richards(angles):
-    np.testing.assert_allclose(moment_tensor(*angles), double_couple(*angles), atol=1e-12)
+    np.testing.assert_allclose(sources.double_couple(*angles), double_couple(*angles), atol=1e-12)
 
 
 def test_attenuation_is_causal_and_of_the_stated_size():
