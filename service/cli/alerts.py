@@ -17,7 +17,7 @@ app.add_typer(_commands, name="alerts")
 @_commands.command()
 def test(
     names: Annotated[
-        list[str] | None, typer.Argument(metavar="[CHANNEL]...", help="By default, all.")
+        list[str] | None, typer.Argument(metavar="CHANNEL", help="By default, all.")
     ] = None,
     path: ServiceConfig = None,
 ) -> None:

@@ -44,7 +44,7 @@ class _PairedBands(TyperCommand):
 def backproject(
     paths: Annotated[
         list[Path] | None,
-        typer.Argument(metavar="PATH...", help="Vertical records at 30 to 95 degrees."),
+        typer.Argument(metavar="PATH", help="Vertical records at 30 to 95 degrees."),
     ] = None,
     hypocenter: Annotated[
         tuple[float, float, float] | None,

@@ -17,7 +17,7 @@ app = typer.Typer()
 def mechanism(
     paths: Annotated[
         list[Path] | None,
-        typer.Argument(metavar="[PATH]...", help="Waveform files, instead of the config's."),
+        typer.Argument(metavar="PATH", help="Waveform files, instead of the config's."),
     ] = None,
     event: Annotated[str | None, typer.Option(metavar="ID", help="Fit this stored event.")] = None,
     origin: Annotated[

@@ -59,7 +59,7 @@ def span_between(start: datetime | None, end: datetime | None, flags: str) -> Sp
 
 WaveformPaths = Annotated[
     list[Path],
-    typer.Argument(metavar="PATH...", help="Waveform files, zip files, folders or SDS archives."),
+    typer.Argument(metavar="PATH", help="Waveform files, zip files, folders or SDS archives."),
 ]
 StationFiles = Annotated[
     list[Path] | None,

@@ -18,7 +18,7 @@ def plot(
     events: Annotated[
         Path | None,
         typer.Argument(
-            metavar="[EVENTS]", help="A file that `vlfe scan` wrote, instead of the database."
+            metavar="EVENTS", help="A file that `vlfe scan` wrote, instead of the database."
         ),
     ] = None,
     output: Annotated[

@@ -72,7 +72,7 @@ Plot = Annotated[Path, typer.Option(metavar="FILE", help="The figure: PNG, PDF o
 def ratio(
     paths: Annotated[
         list[Path],
-        typer.Argument(metavar="LARGE SMALL...", help="A folder or file for each event."),
+        typer.Argument(metavar="LARGE SMALL", help="A folder or file for each event."),
     ],
     moment: Annotated[
         list[str] | None,

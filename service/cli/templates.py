@@ -31,7 +31,7 @@ _File = Annotated[Path, typer.Argument(metavar="FILE", help="A file of templates
 def make(
     paths: Annotated[
         list[Path] | None,
-        typer.Argument(metavar="[PATH]...", help="Waveform files, instead of the config's."),
+        typer.Argument(metavar="PATH", help="Waveform files, instead of the config's."),
     ] = None,
     event: Annotated[str | None, typer.Option(metavar="ID", help="Of this stored event.")] = None,
     origin: options.Origin = None,
@@ -88,7 +88,7 @@ def make(
 @_commands.command("list")
 def list_templates(
     file: Annotated[
-        Path | None, typer.Argument(metavar="[FILE]", help="A file, instead of the store.")
+        Path | None, typer.Argument(metavar="FILE", help="A file, instead of the store.")
     ] = None,
     run: _Run = "live",
     config: options.ServiceConfig = None,
@@ -133,7 +133,7 @@ def list_templates(
 def export(
     file: _File,
     names: Annotated[
-        list[str] | None, typer.Argument(metavar="[FAMILY]...", help="By default, all active ones.")
+        list[str] | None, typer.Argument(metavar="FAMILY", help="By default, all active ones.")
     ] = None,
     run: _Run = "live",
     config: options.ServiceConfig = None,
@@ -171,7 +171,7 @@ def import_templates(file: _File, config: options.ServiceConfig = None) -> None:
 
 @_commands.command()
 def retire(
-    names: Annotated[list[str], typer.Argument(metavar="FAMILY...")],
+    names: Annotated[list[str], typer.Argument(metavar="FAMILY")],
     config: options.ServiceConfig = None,
 ) -> None:
     """Stop matching these families. The events that they found stay."""
