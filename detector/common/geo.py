@@ -15,11 +15,9 @@ def to_vector(latitude: ArrayLike, longitude: ArrayLike) -> Floats:
     """Unit vectors from the Earth's centre, along a new last axis."""
     lat, lon = np.radians(latitude), np.radians(longitude)
     cos, vector = np.cos(lat), np.empty((*np.broadcast_shapes(lat.shape, lon.shape), 3))
-    vector[..., 0], vector[..., 1], vector[..., 2] = (
-        cos * np.cos(lon),
-        cos * np.sin(lon),
-        np.sin(lat),
-    )
+    vector[..., 0] = cos * np.cos(lon)
+    vector[..., 1] = cos * np.sin(lon)
+    vector[..., 2] = np.sin(lat)
     return vector
 
 

@@ -98,10 +98,9 @@ def _explained(
 ) -> Floats:
     """The share of energy that a point source at each trial explains, at its best wave speeds."""
     offsets_km = offset_km(trials, points)
+    # With fewer stations than terms there are fewer patterns, and the other terms stay zero.
     basis = np.zeros((len(trials), _TERMS, len(points)), np.float32)
-    basis[:, : len(points)] = _patterns(offsets_km, weights).swapaxes(
-        1, 2
-    )  # a term a station at most
+    basis[:, : len(points)] = _patterns(offsets_km, weights).swapaxes(1, 2)
 
     waves, middle_hz = settings.waves, hz.mean()
     wavenumbers = (
@@ -138,7 +137,7 @@ def _add_power(
     `cos` and `sin` are [trial, speed, 2, station]: of the phase at the first frequency, which is
     overwritten, and of its step to the next. The spectra's `parts` are [frequency, component, real
     or imaginary, station]. `turns` are [trial, new component, old component, station], and `basis`
-    is [trial, term, station].
+    is [trial, term, station]. The five terms are written out, so that their sums stay in registers.
     """
     stations, last = cos.shape[3], parts.shape[1] - 1
     for t in range(len(power)):
