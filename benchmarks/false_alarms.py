@@ -21,7 +21,7 @@ from benchmarks.validation.noise import (
     read_layout,
 )
 from detector.common.kernels import set_thread_count, thread_count
-from detector.migration.false_alarms import YEAR_S
+from detector.methods.migration.false_alarms import YEAR_S
 from detector.pipeline import Detector
 from detector.settings import DetectorSettings
 

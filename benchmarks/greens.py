@@ -18,8 +18,8 @@ import obspy
 from detector.common.earth import DEFAULT_EARTH
 from detector.common.geo import Floats
 from detector.conditioning.filtering import pass_band
+from detector.greens.layered import DOWN, RADIAL, TRANSVERSE, displacement_spectra, source_terms
 from detector.settings import ConditioningSettings
-from detector.synthetics.greens import DOWN, RADIAL, TRANSVERSE, displacement_spectra, source_terms
 
 SAMPLES, STEP_S, DAMPING = 128, 4.0, 4.0
 DEPTHS_KM = np.array([3.0, 9, 26, 44, 90])

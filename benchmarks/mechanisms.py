@@ -14,6 +14,7 @@ import numpy as np
 
 from detector.common.geo import distance_km, moved, normalised, to_degrees, to_vector
 from detector.common.stations import Station
+from detector.greens.sources import double_couple, kagan_angle_deg, tensor_of
 from detector.mechanism.fitting import fit_mechanism
 from detector.mechanism.observations import Origin, needs
 from detector.settings import DetectorSettings
@@ -21,7 +22,6 @@ from detector.simulation.crusts import OTHER_CRUSTS
 from detector.simulation.network import japan_like_network
 from detector.simulation.recording import Noise, Recording
 from detector.simulation.waves import Medium, Source
-from detector.synthetics.sources import double_couple, kagan_angle_deg, tensor_of
 
 TIME = datetime(2024, 1, 1, 12, tzinfo=UTC)
 DEPTHS_KM = (6.0, 14.0, 35.0, 88.0)

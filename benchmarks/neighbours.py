@@ -13,11 +13,11 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.validation.records import load
+from detector.arrays.neighbours.disagreement import Disagreement, find_disagreements
 from detector.common.geo import arc_km
 from detector.common.times import Span
 from detector.conditioning.masking import GOOD
 from detector.conditioning.records import Records
-from detector.neighbours.disagreement import Disagreement, find_disagreements
 from detector.pipeline import Detector
 from detector.settings import DetectorSettings
 from service.formats.stations import read_stations

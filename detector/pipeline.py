@@ -17,14 +17,14 @@ from detector.common.times import Span, from_seconds
 from detector.conditioning.equalising import BLOCK_S
 from detector.conditioning.gathering import Overlap
 from detector.conditioning.records import Records, reach_s
-from detector.events.waveforms import with_waveforms
+from detector.describing.waveforms import with_waveforms
+from detector.methods.tensor.method import TensorStages
+from detector.methods.with_arrays import ArrayStages
 from detector.results import LOWEST_RATE_PER_YEAR, Detection, Event
 from detector.settings import DetectorSettings
 from detector.templates.merging import merged
 from detector.templates.search import TEMPLATES_SHARE, Matcher
 from detector.templates.template import Template
-from detector.with_arrays import ArrayStages
-from detector.without_arrays import TensorStages
 
 # An origin may lie this long before the first sample that shows it.
 LEAD_S = 300

@@ -294,7 +294,7 @@ class Comparison:
     names a way in which reversed or swapped horizontals fit the wave. `direction` is all the time
     in which turns and mirrors were judged, and `unmatched` that in which the station did not show
     its neighbours' wave at all; their value is always 0. The scales are in
-    `detector.neighbours.disagreement`.
+    `detector.arrays.neighbours.disagreement`.
     """
 
     station: str

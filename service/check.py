@@ -12,12 +12,12 @@ from typing import Literal
 
 from sqlalchemy import select
 
+from detector.arrays.neighbours.disagreement import Disagreement, find_disagreements
 from detector.common.cells import centre_of
 from detector.common.errors import InputError
 from detector.common.stations import Array
 from detector.common.times import Span, floor_time
 from detector.detectability.maps import summarise, sums_of
-from detector.neighbours.disagreement import Disagreement, find_disagreements
 from detector.pipeline import Detector
 from detector.results import Comparison, Detection, Method
 from detector.screening.completeness import Scope

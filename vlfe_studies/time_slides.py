@@ -16,7 +16,7 @@ from detector.arrays.semblance import Indexes
 from detector.common.times import Span
 from detector.conditioning.masking import GOOD
 from detector.conditioning.records import Records
-from detector.migration.false_alarms import YEAR_S
+from detector.methods.migration.false_alarms import YEAR_S
 from detector.pipeline import Detector
 from detector.settings import DetectorSettings
 

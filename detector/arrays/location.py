@@ -8,11 +8,11 @@ from __future__ import annotations
 
 import numpy as np
 
-from detector.arrays.network import Network
 from detector.arrays.semblance import Booleans, Indexes
 from detector.arrays.slowness import PlaneWaves
 from detector.common.geo import EARTH_RADIUS_KM, KM_PER_DEGREE, Floats, axes, normalised, to_degrees
 from detector.common.kernels import kernel
+from detector.common.network import Network
 from detector.common.times import from_seconds
 from detector.results import Step
 from detector.settings import DetectorSettings

@@ -7,7 +7,6 @@ from math import ceil
 
 import numpy as np
 
-from detector.arrays.network import Network
 from detector.arrays.semblance import Booleans, Indexes, Windows
 from detector.common.geo import Floats
 from detector.common.kernels import (
@@ -17,6 +16,7 @@ from detector.common.kernels import (
     summing_kernel,
     summing_subroutine,
 )
+from detector.common.network import Network
 from detector.conditioning.filtering import Singles
 from detector.settings import DetectorSettings, SemblanceSettings
 

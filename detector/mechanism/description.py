@@ -8,6 +8,16 @@ from datetime import timedelta
 import numpy as np
 
 from detector.common.geo import azimuthal_gap_deg, to_degrees
+from detector.greens.sources import (
+    DEVIATORIC,
+    double_couple_share,
+    fault_planes,
+    faulting,
+    isotropic_share,
+    moment_magnitude,
+    tensor_of,
+)
+from detector.greens.tables import DEPTHS_KM
 from detector.mechanism.observations import COMPONENTS
 from detector.mechanism.refining import LONGEST_S, UNIT, Fit
 from detector.mechanism.uncertainty import uncertainty
@@ -20,16 +30,6 @@ from detector.results import (
     Uncertainty,
     Unresolved,
 )
-from detector.synthetics.sources import (
-    DEVIATORIC,
-    double_couple_share,
-    fault_planes,
-    faulting,
-    isotropic_share,
-    moment_magnitude,
-    tensor_of,
-)
-from detector.synthetics.tables import DEPTHS_KM
 
 # For each grade: the least variance reduction, the fewest stations and the widest Kagan angle.
 _GRADES: dict[Quality, tuple[float, int, float]] = {

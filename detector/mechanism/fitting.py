@@ -10,15 +10,15 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from detector.common.stations import Segment, Station
-from detector.events.waveforms import waveform
+from detector.describing.waveforms import waveform
+from detector.greens.sources import DEVIATORIC, FULL_TENSOR, SINGLE_FORCE, Basis
+from detector.greens.tables import DEPTHS_KM, Table, table_for
 from detector.mechanism.description import describe
 from detector.mechanism.grid_search import starting_points
 from detector.mechanism.observations import FARTHEST_KM, Booleans, Observations, Origin, observe
 from detector.mechanism.refining import Fit
 from detector.results import Mechanism, Waveform
 from detector.settings import DetectorSettings
-from detector.synthetics.sources import DEVIATORIC, FULL_TENSOR, SINGLE_FORCE, Basis
-from detector.synthetics.tables import DEPTHS_KM, Table, table_for
 
 _FEWEST_STATIONS, _FEWEST_CHANNELS = 3, 6
 _STARTING_DEPTHS = tuple(np.searchsorted(DEPTHS_KM, [7, 22, 44, 90]).tolist())

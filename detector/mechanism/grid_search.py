@@ -9,11 +9,11 @@ from __future__ import annotations
 import numpy as np
 
 from detector.common.geo import Floats, moved, to_vector
+from detector.greens.paths import Paths
+from detector.greens.sources import Basis
+from detector.greens.tables import Table
 from detector.mechanism.observations import Observations
 from detector.mechanism.refining import Centroid, damped
-from detector.synthetics.paths import Paths
-from detector.synthetics.sources import Basis
-from detector.synthetics.tables import Table
 
 _RADIUS_KM, _SPACING_KM = 65, 16
 _LAGS_S = np.arange(-44.0, 45, 2)

@@ -19,10 +19,10 @@ from detector.conditioning.filtering import Singles
 from detector.conditioning.masking import GOOD
 from detector.conditioning.metadata import StationNames
 from detector.conditioning.records import condition_both, reach_s
-from detector.events.waveforms import ranked_around
+from detector.describing.waveforms import ranked_around
+from detector.greens.tables import REDUCING_KM_S
 from detector.results import Dropped, DropReason
 from detector.settings import DetectorSettings
-from detector.synthetics.tables import REDUCING_KM_S
 
 Booleans = NDArray[np.bool_]
 

@@ -13,10 +13,10 @@ import numpy as np
 
 from detector.common.geo import Floats, moved, offset_km, to_vector
 from detector.conditioning.filtering import Singles
+from detector.greens.paths import LOVE, RAYLEIGH, Paths, triangle
+from detector.greens.sources import Basis
+from detector.greens.tables import Spectra, Table, samples
 from detector.mechanism.observations import Observations
-from detector.synthetics.paths import LOVE, RAYLEIGH, Paths, triangle
-from detector.synthetics.sources import Basis
-from detector.synthetics.tables import Spectra, Table, samples
 
 # The unknowns that follow the source's factors. The last two are each station's own.
 EAST_KM, NORTH_KM, TIME_S, RAYLEIGH_STRETCH, LOVE_STRETCH, DURATION_S2 = range(-6, 0)

@@ -8,10 +8,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from detector.common.geo import Floats, offset_km
+from detector.greens.sources import DEVIATORIC, kagan_angle_deg, moment_magnitude, tensor_of
+from detector.greens.tables import DEPTHS_KM
 from detector.mechanism.refining import DURATION_S2, EAST_KM, NORTH_KM, TIME_S, UNIT, Fit
 from detector.results import Uncertainty
-from detector.synthetics.sources import DEVIATORIC, kagan_angle_deg, moment_magnitude, tensor_of
-from detector.synthetics.tables import DEPTHS_KM
 
 _RESAMPLES = 200
 _LEVEL = 0.9

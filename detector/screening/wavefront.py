@@ -82,7 +82,7 @@ class Wavefront:
     ) -> float:
         """The highest Mlp that an earthquake at `far` could give an event that is put at `own`.
 
-        Spreading and attenuation are those of `detector.events.size`.
+        Spreading and attenuation are those of `detector.describing.size`.
         """
         far_deg, own_deg = (
             max(float(np.median(distance_km(*place, self.latitudes, self.longitudes))), 50)

@@ -16,10 +16,10 @@ from numpy.typing import NDArray
 from detector.common.earth import Earth
 from detector.common.geo import EARTH_RADIUS_KM, Floats, arc_km, normalised, offset_km, to_vector
 from detector.common.times import Span
+from detector.greens.paths import Paths, triangle
+from detector.greens.sources import Basis, double_couple
+from detector.greens.tables import FARTHEST_KM, REDUCING_KM_S, samples, table_at
 from detector.settings import ConditioningSettings
-from detector.synthetics.paths import Paths, triangle
-from detector.synthetics.sources import Basis, double_couple
-from detector.synthetics.tables import FARTHEST_KM, REDUCING_KM_S, samples, table_at
 
 _REFERENCE_HZ = 0.035
 _QUALITY = 200.0

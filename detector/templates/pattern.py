@@ -6,10 +6,10 @@ from functools import cached_property
 
 import numpy as np
 
-from detector.arrays.network import Network
 from detector.common.geo import Floats, normalised, offset_km, to_vector
+from detector.common.network import Network
 from detector.conditioning.filtering import pass_band
-from detector.events.size import magnitude_from_peaks, rayleigh_peaks
+from detector.describing.size import magnitude_from_peaks, rayleigh_peaks
 from detector.settings import DetectorSettings
 from detector.templates.emphasis import Emphasis, gains
 from detector.templates.motion import Indexes

@@ -14,15 +14,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from detector.arrays.network import Network
 from detector.common.geo import arc_km
 from detector.common.kernels import in_threads
+from detector.common.network import Network
 from detector.common.times import Span, from_seconds
 from detector.conditioning.records import Records
 from detector.results import LOWEST_RATE_PER_YEAR, Event
 from detector.settings import DetectorSettings
+from detector.templates.candidate import describe
 from detector.templates.correlation import best_deviations
-from detector.templates.description import describe
 from detector.templates.emphasis import Emphasis, emphasis_at
 from detector.templates.motion import PAST_S, Motion
 from detector.templates.pattern import Pattern

@@ -14,7 +14,7 @@ from math import exp, expm1, log1p, pi, sqrt
 import numpy as np
 
 from detector.common.geo import Floats
-from detector.migration.false_alarms import YEAR_S
+from detector.methods.migration.false_alarms import YEAR_S
 from detector.templates.fitting import Fit
 from detector.templates.motion import Residual
 from detector.templates.pattern import Pattern

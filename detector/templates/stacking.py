@@ -13,7 +13,7 @@ from detector.common.geo import Floats, moved, offset_km, rounded_arc_km, to_deg
 from detector.common.times import floor_time
 from detector.conditioning.records import Records
 from detector.results import Ellipse, Mechanism
-from detector.templates.description import describe
+from detector.templates.candidate import describe
 from detector.templates.fitting import LEAST_USABLE, Fit
 from detector.templates.merging import same_source
 from detector.templates.motion import Indexes, Residual

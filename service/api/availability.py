@@ -13,8 +13,8 @@ from pydantic import Field
 from pydantic_core import to_json
 from sqlalchemy import Connection, select
 
+from detector.arrays.neighbours.disagreement import Fault
 from detector.common.times import Span, floor_time, iso
-from detector.neighbours.disagreement import Fault
 from detector.results import Outage
 from service.api.context import Service, json_reply, reading, service_of
 from service.api.detectability import RegionSeries, processed_part, region_series

@@ -11,7 +11,7 @@ from pydantic_core import to_json
 
 from detector.common.geo import azimuth_deg, distance_km
 from detector.common.times import iso
-from detector.events.spectrum import Spectrum
+from detector.describing.spectrum import Spectrum
 from detector.results import MISSING, Scores
 from detector.screening.catalog import Earthquake
 from detector.screening.nearby import NEAR_S, nearby_earthquakes

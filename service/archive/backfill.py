@@ -15,10 +15,10 @@ from detector.common.times import Span, floor_time, iso
 from detector.pipeline import LEAD_S, Detector
 from detector.templates.search import BLOCK_S
 from service.archive.batch import Batch, origin_spans
-from service.archive.cache import Cache
 from service.archive.templates import warn_of_unmatched
 from service.config.sections import Config
 from service.feeds.files import FileFeed
+from service.processing.cache import Cache
 from service.store.families import TemplateReader, add_template
 from service.store.run_settings import predates_false_alarm_rates, same_detector
 from service.store.runs import LIVE, Clock, Run, register_run

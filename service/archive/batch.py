@@ -26,10 +26,10 @@ from detector.conditioning.records import Records
 from detector.pipeline import LEAD_S, Detector
 from detector.results import Detection
 from detector.templates.template import Template
-from service.archive.cache import Cache
 from service.feeds.base import Feed
 from service.feeds.files import FileFeed
 from service.formats.spans import merged
+from service.processing.cache import Cache
 from service.worker.mechanisms import with_mechanisms
 
 # Longer spans waste less on their margins; shorter ones need less memory.

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 
 from detector.common.stations import Array, Station
 from detector.common.times import Span
-from detector.events.spectrum import Spectrum, spectrum_of
+from detector.describing.spectrum import Spectrum, spectrum_of
 from detector.results import Beam, Detection, Reading, Scores, Step, Waveform
 from detector.settings import LocationSettings
 from service.formats.overlays import Overlay

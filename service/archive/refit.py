@@ -12,7 +12,7 @@ from sqlalchemy import select
 from detector.common.errors import InputError
 from detector.common.stations import Station, is_simulated
 from detector.common.times import iso
-from detector.events.waveforms import step_for
+from detector.describing.waveforms import step_for
 from detector.mechanism.fitting import NoMechanismError, Solution, fit_mechanism
 from detector.mechanism.observations import Origin, needs
 from detector.results import Waveform

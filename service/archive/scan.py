@@ -11,12 +11,12 @@ from itertools import chain, groupby
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from detector.arrays.neighbours.disagreement import JUDGED_DAYS, find_disagreements, summed
 from detector.common.errors import InputError
 from detector.common.stations import Station, is_simulated
 from detector.common.times import Span
 from detector.conditioning.metadata import StationNames
 from detector.detectability.maps import added, sums_of
-from detector.neighbours.disagreement import JUDGED_DAYS, find_disagreements, summed
 from detector.pipeline import Detector
 from detector.results import Assumption, Comparison, Detection, Event, Outage
 from detector.screening.calibration import Calibration, Match

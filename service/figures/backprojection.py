@@ -16,8 +16,8 @@ from matplotlib.ticker import MaxNLocator
 from detector.common import geo
 from detector.common.geo import Floats
 from detector.common.times import iso
+from detector.greens.sources import double_couple
 from detector.results import MomentTensor
-from detector.synthetics.sources import double_couple
 from service.figures import coastlines
 from service.figures.beach_ball import ball_image
 from vlfe_studies.backprojection.grid import Grid

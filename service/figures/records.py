@@ -12,7 +12,7 @@ from matplotlib.ticker import FixedLocator, NullFormatter
 
 from detector.common.geo import Floats, azimuth_deg, distance_km
 from detector.common.stations import Station
-from detector.events.waveforms import motion_of
+from detector.describing.waveforms import motion_of
 from detector.results import Scores, Waveform
 from service.archive.evidence import Evidence
 from service.figures import maps

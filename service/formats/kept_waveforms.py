@@ -8,7 +8,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from detector.events.waveforms import motion_of
+from detector.describing.waveforms import motion_of
 from detector.results import Waveform
 
 _LOCATIONS = {"band": "LP", "fitted": "SY", "high": "HF"}

@@ -8,7 +8,12 @@ from typing import Any
 
 from sqlalchemy import Connection, Row, case, func, select, union
 
-from detector.neighbours.disagreement import AGREES, JUDGED_DAYS, Disagreement, find_disagreements
+from detector.arrays.neighbours.disagreement import (
+    AGREES,
+    JUDGED_DAYS,
+    Disagreement,
+    find_disagreements,
+)
 from detector.results import Comparison
 from service.store.availability import add_to_sums
 from service.store.tables import comparisons

@@ -8,7 +8,7 @@ from typing import Any
 
 from sqlalchemy import Row, select
 
-from detector.events.waveforms import comparable
+from detector.describing.waveforms import comparable
 from detector.results import Mechanism, Waveform
 from service.store.columns import json_text
 from service.store.revisions import publish

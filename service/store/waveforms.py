@@ -12,7 +12,7 @@ from pydantic import TypeAdapter
 from sqlalchemy import Connection, Row, exists, select
 
 from detector.common.geo import EARTH_RADIUS_KM, KM_PER_DEGREE
-from detector.events.spectrum import Spectrum, spectrum_of
+from detector.describing.spectrum import Spectrum, spectrum_of
 from detector.results import Scores, Waveform
 from detector.settings import ConditioningSettings
 from service.store.runs import Run, Transaction, stored_content

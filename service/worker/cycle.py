@@ -28,6 +28,7 @@ from service.alerts.rules import with_alerts
 from service.config.sections import Config
 from service.feeds.base import Feed, FeedError
 from service.formats.assumptions import log_assumptions
+from service.processing.reading import SpanReader
 from service.store.database import cause_of
 from service.store.lease import Lease
 from service.store.runs import Clock, State, register_run
@@ -40,7 +41,6 @@ from service.worker.health import UNWRITABLE
 from service.worker.late_data import LateDataWatch, has_lost, most_of
 from service.worker.mechanisms import fit_due_events
 from service.worker.planner import Planner
-from service.worker.reading import SpanReader
 from service.worker.setups import MakeDetector, Setup, Setups
 from service.worker.store_watch import StoreWatch
 

@@ -11,7 +11,7 @@ from sqlalchemy import Row
 
 from detector.common.errors import InputError
 from detector.common.times import iso
-from detector.events.waveforms import step_for, with_fitted
+from detector.describing.waveforms import step_for, with_fitted
 from detector.mechanism.fitting import NoMechanismError, fit_mechanism
 from detector.mechanism.observations import Origin, needs
 from detector.pipeline import Detector

@@ -6,7 +6,7 @@ import numpy as np
 
 from detector.common.geo import azimuth_deg, distance_km, moved, to_degrees, to_vector
 from detector.common.stations import Station
-from detector.events.waveforms import AFTER_S, BEFORE_S, STATIONS, waveform
+from detector.describing.waveforms import AFTER_S, BEFORE_S, STATIONS, waveform
 from detector.results import DepthFit, Mechanism, MomentTensor, Plane, Scores, Uncertainty
 from tests.service.builders import at, event
 

@@ -3,15 +3,15 @@
 import json
 
 import pytest
+from tests.detector.arrays.neighbours.test_neighbours import SOURCES, STATIONS, spoiling, turn
 
-from detector.neighbours.disagreement import JUDGED_DAYS
+from detector.arrays.neighbours.disagreement import JUDGED_DAYS
 from detector.results import Comparison
 from detector.simulation.recording import Recording
 from service.archive.simulate import write_mseed
 from service.check import check
 from service.config.sections import Config
 from service.store import tables
-from tests.detector.neighbours.test_neighbours import SOURCES, STATIONS, spoiling, turn
 from tests.detector.worlds import CALM, between
 from tests.service.builders import at, later, rows, span, store, turned
 

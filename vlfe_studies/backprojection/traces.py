@@ -23,7 +23,7 @@ from scipy import fft
 from detector.common import geo
 from detector.common.geo import Floats
 from detector.conditioning.filtering import Singles
-from detector.synthetics.sources import double_couple
+from detector.greens.sources import double_couple
 from vlfe_studies.backprojection.greens import tensor_parts
 from vlfe_studies.backprojection.grid import Grid, Sheet
 from vlfe_studies.backprojection.records import Record, positions

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from detector.common import geo
-from detector.synthetics.sources import double_couple
+from detector.greens.sources import double_couple
 from vlfe_studies.backprojection.chance import CREDIBLE
 from vlfe_studies.backprojection.greens import tensor_parts
 from vlfe_studies.backprojection.imaging import Image, Scene

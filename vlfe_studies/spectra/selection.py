@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 from detector.common.errors import InputError
 from detector.common.geo import distance_km
-from detector.synthetics.sources import double_couple, kagan_angle_deg
+from detector.greens.sources import double_couple, kagan_angle_deg
 from vlfe_studies.spectra.records import Quake
 
 

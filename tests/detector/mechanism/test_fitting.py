@@ -6,12 +6,12 @@ import pytest
 
 from detector.common.geo import distance_km
 from detector.common.stations import Response
+from detector.greens.sources import double_couple, kagan_angle_deg
 from detector.mechanism.fitting import NoMechanismError, fit_mechanism
 from detector.mechanism.observations import Origin, needs
 from detector.settings import DetectorSettings
 from detector.simulation.crusts import OTHER_CRUSTS
 from detector.simulation.recording import Recording
-from detector.synthetics.sources import double_couple, kagan_angle_deg
 from tests.detector.worlds import CALM, at, lattice, place, source
 
 STATIONS = lattice(5, 4, 90)

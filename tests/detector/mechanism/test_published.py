@@ -7,10 +7,10 @@ import pytest
 from benchmarks.validation.records import SOURCES, load, nearest, read_truth
 from detector.common.geo import distance_km
 from detector.common.stations import Response
+from detector.greens.sources import double_couple, kagan_angle_deg
 from detector.mechanism.fitting import fit_mechanism
 from detector.mechanism.observations import Origin
 from detector.settings import DetectorSettings
-from detector.synthetics.sources import double_couple, kagan_angle_deg
 
 
 def fit(record, event):

@@ -8,7 +8,7 @@ import numpy as np
 import obspy
 import pytest
 
-from detector.events.waveforms import motion_of
+from detector.describing.waveforms import motion_of
 from service.config.sections import Config
 from service.formats.records import event_id
 from service.store import tables

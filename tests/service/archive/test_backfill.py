@@ -16,9 +16,9 @@ from detector.pipeline import Detector
 from detector.settings import DetectorSettings
 from detector.simulation.recording import Noise, Recording
 from service.archive.batch import Batch
-from service.archive.cache import Cache
 from service.archive.simulate import write_mseed
 from service.feeds.files import FileFeed
+from service.processing.cache import Cache
 from service.store import tables
 from service.store.database import open_database
 from tests.commands import Command

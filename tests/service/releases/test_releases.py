@@ -178,7 +178,7 @@ def keys_of(text):
 
 def test_every_config_key_still_exists(release):
     released, now = keys_of((release / "init.toml").read_text()), keys_of(template())
-    assert ("[detector.migration]", "min_score") in released
+    assert ("[detector.methods.migration]", "min_score") in released
     assert released <= now
     assert ("[detector]", "false_alarms_per_year") in now
     assert ("[[alerts.events]]", "max_false_alarms_per_year") in now

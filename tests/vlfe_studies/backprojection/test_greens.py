@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from obspy.taup import TauPyModel
 
-from detector.synthetics import sources
+from detector.greens import sources
 from tests.vlfe_studies.backprojection.teleseisms import DENSITY, VP, VS, double_couple, half_space
 from vlfe_studies.backprojection.greens import (
     SourceRegion,

@@ -1,0 +1,93 @@
+"""One stretch of conditioned data, with all that the later stages ask of it."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from datetime import datetime
+
+import numpy as np
+
+from detector.arrays.location import Locator
+from detector.arrays.semblance import Indexes, Windows
+from detector.arrays.slowness import PlaneWaves, SlownessSearch
+from detector.arrays.steering import Steering, Trial
+from detector.common.geo import Floats
+from detector.common.network import Network
+from detector.common.times import from_seconds
+from detector.conditioning.filtering import Singles
+from detector.conditioning.records import Records
+from detector.results import Reading, Step
+from detector.settings import DetectorSettings
+
+# How far the beam's envelope may move an origin time in one go.
+TIMING_S = 75
+
+
+@dataclass(frozen=True, eq=False)
+class Scene:
+    """Records after the paper's stages. `steps` has one entry for each window.
+
+    `thinned` holds the records' data as a Steering reads them.
+    """
+
+    network: Network
+    settings: DetectorSettings
+    search: SlownessSearch
+    locator: Locator
+    records: Records
+    thinned: Singles
+    windows: Windows
+    waves: PlaneWaves
+    steps: list[Step]
+
+    def time(self, seconds: float) -> datetime:
+        return from_seconds(self.records.start_s + seconds)
+
+    def steer(self, trial: Trial) -> Steering:
+        return Steering(
+            self.network, self.records, self.thinned, self.windows, self.settings, trial
+        )
+
+    def timed(self, trial: Trial) -> Trial:
+        """Move the origin to the peak of the beams' envelopes, stacked along the travel times.
+
+        Semblance is blind to amplitude, so its own peak can be half a minute late.
+        """
+        steering = self.steer(trial)
+        if not len(steering.arrays):
+            return trial
+        half_s = TIMING_S + 52
+        power = steering.weights @ envelope_power(steering.beams(trial, half_s))
+        lag_s = int(power[half_s - TIMING_S : half_s + TIMING_S + 1].argmax()) - TIMING_S
+        return replace(trial, origin_s=trial.origin_s + lag_s)
+
+    def readings(self, arrays: Indexes, windows: Indexes) -> tuple[Reading, ...]:
+        """Each array's best plane wave in its window, refined even if it is not coherent."""
+        readings = []
+        for array, j in zip(arrays, windows, strict=True):
+            semblance, slowness = (
+                self.waves.semblance[array].copy(),
+                self.waves.slowness[array].copy(),
+            )
+            grid = self.search.grids[array]
+            grid.refine(self.records.data, self.windows, np.array([j]), semblance, slowness)
+            readings.append(
+                Reading(
+                    self.network.arrays[array].name,
+                    self.steps[j].time,
+                    float(semblance[j]),
+                    float(slowness[j, 0]),
+                    float(slowness[j, 1]),
+                    int(self.waves.live_stations[array, j]),
+                )
+            )
+        return tuple(readings)
+
+
+def envelope_power(beams: Floats) -> Floats:
+    """Squared envelope of [array, component, second], summed over components."""
+    length = beams.shape[-1]
+    edge = np.minimum(1, np.minimum(np.arange(length), np.arange(length)[::-1]) / 30)
+    spectra = np.fft.rfft((2 * edge * beams).astype(np.float32), length + 1)
+    analytic = np.fft.ifft(spectra, length + 1)[..., :length]
+    return np.asarray((analytic.real**2 + analytic.imag**2).sum(axis=1), float)

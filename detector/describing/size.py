@@ -1,0 +1,124 @@
+"""How large a source is at long periods, and how much high-frequency energy it has."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from detector.arrays.scene import envelope_power
+from detector.arrays.semblance import Indexes
+from detector.arrays.steering import Steering
+from detector.common.geo import KM_PER_DEGREE, Floats, arc_km
+from detector.conditioning.records import Records
+from detector.settings import DetectorSettings
+
+_S_WAVE_KM_S = 3.5
+_NEAREST_STATIONS = 15
+# Radial over vertical motion of a crustal Rayleigh wave.
+_ELLIPTICITY = 0.8
+# Averaged over azimuth, a source's Love waves are seldom larger than this beside its radial motion.
+_MOST_LOVE_OVER_RADIAL = 3.0
+# Against the median station, an amplitude counts up to the first factor, and beyond the second it
+# is taken for a wrong gain.
+_AMPLITUDE_LIMIT, _WRONG_GAIN = 2.0, 30.0
+_FEWEST_GAINS = 3
+
+
+def long_period_magnitude(steering: Steering, settings: DetectorSettings) -> float | None:
+    """Mlp before calibration: a robust mean over stations. None if too few gains are known.
+
+    A station's amplitude is its own level times the peak of its arrays' beams, which hold no gains.
+    """
+    levels_m_s2 = steering.levels(steering.arrivals_s)
+    known = steering.records.physical[steering.stations] & (levels_m_s2 > 0)
+    stations, station_of = np.unique(steering.stations[known], return_inverse=True)
+    if len(stations) < _FEWEST_GAINS:
+        return None
+    array_of = np.repeat(np.arange(len(steering.arrays)), steering.sizes)[known]
+    peaks_m_s2 = _beams_peaks(steering)[array_of] * levels_m_s2[known]
+    return magnitude_from_peaks(peaks_m_s2, steering.distances_km[array_of], station_of, settings)
+
+
+def magnitude_from_peaks(
+    peaks_m_s2: Floats, distances_km: Floats, station_of: Indexes, settings: DetectorSettings
+) -> float:
+    """From the Rayleigh wave's vertical peaks. `station_of` numbers their stations from zero.
+
+    The peak displacement gives the variable-period Ms of Russell (2006), here used beyond the 8 to
+    25 s that it was made for. For small earthquakes log M0 = Ms + 12.24 in N m (Ekström and
+    Dziewonski 1988), and Mlp puts that moment on the usual magnitude scale. Mechanism and depth are
+    ignored, so it is not Mw.
+    """
+    band = settings.conditioning
+    hz, half_band_hz = (band.low_hz + band.high_hz) / 2, (band.high_hz - band.low_hz) / 2
+    nanometres = 1e9 * peaks_m_s2 / (2 * np.pi * hz) ** 2
+    degrees = np.maximum(distances_km, 50) / KM_PER_DEGREE
+    surface_wave = (
+        np.log10(nanometres + 1e-30)
+        + 0.5 * np.log10(np.sin(np.radians(degrees)))
+        + 0.0031 * (20 * hz) ** 1.8 * degrees
+        - 0.66 * np.log10(20 * hz)
+        - np.log10(half_band_hz)
+        - 0.43
+    )
+    by_station = np.bincount(station_of, surface_wave) / np.bincount(station_of)
+    return 2 / 3 * (_robust_mean(by_station) + 12.24 - 9.1)
+
+
+def rayleigh_peaks(radial: Floats, transverse: Floats) -> Floats:
+    """The vertical peak from the radial one, or on a node of the Rayleigh waves the transverse."""
+    return np.asarray(np.maximum(radial, transverse / _MOST_LOVE_OVER_RADIAL) / _ELLIPTICITY)
+
+
+def _beams_peaks(steering: Steering) -> Floats:
+    """Each array's peak vertical motion, in units of its stations' levels."""
+    beams = steering.beams(steering.trial, 63)
+    peaks = [
+        np.sqrt(envelope_power(beams[:, [c]])[:, 33:-33].max(axis=1)) for c in range(beams.shape[1])
+    ]
+    if steering.records.components == "Z":
+        return np.asarray(peaks[0])
+    return rayleigh_peaks(*peaks)
+
+
+def _robust_mean(logs: Floats) -> float:
+    """A mean of logarithms that no single one can move far."""
+    sound = logs[np.abs(logs - np.sort(logs)[len(logs) // 2]) <= np.log10(_WRONG_GAIN)]
+    median, limit = np.median(sound), np.log10(_AMPLITUDE_LIMIT)
+    return float(sound.clip(median - limit, median + limit).mean())
+
+
+def high_low_ratio(
+    records: Records,
+    source: Floats,
+    origin_s: float,
+    stations: Indexes,
+    points: Floats,
+    settings: DetectorSettings,
+) -> float | None:
+    """log10 of the energy of acceleration near 3 Hz over that in the band, or None.
+
+    It is the median over the nearest stations, each in a window on its S and surface waves, so
+    gains cancel. The noise before the origin is taken off the high band; a source that adds
+    nothing to it gets a tenth of that noise, which makes the ratio an upper bound. If too few
+    horizontals reach that band, any verticals that the records carry stand in.
+    """
+    distances = arc_km(source, points)
+    half_s, ratios = settings.semblance.window_s // 2, []
+    for k in np.argsort(distances, kind="stable"):
+        if (high := records.high.get(int(stations[k]))) is None:
+            continue
+        centre = round(origin_s + distances[k] / _S_WAVE_KM_S)
+        during = slice(max(0, centre - half_s), max(0, centre + half_s))
+        before = high[max(0, round(origin_s) - 150) : max(0, round(origin_s))]
+        noise = float(np.median(before[before > 0])) if before.any() else 0.0
+        waves = records.data[stations[k], :, during] * records.level[stations[k], during]
+        low = (waves.astype(float) ** 2).sum()
+        if low > 0 and high[during].any():
+            ratios.append(max(high[during].mean() - noise, noise / 10) * waves.shape[1] / low)
+        if len(ratios) == _NEAREST_STATIONS:
+            break
+    if len(ratios) >= 3:
+        return float(np.log10(np.median(ratios)))
+    if records.vertical is None:
+        return None
+    return high_low_ratio(records.vertical, source, origin_s, stations, points, settings)

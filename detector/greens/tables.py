@@ -1,0 +1,192 @@
+"""Green's functions as the conditioned records would show them, tabulated and kept on disk."""
+
+from __future__ import annotations
+
+import logging
+import os
+import threading
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+from hashlib import sha256
+from math import ceil
+from pathlib import Path
+from tempfile import NamedTemporaryFile
+
+import numpy as np
+from numpy.typing import NDArray
+
+from detector.common.earth import Earth
+from detector.common.geo import Floats
+from detector.common.stations import Response
+from detector.conditioning.filtering import GRAVITY_M_S2, design, pass_band, ringing_s
+from detector.greens.layered import DOWN, FUNCTIONS, RADIAL, TRANSVERSE, displacement_spectra
+from detector.greens.plane_waves import Complexes
+from detector.settings import ConditioningSettings
+
+log = logging.getLogger(__name__)
+
+Spectra = NDArray[np.complex64]
+
+DEPTHS_KM = np.array(
+    [1.0, 3, 5, 7, 9, 12, 15, 18, 22, 26, 31, 37, 44, 52, 60, 70, 80, 90, 100, 110, 125, 150]
+)
+SPACING_KM, FARTHEST_KM = 5.0, 780.0
+# Time is counted from the arrival of a wave of this speed, so that neighbouring distances differ
+# little and can be interpolated.
+REDUCING_KM_S = 3.2
+
+# At the farthest distance, the P wave leads that arrival by up to this long.
+_LEAD_S = 156
+# What would wrap around from beyond the table's duration is damped by e to this power.
+_DAMPING = 4.0
+_LEAST_GAIN = 0.01
+# It is part of a cached file's name. Raise it whenever the same inputs give another table.
+_VERSION = 1
+_MAKING = threading.Lock()
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """Band-passed acceleration for a step in moment, or for an impulse of force.
+
+    `spectra` is by [depth, distance, function, frequency], at the frequencies `hz`, in m/s² times
+    seconds for a newton metre or a newton second. The functions are those of `greens`. Waveforms
+    repeat after `duration_s`, and a sample every `step_s` is enough for them.
+    """
+
+    hz: Floats
+    spectra: Spectra
+    duration_s: int
+    step_s: int
+
+    def at(self, depth: int, distances_km: Floats) -> Spectra:
+        """By [..., function, frequency], for the depth with this index in DEPTHS_KM."""
+        place = np.minimum(distances_km / SPACING_KM, self.spectra.shape[1] - 1.001)
+        lower = place.astype(np.intp)
+        share = (place - lower).astype(np.float32)[..., None, None]
+        below, above = self.spectra[depth, lower], self.spectra[depth, lower + 1]
+        return np.asarray(below + share * (above - below))
+
+    def delay(self, seconds: Floats) -> Spectra:
+        """The factor that delays a waveform, by [..., frequency]."""
+        radians = (seconds[..., None] * (-2 * np.pi * self.hz)).astype(np.float32)
+        return np.asarray(np.cos(radians) + 1j * np.sin(radians))
+
+    def sampler(self, seconds: Floats) -> NDArray[np.float32]:
+        """The matrix that `samples` takes, for these times."""
+        waves = 2 / self.duration_s * self.delay(seconds)
+        return np.ascontiguousarray(waves.view(np.float32).T)
+
+    @cached_property
+    def radians_s(self) -> NDArray[np.float32]:
+        return (2 * np.pi * self.hz).astype(np.float32)
+
+
+def samples(spectra: Spectra, sampler: NDArray[np.float32]) -> NDArray[np.float32]:
+    """Waveforms by [..., time], from spectra by [..., frequency]."""
+    pairs = np.ascontiguousarray(spectra, np.complex64).view(np.float32)
+    return (pairs.reshape(-1, len(sampler)) @ sampler).reshape(*spectra.shape[:-1], -1)
+
+
+def table_for(earth: Earth, band: ConditioningSettings) -> Table:
+    """It is computed once, and then kept in memory and in the user's cache folder."""
+    with _MAKING:
+        return _table(earth, band.low_hz, band.high_hz)
+
+
+@lru_cache(maxsize=8)
+def table_at(earth: Earth, band: ConditioningSettings, depth_km: float) -> Table:
+    """A table of one depth, whichever that is. It is kept only in memory."""
+    duration_s, hz, kept = _frequencies(band)
+    return Table(hz[kept], _compute(earth, band, np.array([depth_km])), duration_s, band.sample_s)
+
+
+@lru_cache(maxsize=4)
+def _table(earth: Earth, low_hz: float, high_hz: float) -> Table:
+    band = ConditioningSettings(low_hz=low_hz, high_hz=high_hz)
+    duration_s, hz, kept = _frequencies(band)
+    key = repr((_VERSION, np.array(earth, float).tolist(), low_hz, high_hz))
+    name = f"greens-{sha256(key.encode()).hexdigest()[:16]}.npy"
+    shape = (len(DEPTHS_KM), round(FARTHEST_KM / SPACING_KM) + 1, FUNCTIONS, int(kept.sum()))
+    if (spectra := _load(name, shape)) is None:
+        log.info("computing Green's functions for this earth and band, which is done only once")
+        spectra = _compute(earth, band, DEPTHS_KM)
+        _save(name, spectra)
+    return Table(hz[kept], spectra, duration_s, band.sample_s)
+
+
+def _frequencies(band: ConditioningSettings) -> tuple[int, Floats, NDArray[np.bool_]]:
+    """A table's duration, all its frequencies, and which of them the band lets through."""
+    step = band.sample_s
+    duration_s = 16 * step * ceil(2 * (_LEAD_S + ringing_s(band)) / (16 * step))
+    hz = np.arange(duration_s // (2 * step) + 1) / duration_s
+    return duration_s, hz, np.r_[False, pass_band(hz[1:], band) > _LEAST_GAIN]
+
+
+def _compute(earth: Earth, band: ConditioningSettings, depths_km: Floats) -> Spectra:
+    step, (duration_s, hz, kept) = band.sample_s, _frequencies(band)
+    count, decay_per_s = duration_s // step, _DAMPING / duration_s
+    radians_s = np.asarray(2 * np.pi * hz - 1j * decay_per_s, complex)
+    distances_km = np.arange(0, FARTHEST_KM + 1, SPACING_KM)
+    metres = displacement_spectra(earth, radians_s, depths_km, distances_km, duration_s)
+    first_s = distances_km / REDUCING_KM_S - duration_s / 2
+    factors = _band_pass(radians_s, band) * np.exp(1j * first_s[:, None] * radians_s)
+    undamping = np.exp(decay_per_s * step * np.arange(count))
+    spectra = []
+    for at_depth in np.moveaxis(metres, 0, -1):
+        damped = _sensed(at_depth, radians_s, distances_km) * factors[:, None]
+        waves = np.fft.irfft(damped, count) * undamping
+        spectra.append(np.fft.rfft(np.fft.ifftshift(waves, axes=-1))[..., kept])
+    return np.array(spectra, np.complex64)
+
+
+def _sensed(metres: Complexes, radians_s: Complexes, distances_km: Floats) -> Complexes:
+    """What a sensor reads, by [distance, function, frequency].
+
+    A horizontal one, tiltmeter or seismometer, reads acceleration less gravity times the slope of
+    the downward motion. That is 2 to 3% of a Rayleigh wave in the usual band, and more nearby.
+    """
+    sensed, down = metres * (1j * radians_s) ** 2, metres[:, DOWN]
+    sensed[:, RADIAL] -= GRAVITY_M_S2 * np.gradient(down, 1e3 * distances_km, axis=0)
+    around = down[:, 2:5] * np.array([2, 1, 1])[:, None]
+    radii_m = 1e3 * np.maximum(distances_km, SPACING_KM)[:, None, None]
+    sensed[:, TRANSVERSE] -= GRAVITY_M_S2 * around / radii_m
+    is_moment = np.array(([True] * 4 + [False] * 2) * 2 + [True, True, False])
+    sensed[:, is_moment] /= 1j * radians_s
+    return sensed
+
+
+def _band_pass(radians_s: Complexes, band: ConditioningSettings) -> Complexes:
+    """All that conditioning does to acceleration. Its length is finite, so it can be damped."""
+    taps, half = design(Response("m/s2"), 1.0, band), ringing_s(band)
+    filtered = np.exp(-1j * np.outer(radians_s, np.arange(half, -half - 1, -1))) @ taps
+    resampled = (np.sin(radians_s / 2) / (radians_s / 2)) ** 4
+    return np.asarray(filtered * (1 - np.exp(-1j * radians_s)) * resampled)
+
+
+def _folder() -> Path:
+    return Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache", "vlfe")
+
+
+def _load(name: str, shape: tuple[int, ...]) -> Spectra | None:
+    try:
+        spectra: Spectra = np.load(_folder() / name)
+    except (OSError, ValueError, EOFError, RuntimeError):
+        return None
+    is_whole = spectra.shape == shape and spectra.dtype == np.complex64
+    return spectra if is_whole and np.isfinite(spectra).all() else None
+
+
+def _save(name: str, spectra: Spectra) -> None:
+    """Another process may be reading or writing the same table, so it appears whole."""
+    try:
+        _folder().mkdir(parents=True, exist_ok=True)
+        with NamedTemporaryFile(dir=_folder(), suffix=".part", delete=False) as file:
+            try:
+                np.save(file, spectra)
+                file.close()
+                Path(file.name).replace(_folder() / name)
+            finally:
+                Path(file.name).unlink(missing_ok=True)
+    except (OSError, RuntimeError) as error:
+        log.info("the Green's functions cannot be cached, so each start computes them: %s", error)

@@ -1,0 +1,87 @@
+"""Decide between sources that claim the same waves.
+
+A strong source's waves also focus, more weakly, at other places and times. Sources therefore take
+their waves best first, and one that is left with too little is a ghost.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from detector.arrays.scene import Scene
+from detector.arrays.semblance import Booleans
+from detector.arrays.steering import Steering, Trial
+from detector.common.geo import Floats
+from detector.methods.asano2008.counts import same_source
+from detector.methods.migration.source import Source
+
+# Sources whose waves can share a window with this one's began within this long of it.
+EARLIER_S, LATER_S = 600, 225
+_TRAIN_S = 90.0
+# A rival explains a window if it reaches this share of the coherence there.
+_RIVAL_COHERENCE_SHARE = 0.7
+_LEAST_SHARE_LEFT = 0.5
+
+
+def neighbours(trial: Trial, sources: list[Source]) -> list[Source]:
+    """The sources that are near enough in time to share a trial's windows."""
+    return [s for s in sources if -EARLIER_S <= s.trial.origin_s - trial.origin_s <= LATER_S]
+
+
+def survives(scene: Scene, source: Source, sources: list[Source]) -> bool:
+    """Whether a source survives when its neighbours in time take their waves, best first.
+
+    Each source is judged on its own neighbourhood, so no chain of rivals outruns the horizon.
+    """
+    rivals, standing = neighbours(source.trial, sources), list[Source]()
+    for contender in rivals[: rivals.index(source) + 1]:
+        if any(same_source(scene, contender.trial, other.trial) for other in standing):
+            continue
+        others = [rival for rival in rivals if rival is not contender]
+        left = share_left(scene, contender.steering, contender.score, others, standing)
+        if (
+            left >= _LEAST_SHARE_LEFT
+            and contender.passes_guards
+            and left * contender.local_score >= contender.threshold
+        ):
+            standing.append(contender)
+    return source in standing
+
+
+def share_left(
+    scene: Scene, steering: Steering, score: float, rivals: list[Source], standing: list[Source]
+) -> float:
+    """The share of a trial's coherence that lies in windows which no rival explains."""
+    if not len(steering.arrays):
+        return 0.0
+    own = np.maximum(steering.coherence(steering.trial), 1e-6)
+    taken = np.zeros(len(steering.arrays), bool)
+    for rival in rivals:
+        taken |= _explained(scene, steering, own, score, rival, rival in standing)
+    return float(1 - (own * taken) @ steering.weights / (own @ steering.weights))
+
+
+def _explained(
+    scene: Scene, steering: Steering, own: Floats, score: float, rival: Source, rival_stands: bool
+) -> Booleans:
+    """The arrays whose windows, of coherence `own`, hold a rival's waves.
+
+    Its wave train must be passing, or else the window must be faint enough to be that train's
+    coda, or the filter's ringing ahead of it. The window must then be coherent toward the rival
+    too, unless the rival's score already leaves no room in it for this `score`.
+    """
+    distances_km = scene.network.distances_km(rival.trial.point)[steering.arrays]
+    arrivals_s = rival.trial.origin_s + distances_km / scene.settings.waves.group_velocity_km_s
+    apart_s = np.abs(arrivals_s - steering.arrivals_s)
+
+    ratios = (steering.levels(arrivals_s) + 1e-30) / (steering.levels(steering.arrivals_s) + 1e-30)
+    louder = np.add.reduceat(np.log10(ratios), steering.bounds[:-1])
+    faint = louder / steering.sizes > 0.5 + np.maximum(apart_s - _TRAIN_S, 0) / 150
+    present: Booleans = faint | (rival_stands & (apart_s <= _TRAIN_S))
+    if not present.any():
+        return present
+    coherent = steering.coherence(rival.trial) >= _RIVAL_COHERENCE_SHARE * own
+    same_window = np.isin(steering.arrays, rival.steering.arrays)
+    same_window &= apart_s < scene.settings.semblance.window_s
+    no_room = same_window & (rival.score + score > 1)
+    return np.asarray(present & (coherent | no_room))

@@ -1,0 +1,216 @@
+"""Method `migration`: find sources by their curved wavefronts and travel times.
+
+Peaks of a coarse scan are refined in place and time. A source's score must then be one that noise
+seldom reaches. It must also beat the best wave from far away, stand out from the coherent waves
+around it, and rest on waves that no other source explains.
+"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from itertools import groupby
+from math import floor, log
+
+import numpy as np
+
+from detector.arrays.candidate import describe
+from detector.arrays.scene import TIMING_S, Scene
+from detector.arrays.steering import Steering, Trial
+from detector.common.geo import distance_km, to_degrees
+from detector.common.times import Span
+from detector.conditioning.filtering import Singles
+from detector.methods.asano2008.counts import same_source
+from detector.methods.migration import ghosts as rivals
+from detector.methods.migration.background import Background
+from detector.methods.migration.false_alarms import ArrayNoise, ScoreNoise, Search
+from detector.methods.migration.ghosts import EARLIER_S, LATER_S
+from detector.methods.migration.radiation import fit_point_source
+from detector.methods.migration.scan_grid import ScanGrid
+from detector.methods.migration.source import Source
+from detector.results import Event, Scores, Step
+from detector.search.scores import AROUND_S, near_nodes, scores_on_grid
+from detector.settings import DetectorSettings
+
+# Refining and the point-source fit make a peak much rarer. So a coarse peak is refined if it has
+# this rarity, or comes within the first margin of the rarity needed; and it is fitted if the arrays
+# alone then come within the second.
+_COARSE_RARITY, _COARSE_MARGIN, _REFINED_MARGIN = 10.5, 5.0, 5.0
+# A coarse score is at least about this share of the final one.
+_COARSE_SHARE = 0.6
+# A peak is a plane wave if one of those scores this many times as much.
+_PLANE_WAVE_RATIO = 1.15
+# A peak may be a side lobe of a source that scores this many times as much.
+_STRONGER = 1.5
+_PEAK_S = 45
+_SETTLED_S = 15
+
+
+def horizon_s(settings: DetectorSettings) -> tuple[float, float]:
+    """How far before and after its origin other origins can decide an event."""
+    before_s = EARLIER_S + 2 * TIMING_S + settings.migration.background_s
+    return before_s, LATER_S + 2 * TIMING_S + _PEAK_S
+
+
+def find_events(scene: Scene, grid: ScanGrid, span: Span) -> list[Event]:
+    """The events that begin in `span`, each with the paper's counts that agree with it."""
+    scores = grid.scores(scene.windows)
+    wide = span.padded(EARLIER_S + 2 * TIMING_S, LATER_S + 2 * TIMING_S)
+    sources = _sources(scene, grid, scores, wide)
+
+    def event_of(source: Source) -> Event | None:
+        if not rivals.survives(scene, source, sources):
+            return None
+        return replace(_event(scene, source), scores=_scores_around(scene, grid, scores, source))
+
+    own = [source for source in sources if scene.time(source.trial.origin_s) in span]
+    return [event for event in map(event_of, own) if event]
+
+
+def _scores_around(scene: Scene, grid: ScanGrid, scores: Singles, source: Source) -> Scores | None:
+    trial, start_s = source.trial, scene.records.start_s
+    near, limits = near_nodes(grid.nodes, trial.point), (source.score, source.threshold)
+    first_s = start_s + scene.windows.centre_s(0)
+    origin_s = start_s + trial.origin_s
+    times_s = first_s + scene.windows.step_s * np.arange(scores.shape[1], dtype=np.float64)
+    shown = np.flatnonzero(np.abs(times_s - origin_s) <= AROUND_S)
+    times_s, values = times_s[shown], scores[np.ix_(near, shown)].astype(float)
+    return scores_on_grid(
+        "coherence", limits, trial.point, origin_s, grid.nodes[near], times_s, values
+    )
+
+
+def _sources(scene: Scene, grid: ScanGrid, scores: Singles, span: Span) -> list[Source]:
+    """Refined peaks that reach their threshold, best first."""
+    steps = max(1, _PEAK_S // scene.windows.step_s)
+    least = grid.least_scores(_coarse_rarity(scene, grid), len(scene.records.components))
+    peaks = [peak for peak in grid.peaks(scores, least, steps) if scene.steps[peak[1]].time in span]
+    found: list[Source] = []
+    # Strong peaks go first, so that their side lobes need not be refined.
+    peaks.sort(key=lambda peak: -scores[peak])
+    for _, tier in groupby(peaks, lambda peak: floor(log(scores[peak], _STRONGER))):
+        # These are many short calls, which threads would only slow down.
+        sources = [_examine(scene, grid, scores, found, peak) for peak in tier]
+        found.extend(source for source in sources if source)
+    return sorted(found, key=lambda source: -source.score)
+
+
+def _coarse_rarity(scene: Scene, grid: ScanGrid) -> float:
+    search = Search(float(grid.trials_per_s.sum()), scene.records.components)
+    needed = search.rarity_for(scene.settings.false_alarms_per_year)
+    return max(min(_COARSE_RARITY, needed - _COARSE_MARGIN), 3.0)
+
+
+def _examine(
+    scene: Scene, grid: ScanGrid, scores: Singles, known: list[Source], peak: tuple[int, int]
+) -> Source | None:
+    """Refine a peak, giving up as soon as it cannot reach its threshold."""
+    settings, (node, window), coarse = scene.settings, peak, float(scores[peak])
+    start = Trial.at(grid.nodes[node], round(scene.windows.centre_s(window)), settings)
+    first = scene.steer(start)
+    if len(first.arrays) < settings.location.min_arrays:
+        return None
+    noise, background = (
+        ArrayNoise.at(first, settings),
+        Background.around(grid, scores, peak, settings),
+    )
+    least = max(
+        float(noise.score_for(_coarse_rarity(scene, grid))),
+        _COARSE_SHARE * background.least_score(float(noise.deviation), settings.migration),
+    )
+    stronger = [s for s in rivals.neighbours(start, known) if s.score > _STRONGER * coarse]
+    if coarse < least or _is_side_lobe_or_plane_wave(scene, first, coarse, stronger):
+        return None
+    if (refined := _refine(scene, start, grid.spacing_km, least, stronger)) is None:
+        return None
+    steps = _PEAK_S // scene.windows.step_s
+    watched = np.isfinite(scores[:, max(0, window - steps) : window + steps + 1]).any(axis=1)
+    search = Search(float(grid.trials_per_s @ watched), scene.records.components)
+    return _judge(scene, refined, background, search)
+
+
+def _is_side_lobe_or_plane_wave(
+    scene: Scene, steering: Steering, coarse: float, stronger: list[Source]
+) -> bool:
+    """Most strong peaks plainly are, and refining them would take most of the time."""
+    if stronger and rivals.share_left(scene, steering, coarse, stronger, stronger) < 0.25:
+        return True
+    return steering.rough_distant() > _PLANE_WAVE_RATIO * max(coarse, steering.mean_coherence())
+
+
+def _refine(
+    scene: Scene, trial: Trial, step_km: float, least: float, stronger: list[Source]
+) -> Steering | None:
+    """Alternate timing and locating. None if the peak is only the flank of some other arrival."""
+    start_s, enough = trial.origin_s, scene.settings.location.min_arrays
+    trial = scene.timed(trial)
+    if abs(trial.origin_s - start_s) > _SETTLED_S:
+        trial = scene.timed(trial)
+    for _ in range(2):
+        steering = scene.steer(trial)
+        if (
+            len(steering.arrays) < enough
+            or abs(trial.origin_s - start_s) > 2 * TIMING_S - _SETTLED_S
+        ):
+            return None
+        known = any(same_source(scene, trial, source.trial) for source in stronger)
+        if known or steering.mean_coherence() < least / 2:
+            return None
+        located = steering.best_source(trial, step_km)
+        trial = scene.timed(located)
+        if abs(trial.origin_s - located.origin_s) <= _SETTLED_S:
+            steering = scene.steer(trial)
+            return steering if len(steering.arrays) >= enough else None
+    return None
+
+
+def _judge(
+    scene: Scene, refined: Steering, background: Background, search: Search
+) -> Source | None:
+    """Fit a point source to a refined peak, and keep it if noise seldom gives one as good."""
+    settings, by_arrays = scene.settings, refined.mean_coherence()
+    needed = search.rarity_for(settings.false_alarms_per_year)
+    array_noise = ArrayNoise.at(refined, settings)
+    if by_arrays < array_noise.score_for(max(needed - _REFINED_MARGIN, 1)):
+        return None
+    fit = fit_point_source(refined, settings)
+    score, noise = (by_arrays + fit.coherence) / 2, ScoreNoise.of(refined, fit, settings)
+    deviation, rarity = float(array_noise.deviation), noise.rarity(score)
+    least = background.least_score(deviation, settings.migration)
+    if rarity <= needed or score < least:
+        return None
+    steering = scene.steer(scene.timed(replace(refined.trial, point=fit.point)))
+    if len(steering.arrays) < settings.location.min_arrays:
+        return None
+    threshold = max(noise.score_for(needed, at_most=score), least)
+    return Source(steering, score, threshold, noise, deviation, search, background, settings)
+
+
+def _event(scene: Scene, source: Source) -> Event:
+    """The paper's indexes come from the coherent arrays, or from all if too few are coherent."""
+    steering, gates = source.steering, scene.settings.location
+    readings = scene.readings(steering.arrays, steering.windows)
+    semblance = np.array([reading.semblance for reading in readings])
+    slowness = np.array([(r.slowness_east_s_km, r.slowness_north_s_km) for r in readings])
+    used = semblance >= gates.min_semblance
+    if used.sum() < gates.min_arrays:
+        used[:] = True
+    indexes = scene.locator.indexes(
+        source.trial.point, steering.arrays[used], semblance[used], slowness[used]
+    )
+    counts, rate = _counts(scene, source), source.false_alarms_per_year
+    return describe(scene, steering, source.score, readings, indexes, counts, rate)
+
+
+def _counts(scene: Scene, source: Source) -> list[Step]:
+    """The paper's counts near a source while its waves cross the arrays within reach."""
+    settings, origin_s = scene.settings, source.trial.origin_s
+    last_s = origin_s + settings.waves.reach_km / settings.waves.group_velocity_km_s
+    first, last = scene.windows.nearest(np.array([origin_s - _PEAK_S, last_s + _PEAK_S]))
+    epicentre = to_degrees(source.trial.point)
+    return [
+        step
+        for step in scene.steps[max(first, 0) : last + 1]
+        if step.passed
+        and distance_km(*epicentre, step.latitude or 0, step.longitude or 0)
+        <= settings.location.group_km
+    ]

@@ -1,0 +1,215 @@
+"""A network's horizontals and verticals side by side, and their whitened spectra in blocks of time.
+
+Blocks are tied to UTC, so nothing here depends on how time is cut into spans.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+from math import ceil
+
+import numpy as np
+from numpy.typing import NDArray
+
+from detector.common.geo import Floats
+from detector.common.kernels import LANES
+from detector.conditioning.filtering import Singles, pass_band, ringing_s
+from detector.conditioning.masking import GOOD
+from detector.conditioning.records import Records
+from detector.greens.tables import Spectra
+from detector.results import ASSUMED_NOISE_M_S2
+from detector.settings import ConditioningSettings
+
+Booleans = NDArray[np.bool_]
+
+HORIZONTAL, VERTICAL = range(2)
+SENSOR_OF_COMPONENT = [HORIZONTAL, HORIZONTAL, VERTICAL]
+CHANNELS_OF_SENSOR = np.array([2, 1])
+# A block holds this many trial origin times.
+ORIGINS = LANES // 2
+
+_LONGEST_TRAVEL_S = 270
+_LEAST_GAIN = 0.05
+# The noise's spectrum is smoothed over this share of the band, and kept within a factor of flat.
+_SMOOTHING, _MOST_COLOUR = 1 / 6, 8.0
+# No sensor is believed to be this many times quieter than the usual one: its gain may be wrong.
+_QUIETEST = 4.0
+
+
+@dataclass(frozen=True)
+class Timing:
+    """The lengths that follow from the band."""
+
+    band: ConditioningSettings
+
+    @property
+    def step_s(self) -> int:
+        """Between the samples that are used."""
+        return self.band.sample_s
+
+    @property
+    def origin_step_s(self) -> int:
+        return 2 * self.step_s
+
+    @property
+    def block_s(self) -> int:
+        return ORIGINS * self.origin_step_s
+
+    @property
+    def lead_s(self) -> int:
+        """A block's waveforms begin this long before its first origin time."""
+        return self.step_s * ceil(1.5 * ringing_s(self.band) / self.step_s)
+
+    @property
+    def window_s(self) -> int:
+        """The length of a block's waveforms. Its noise is taken from as much again before them."""
+        least_s = self.lead_s + self.block_s + _LONGEST_TRAVEL_S + 0.8 * ringing_s(self.band)
+        return 8 * self.step_s * ceil(least_s / (8 * self.step_s))
+
+    @cached_property
+    def bins(self) -> NDArray[np.intp]:
+        """The places of the band in a window's spectrum."""
+        hz = np.fft.rfftfreq(self.window_s // self.step_s, self.step_s)[1:]
+        return 1 + np.flatnonzero(pass_band(hz, self.band) > _LEAST_GAIN)
+
+    @cached_property
+    def hz(self) -> Floats:
+        return self.bins / self.window_s
+
+    @cached_property
+    def power_gain(self) -> Floats:
+        return pass_band(self.hz, self.band) ** 2
+
+    @cached_property
+    def numbers_per_s(self) -> float:
+        """How many independent numbers a second of one whitened channel holds."""
+        return float(2 * self.power_gain.sum() / self.window_s)
+
+    @cached_property
+    def smoother(self) -> Floats:
+        """From the power spectrum of two windows to each bin's, over that of white noise."""
+        long_hz = np.fft.rfftfreq(2 * self.window_s // self.step_s, self.step_s)[1:]
+        width_hz = _SMOOTHING * (self.band.high_hz - self.band.low_hz)
+        bells = np.exp(-(((long_hz[:, None] - self.hz) / width_hz) ** 2) / 2)
+        return np.asarray(bells / (pass_band(long_hz, self.band) ** 2 @ bells))
+
+
+@dataclass(frozen=True, eq=False)
+class Channels:
+    """Every `step_s`-th second from `start_s` after 1970.
+
+    `data` is equalised, by [station, north east up, sample], and zero where it is not usable.
+    `level` and `live` are by [station, sensor, sample], and `physical` by [station, sensor].
+    """
+
+    timing: Timing
+    start_s: int
+    data: Singles
+    level: Singles
+    live: Booleans
+    physical: Booleans
+
+    @classmethod
+    def of(cls, records: Records, timing: Timing) -> Channels:
+        first = -records.start_s % timing.step_s
+        part = slice(first, None, timing.step_s)
+        stations, length = records.flags[:, part].shape
+        data, level = (np.zeros((stations, rows, length), np.float32) for rows in (3, 2))
+        physical = np.zeros((stations, 2), bool)
+        for each in filter(None, (records, records.vertical)):
+            sensor = HORIZONTAL if each.components == "NE" else VERTICAL
+            good = each.flags[:, part] == GOOD
+            data[:, 2 * sensor : 2 + sensor] = each.data[..., part] * good[:, None]
+            level[:, sensor], physical[:, sensor] = each.level[:, part] * good, each.physical
+        return cls(timing, records.start_s + first, data, level, level > 0, physical)
+
+    def places(self, times_s: NDArray[np.floating]) -> NDArray[np.intp]:
+        """The samples nearest to times after 1970."""
+        places = np.rint((times_s - self.start_s) / self.timing.step_s).astype(np.intp)
+        return places.clip(0, self.live.shape[2] - 1)
+
+    def around(
+        self, values: NDArray[np.generic], rows: NDArray[np.intp], times_s: Floats
+    ) -> Floats:
+        """By [row, sensor or component, time], for times by [row, time]."""
+        return np.moveaxis(values[rows[:, None], :, self.places(times_s)], 2, 1).astype(float)
+
+
+@dataclass(frozen=True, eq=False)
+class Block:
+    """What the trial sources from `start_s` after 1970 are matched against.
+
+    `spectra` are of the equalised data divided by the noise's `colour`, with time counted from
+    `start_s`. `power` is that of the whitened data by [station, sensor, sample], in independent
+    numbers a second. A level times `scale` is in m/s², or as if it were, if the gain is unknown.
+    """
+
+    timing: Timing
+    start_s: int
+    spectra: Spectra
+    colour: Floats
+    power: Singles
+    live: Booleans
+    usual_level: Floats
+    scale: Floats
+
+    @classmethod
+    def of(cls, channels: Channels, start_s: int) -> Block:
+        timing = channels.timing
+        count = timing.window_s // timing.step_s
+        first = (start_s - timing.lead_s - channels.start_s) // timing.step_s
+        both = slice(first - count, first + count)
+        data, level = channels.data[..., both], channels.level[..., both]
+        live = level > 0
+
+        ramp = np.minimum(np.arange(2 * count), np.arange(2 * count)[::-1]) / 16
+        taper = np.sin(np.pi / 2 * np.minimum(ramp, 1)).astype(np.float32)
+        squares = np.abs(np.fft.rfft(data * taper)[..., 1:]) ** 2
+        seconds = np.maximum((live * taper**2).sum(axis=2, keepdims=True), 1) / timing.step_s
+        colour = _by_sensor(squares) @ timing.smoother / (seconds * CHANNELS_OF_SENSOR[:, None])
+        flat = 1 / (CHANNELS_OF_SENSOR[:, None] * timing.numbers_per_s)
+        colour = np.maximum(colour, flat / _MOST_COLOUR)
+
+        whole = np.fft.rfft(data[..., count:] * np.minimum(taper[count:], taper[:count]))
+        own = whole[..., timing.bins] / np.sqrt(colour[:, SENSOR_OF_COMPONENT])
+        whitened = np.zeros_like(whole)
+        whitened[..., timing.bins] = own
+        from_start = timing.step_s * np.exp(2j * np.pi * timing.hz * timing.lead_s)
+        spectra = own / np.sqrt(colour[:, SENSOR_OF_COMPONENT]) * from_start
+        usual, scale = _usual_levels(level, channels.physical)
+        return cls(
+            timing,
+            start_s,
+            spectra.astype(np.complex64),
+            colour,
+            _by_sensor(np.fft.irfft(whitened, count) ** 2).astype(np.float32),
+            np.asarray(live[..., count:].any(axis=2)),
+            usual,
+            scale,
+        )
+
+    def weights(self, levels: Floats, rows: NDArray[np.intp] | slice) -> Floats:
+        """The factor from m/s² to the equalised data of these stations, by [station, sensor]."""
+        usual = np.where(self.live, self.usual_level * self.scale, np.nan)
+        floors = [np.nanmedian(each) if np.isfinite(each).any() else 1 for each in usual.T]
+        levels_m_s2 = np.maximum(levels * self.scale[rows], np.array(floors) / _QUIETEST)
+        return np.asarray((levels > 0) / np.maximum(levels_m_s2, 1e-30))
+
+
+def _by_sensor(values: Floats) -> Floats:
+    """The horizontals summed, along the second axis."""
+    return np.stack([values[:, 0] + values[:, 1], values[:, 2]], axis=1)
+
+
+def _usual_levels(level: Singles, physical: Booleans) -> tuple[Floats, Floats]:
+    """Each sensor's median level, and its scale. An unknown gain is taken to give usual noise."""
+    ordered = np.sort(level[..., ::4], axis=2)
+    blank = (ordered <= 0).sum(axis=2, keepdims=True)
+    usual = np.take_along_axis(ordered, (blank + ordered.shape[2] - 1) // 2, 2)[..., 0].astype(
+        float
+    )
+    known = (usual / np.sqrt(CHANNELS_OF_SENSOR))[physical & (usual > 0)]
+    typical = np.median(known) if len(known) else ASSUMED_NOISE_M_S2 / np.sqrt(2)
+    assumed = typical * np.sqrt(CHANNELS_OF_SENSOR) / np.maximum(usual, 1e-30)
+    return usual, np.where(physical, 1.0, assumed)

@@ -1,0 +1,218 @@
+"""One trial source, matched exactly against its stations, and moved to where it matches best."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from math import lgamma, log, log1p
+
+import numpy as np
+from scipy.special import betaincc, betainccinv
+
+from detector.common.geo import Floats, arc_km, moved
+from detector.common.network import Network
+from detector.greens.paths import Paths
+from detector.greens.sources import DEVIATORIC
+from detector.greens.tables import REDUCING_KM_S, Spectra, Table
+from detector.methods.tensor.channels import CHANNELS_OF_SENSOR, Block, Channels, Timing
+from detector.methods.tensor.grid import TRIAL_DEPTHS_KM, Indexes
+
+TERMS = len(DEVIATORIC)
+# A station's window is this many of the band's longest periods, centred on its arrival.
+WINDOW_PERIODS = 2.4
+# Refining moves an origin time by less than this.
+LARGEST_LAG_S = 48
+
+_STRETCHES = np.linspace(-0.08, 0.08, 9)
+_USUAL_STRETCH = 0.035
+_LAGS_S = np.arange(-18.0, 19, 2)
+_MOVES = np.array([(east, north) for east in (0, -1, 1) for north in (0, -1, 1)], float)
+_MOST_MOVES, _FINEST_KM = 10, 3.0
+_HIGHEST_SHARE = 0.99
+
+
+def window_s(timing: Timing) -> float:
+    return WINDOW_PERIODS / timing.band.low_hz
+
+
+def rarity_of(share: float, numbers: float) -> float:
+    """Minus the logarithm of the chance that one trial explains this share of white noise."""
+    a, b = TERMS / 2, max(numbers - TERMS, 1) / 2
+    if (chance := float(betaincc(a, b, share))) > 1e-250:
+        return -log(chance)
+    return -(b * log1p(-share) + (a - 1) * log(share) + lgamma(a + b) - lgamma(a) - lgamma(b + 1))
+
+
+def share_for(rarity: float, numbers: Floats | float) -> Floats:
+    """The inverse of `rarity_of`."""
+    return np.asarray(betainccinv(TERMS / 2, np.maximum(numbers - TERMS, 1) / 2, np.exp(-rarity)))
+
+
+@dataclass(frozen=True, eq=False)
+class Trial:
+    """`origin_s` counts from 1970, and `depth` indexes TRIAL_DEPTHS_KM.
+
+    Its waves take longer than the Green's functions' by the share `stretch`.
+    """
+
+    point: Floats
+    origin_s: float
+    depth: int = 1
+    stretch: float = 0.0
+
+    def arrivals_s(self, points: Floats) -> Floats:
+        return self.origin_s + arc_km(self.point, points) * (1 + self.stretch) / REDUCING_KM_S
+
+
+@dataclass(frozen=True, eq=False)
+class Focus:
+    """A trial source, and the rows of the stations that look at it."""
+
+    network: Network
+    channels: Channels
+    block: Block
+    table: Table
+    rows: Indexes
+    trial: Trial
+
+    @cached_property
+    def points(self) -> Floats:
+        return self.network.points[self.rows]
+
+    @cached_property
+    def arrivals_s(self) -> Floats:
+        return self.trial.arrivals_s(self.points)
+
+    @cached_property
+    def window_times_s(self) -> Floats:
+        """By [station, sample]."""
+        timing = self.block.timing
+        half = round(window_s(timing) / (2 * timing.step_s))
+        return self.arrivals_s[:, None] + timing.step_s * np.arange(-half, half + 1)
+
+    @cached_property
+    def live_shares(self) -> Floats:
+        """Of each sensor's window, by [station, sensor]. It is zero unless most of it is live."""
+        live = self.channels.around(self.channels.live, self.rows, self.window_times_s)
+        middle = live[..., live.shape[2] // 2]
+        return np.asarray(np.where(live.mean(axis=2) > 0.5, live.mean(axis=2) * middle, 0))
+
+    @cached_property
+    def weights(self) -> Floats:
+        """From m/s² to the equalised data, by [station, sensor]."""
+        levels = self.channels.around(self.channels.level, self.rows, self.arrivals_s[:, None])
+        return self.block.weights(levels[..., 0] * (self.live_shares > 0), self.rows)
+
+    @cached_property
+    def energies(self) -> Floats:
+        """Of the whitened data in the windows, by [station, sensor]."""
+        block, timing = self.block, self.block.timing
+        places = np.rint((self.window_times_s - block.start_s + timing.lead_s) / timing.step_s)
+        places = places.astype(np.intp).clip(0, block.power.shape[2] - 1)
+        power = block.power[self.rows[:, None], :, places].sum(axis=1, dtype=float)
+        return np.asarray(power * timing.step_s * (self.live_shares > 0))
+
+    @cached_property
+    def numbers(self) -> float:
+        """How many independent numbers the windows hold."""
+        timing, channels = self.block.timing, (self.live_shares * CHANNELS_OF_SENSOR).sum()
+        return float(channels * self.window_times_s.shape[1] * timing.step_s * timing.numbers_per_s)
+
+    @cached_property
+    def solution(self) -> tuple[float, Floats]:
+        """The share of the windows' energy that it explains, and its tensor's complex factors."""
+        trial = self.trial
+        sums, factor = self._whitened_sums(
+            trial.point[None], trial.depth, np.array([trial.stretch]), np.zeros(1)
+        )
+        own = sums[0, 0, :, 0]
+        phase = np.exp(0.5j * np.angle(own @ own))
+        whitened = (own / phase).real
+        share = float(whitened @ whitened) / max(float(self.energies.sum()), 1e-30)
+        return min(share, _HIGHEST_SHARE), factor[0].T @ whitened * phase
+
+    @property
+    def share(self) -> float:
+        return self.solution[0]
+
+    @cached_property
+    def rarity(self) -> float:
+        return rarity_of(self.share, self.numbers)
+
+    @cached_property
+    def fitted(self) -> Spectra:
+        """Its acceleration by [station, down radial transverse, frequency], in reduced time."""
+        paths = Paths.between(self.trial.point, self.points)
+        spectra = paths.spectra(self.table, self.trial.depth, DEVIATORIC)
+        return np.asarray(np.einsum("k,skwf->swf", self.solution[1], spectra))
+
+    @cached_property
+    def contributions(self) -> Floats:
+        """Each station's part of the energy that it explains. They sum to one."""
+        energy = (np.abs(self.fitted) ** 2 * self._variances).sum(axis=(1, 2))
+        return np.asarray(energy / max(energy.sum(), 1e-300))
+
+    def refined(self, step_km: float) -> Focus:
+        """Climb in place, with the best time and speed at each, and halve the step at a summit."""
+        focus, first_s = self, self.trial.origin_s
+        focus = focus._best(np.zeros((1, 2)), range(len(TRIAL_DEPTHS_KM)), first_s)
+        for _ in range(_MOST_MOVES):
+            before = focus.trial.point
+            focus = focus._best(step_km * _MOVES, [focus.trial.depth], first_s)
+            if (
+                arc_km(before, focus.trial.point) < step_km / 2
+                and (step_km := step_km / 2) < _FINEST_KM
+            ):
+                break
+        return focus._best(np.zeros((1, 2)), range(len(TRIAL_DEPTHS_KM)), first_s)
+
+    def _best(self, offsets_km: Floats, depths: range | list[int], first_s: float) -> Focus:
+        points = moved(self.trial.point, offsets_km)
+        lags_s = _LAGS_S[np.abs(self.trial.origin_s + _LAGS_S - first_s) < LARGEST_LAG_S]
+        costs = []
+        for depth in depths:
+            sums = self._whitened_sums(points, depth, _STRETCHES, lags_s)[0]
+            explained = ((np.abs(sums) ** 2).sum(axis=2) + np.abs((sums**2).sum(axis=2))) / 2
+            share = np.minimum(explained / max(self.energies.sum(), 1e-30), _HIGHEST_SHARE)
+            costs.append(
+                self.numbers * np.log1p(-share) + (_STRETCHES[:, None] / _USUAL_STRETCH) ** 2
+            )
+        place = np.unravel_index(np.round(costs, 2).argmin(), np.shape(costs))
+        depth, point, stretch, lag = map(int, place)
+        origin_s = self.trial.origin_s + float(lags_s[lag])
+        return replace(
+            self, trial=Trial(points[point], origin_s, depths[depth], _STRETCHES[stretch])
+        )
+
+    @cached_property
+    def _variances(self) -> Floats:
+        """A unit wave's part in the normal equations, by [station, down radial transverse, hz]."""
+        gain = self.block.timing.power_gain * (2 / self.table.duration_s)
+        by_sensor = self.weights[..., None] ** 2 * gain / self.block.colour[self.rows]
+        return np.asarray(by_sensor[:, [1, 0, 0]])
+
+    def _whitened_sums(
+        self, points: Floats, depth: int, stretches: Floats, lags_s: Floats
+    ) -> tuple[Spectra, Floats]:
+        """Analytic correlations by [point, stretch, term, lag], in which noise has unit variance.
+
+        With them comes the matrix, by point, that made them so.
+        """
+        table, paths = self.table, Paths.between(points[:, None], self.points)
+        data = self.block.spectra[self.rows] * self.weights[:, [0, 0, 1], None].astype(np.float32)
+        turned = np.swapaxes(paths.rotation(), -1, -2).astype(np.float32) @ data.view(np.float32)
+        synthetics = paths.spectra(table, depth, DEVIATORIC)
+        products = (synthetics.conj() * turned.view(np.complex64)[:, :, None]).sum(axis=3)
+        advance = table.delay(-paths.travel_s[:, None] * (1 + stretches[:, None]))
+        stacked = np.moveaxis(np.moveaxis(advance, -1, 1) @ np.moveaxis(products, -1, 1), 1, -1)
+        lags = table.delay(self.block.start_s - self.trial.origin_s - lags_s).T
+        sums = stacked @ lags * np.float32(2 / table.duration_s)
+
+        weighted = np.moveaxis(
+            synthetics * np.sqrt(self._variances, dtype=np.float32)[:, None], 2, 1
+        )
+        pairs = np.ascontiguousarray(weighted).view(np.float32).reshape(len(points), TERMS, -1)
+        normal = (pairs @ pairs.transpose(0, 2, 1)).astype(float)
+        damping = 1e-3 * np.einsum("nkk->n", normal)[:, None, None] + 1e-30
+        factor = np.linalg.inv(np.linalg.cholesky(normal + damping * np.eye(TERMS)))
+        return factor[:, None] @ sums, factor

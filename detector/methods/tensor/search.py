@@ -1,0 +1,203 @@
+"""Find sources by the share of the network's motion that a moment tensor explains.
+
+Peaks of a coarse scan are refined in place, depth, time and wave speed. A source's share must then
+be one that noise seldom reaches, on waves that no better source claims, and pass the guards.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+from math import ceil, floor
+
+import numpy as np
+
+from detector.common.geo import EARTH_RADIUS_KM, Floats
+from detector.common.kernels import in_threads
+from detector.common.network import Network
+from detector.common.times import Span
+from detector.conditioning.filtering import Singles
+from detector.methods.migration.false_alarms import Search
+from detector.methods.tensor.channels import CHANNELS_OF_SENSOR, ORIGINS, Block, Channels, Timing
+from detector.methods.tensor.focus import (
+    LARGEST_LAG_S,
+    Focus,
+    Trial,
+    rarity_of,
+    share_for,
+    window_s,
+)
+from detector.methods.tensor.grid import TensorGrid, is_enough
+from detector.methods.tensor.guards import is_local, plane_wave_share
+from detector.results import Scores
+from detector.search.scores import near_nodes, scores_on_grid
+from detector.settings import DetectorSettings
+
+# The scan's peaks for each of its trials, beside those of `migration`. It was fitted to the events
+# that Gaussian and recorded noise gave.
+PEAKS_A_TRIAL = 4.0
+# A coarse peak is refined if it explains this share of what a source must.
+_COARSE_SHARE = 0.7
+_PEAK_KM, _PEAK_S = 70.0, 40
+# Sources whose waves can share a window with this one's began within this long of it.
+_EARLIER_S, _LATER_S = 600, 330
+_TRAIN_S = 100.0
+# A coarse peak is not refined if one that is this many times as rare claims its waves.
+_CLEARLY_BETTER = 1.3
+
+
+def horizon_s(timing: Timing) -> tuple[float, float]:
+    """How far before and after an origin the waveforms lie that can decide its event."""
+    reach_s = 2 * LARGEST_LAG_S + _PEAK_S + timing.block_s
+    before_s = 2 * _EARLIER_S + reach_s + timing.lead_s + timing.window_s
+    return before_s, 2 * _LATER_S + reach_s + timing.window_s - timing.lead_s
+
+
+def search_of(grid: TensorGrid) -> Search:
+    return Search(PEAKS_A_TRIAL * grid.trials_per_s, "NE")
+
+
+@dataclass(frozen=True, eq=False)
+class Source:
+    """A refined peak, and the share that noise seldom reaches at its stations."""
+
+    focus: Focus
+    threshold: float
+
+    @cached_property
+    def plane_share(self) -> float:
+        return plane_wave_share(self.focus)
+
+    def passes_guards(self, settings: DetectorSettings) -> bool:
+        return is_local(self.focus, self.threshold, self.plane_share, settings.tensor)
+
+
+class Scan:
+    """The coarse matches of the blocks that hold `span`, and the sources among them."""
+
+    def __init__(
+        self,
+        network: Network,
+        settings: DetectorSettings,
+        grid: TensorGrid,
+        channels: Channels,
+        span: Span,
+    ) -> None:
+        self._network, self._settings, self._grid, self._channels = (
+            network,
+            settings,
+            grid,
+            channels,
+        )
+        self._span, timing = span, channels.timing
+        self._needed = search_of(grid).rarity_for(settings.false_alarms_per_year)
+        slack_s = 2 * LARGEST_LAG_S + _PEAK_S
+        wide = span.padded(2 * _EARLIER_S + slack_s, 2 * _LATER_S + slack_s)
+        first, last = (t.timestamp() / timing.block_s for t in (wide.start, wide.end))
+        self._start_s = floor(first) * timing.block_s
+        starts_s = range(self._start_s, ceil(last) * timing.block_s, timing.block_s)
+        self._blocks, matches, numbers = zip(*in_threads(self._match, starts_s), strict=True)
+        self._matches, self._numbers = np.concatenate(matches, axis=1), np.stack(numbers, axis=1)
+
+    def sources(self) -> list[Source]:
+        """Those that begin in the span."""
+        wide = self._span.padded(_EARLIER_S + LARGEST_LAG_S, _LATER_S + LARGEST_LAG_S)
+        first_s, last_s = wide.start.timestamp(), wide.end.timestamp()
+        peaks = self._peaks()
+        worthy = [
+            focus
+            for focus, rarity in peaks
+            if first_s <= focus.trial.origin_s <= last_s
+            and not _is_claimed(focus, [f for f, r in peaks if r > _CLEARLY_BETTER * rarity])
+        ]
+        found = [each for each in in_threads(self._examine, worthy) if each]
+        found.sort(key=lambda source: -round(source.focus.rarity, 2))
+        return [
+            source
+            for rank, source in enumerate(found)
+            if self._span.start.timestamp()
+            <= source.focus.trial.origin_s
+            < self._span.end.timestamp()
+            and not _is_claimed(source.focus, [better.focus for better in found[:rank]])
+            and source.passes_guards(self._settings)
+        ]
+
+    def scores_around(self, source: Source) -> Scores | None:
+        trial, step_s = source.focus.trial, self._channels.timing.origin_step_s
+        near = near_nodes(self._grid.nodes, trial.point)
+        numbers = np.repeat(self._numbers[near], ORIGINS, axis=1)
+        shares = np.where(self._matches[near] > 0, self._matches[near] / (numbers + 1e-9), np.nan)
+        times_s = self._start_s + step_s * np.arange(shares.shape[1], dtype=float)
+        limits, nodes = (source.focus.share, source.threshold), self._grid.nodes[near]
+        return scores_on_grid("share", limits, trial.point, trial.origin_s, nodes, times_s, shares)
+
+    def _match(self, start_s: int) -> tuple[Block | None, Singles, Floats]:
+        """A block, its matches, and the independent numbers in each node's windows."""
+        grid, channels, timing = self._grid, self._channels, self._channels.timing
+        first, last = channels.places(
+            np.array([start_s, start_s + timing.window_s - timing.lead_s])
+        )
+        live = (
+            np.asarray(channels.live[..., first:last].any(axis=2))[grid.stations]
+            & grid.in_reach[..., None]
+        )
+        seen = is_enough(live, self._settings.location.min_arrays)
+        numbers = (
+            (live * CHANNELS_OF_SENSOR).sum(axis=(1, 2)) * window_s(timing) * timing.numbers_per_s
+        )
+        if not seen.any():
+            return None, np.zeros((len(seen), ORIGINS), np.float32), numbers
+        block = Block.of(channels, start_s)
+        return block, grid.matches(block) * seen[:, None], numbers
+
+    def _peaks(self) -> list[tuple[Focus, float]]:
+        """Trials that come near the threshold and top their neighbours, each with its rarity."""
+        grid, matches, timing = self._grid, self._matches, self._channels.timing
+        distinct, of_node = np.unique(self._numbers, return_inverse=True)
+        least = (_COARSE_SHARE * distinct * share_for(self._needed, distinct))[of_node]
+        high = (
+            matches.reshape(len(matches), -1, ORIGINS) > least.reshape(len(matches), -1, 1) + 1e-6
+        )
+        steps, peaks = _PEAK_S // timing.origin_step_s, []
+        for time in np.flatnonzero(high.any(axis=0)).tolist():
+            nodes = np.flatnonzero(high[:, time // ORIGINS, time % ORIGINS])
+            highest = matches[:, max(0, time - steps) : time + steps + 1].max(axis=1)
+            nodes = nodes[matches[nodes, time] >= highest[nodes]]
+            near = grid.nodes[nodes] @ grid.nodes.T > np.cos(_PEAK_KM / EARTH_RADIUS_KM)
+            for node in nodes[matches[nodes, time] >= (near * highest).max(axis=1)].tolist():
+                trial = Trial(grid.nodes[node], self._start_s + time * timing.origin_step_s)
+                rows, block = (
+                    grid.stations[node, grid.in_reach[node]],
+                    self._blocks[time // ORIGINS],
+                )
+                focus = Focus(self._network, self._channels, block, grid.table, rows, trial)
+                if self._is_seen(focus):
+                    share = min(float(matches[node, time]) / max(focus.energies.sum(), 1e-30), 0.99)
+                    peaks.append((focus, rarity_of(share, focus.numbers)))
+        return peaks
+
+    def _is_seen(self, focus: Focus) -> bool:
+        return bool(is_enough(focus.live_shares > 0, self._settings.location.min_arrays))
+
+    def _examine(self, start: Focus) -> Source | None:
+        focus = start.refined(self._grid.spacing_km / 2)
+        if not self._is_seen(focus) or round(focus.rarity, 2) <= self._needed:
+            return None
+        return Source(focus, float(share_for(self._needed, focus.numbers)))
+
+
+def _is_claimed(focus: Focus, better: list[Focus]) -> bool:
+    """Whether most of what a source explains lies where a better one's waves are passing.
+
+    That is their wave train, or their faint forerunners and coda, which equalising lifts.
+    """
+    own_s, channels = focus.arrivals_s, focus.channels
+    claimed = np.zeros(len(own_s), bool)
+    for rival in better:
+        if -_EARLIER_S <= rival.trial.origin_s - focus.trial.origin_s <= _LATER_S:
+            rival_s = rival.trial.arrivals_s(focus.points)
+            levels = channels.around(channels.level, focus.rows, np.stack([own_s, rival_s], axis=1))
+            own, other = levels.max(axis=1).T + 1e-30
+            beyond_s = np.abs(own_s - rival_s) - _TRAIN_S
+            claimed |= (beyond_s <= 0) | (np.log10(other / own) > 0.3 + beyond_s / 300)
+    return bool(claimed.any() and focus.contributions @ claimed > 0.5)
