@@ -21,8 +21,8 @@ from benchmarks.validation.noise import (
     read_layout,
 )
 from detector.common.kernels import set_thread_count, thread_count
-from detector.methods.migration.false_alarms import YEAR_S
 from detector.pipeline import Detector
+from detector.search.rates import YEAR_S
 from detector.settings import DetectorSettings
 
 DAYS = 5

@@ -1,26 +1,30 @@
-"""The one pipeline: scans, the live cycle and backfills all take the steps of `Detector.detect`."""
+"""The one pipeline: condition the records, run the method, and match the templates."""
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
-from contextlib import AbstractContextManager
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from datetime import datetime
+from functools import cache
 from math import ceil, floor, lcm
 
+import numpy as np
 from threadpoolctl import threadpool_limits
 
-from detector.arrays.forming import form_arrays
 from detector.common.errors import InputError
 from detector.common.stations import Segment, Station
 from detector.common.times import Span, from_seconds
+from detector.conditioning.choice import ComponentChoice
 from detector.conditioning.equalising import BLOCK_S
 from detector.conditioning.gathering import Overlap
-from detector.conditioning.records import Records, reach_s
+from detector.conditioning.masking import GOOD
+from detector.conditioning.records import Records, availability, condition, reach_s
+from detector.describing.candidate import describe, reported_arrays
 from detector.describing.waveforms import with_waveforms
-from detector.methods.tensor.method import TensorStages
-from detector.methods.with_arrays import ArrayStages
+from detector.detectability.maps import joined
+from detector.methods import open_method
 from detector.results import LOWEST_RATE_PER_YEAR, Detection, Event
+from detector.search.same_source import index_of_same
 from detector.settings import DetectorSettings
 from detector.templates.merging import merged
 from detector.templates.search import TEMPLATES_SHARE, Matcher
@@ -36,59 +40,44 @@ class Detector:
     Every stage looks only a bounded time around it, on a grid tied to UTC. Given the waveforms that
     `needs` asks for, the results therefore do not depend on how time is cut into spans.
 
-    If the settings name no method and the network is too small for arrays, the method is `tensor`.
-    `settings` then say so, and `note` says why in a sentence for the user.
+    `settings` name the method in use, and `requested_method` the one that the user named, if any.
+    If it is not the default one on this network, `note` says why in a sentence for the user.
     """
 
     def __init__(self, stations: Sequence[Station], settings: DetectorSettings) -> None:
         self.stations = tuple(sorted(stations, key=lambda station: station.id))
-        self.note: str | None = None
-        arrays = () if settings.method == "tensor" else form_arrays(self.stations, settings.arrays)
-        if settings.method != "tensor" and len(arrays) < settings.location.min_arrays:
-            shortage = (
-                f"{len(self.stations)} form {len(arrays)} array{'s' * (len(arrays) != 1)}, and "
-                f"locating needs {settings.location.min_arrays} arrays, each of "
-                f"{settings.arrays.min_stations} stations or more within "
-                f"{settings.arrays.max_aperture_km:g} km"
-            )
-            if "method" in settings.model_fields_set or settings.arrays.manual:
-                raise InputError(f"too few stations: {shortage}; the method tensor needs no arrays")
-            self.note = (
-                f"the method is tensor, since there are too few stations for arrays: {shortage}"
-            )
-            settings = settings.model_copy(update={"method": "tensor"})
-        self.settings = settings
-        self._share = 1 - TEMPLATES_SHARE * settings.templates.enabled
-        own = settings.model_copy(
-            update={"false_alarms_per_year": self._share * settings.false_alarms_per_year}
-        )
-        self._stages = (
-            TensorStages(self.stations, own)
-            if settings.method == "tensor"
-            else ArrayStages(self.stations, arrays, own)
-        )
-        self.network = self._stages.network
+        self.requested_method = settings.method if "method" in settings.model_fields_set else None
+        self._budget_share = 1 - TEMPLATES_SHARE * settings.templates.enabled
+        budget = {"false_alarms_per_year": self._budget_share * settings.false_alarms_per_year}
+        self.method, self.note = open_method(self.stations, settings.model_copy(update=budget))
+        self.settings = settings.model_copy(update={"method": self.method.settings.method})
+        self.network = reported_arrays(self.method.network)
         self.arrays = self.network.arrays
-        self.matcher = Matcher(self.network, settings)
-        # A match and an event of the main method that lie this close in time may be one source.
+        self.matcher = Matcher(self.network, self.settings)
+        # Two detections this close in time may be one source: a match and an event of the main
+        # method, or an event on the horizontals and one on the verticals.
+        can_switch = settings.components == "auto" and not self.method.fits_waveforms
         self._same_s = settings.location.group_s * settings.templates.enabled
+        self._switch_s = settings.location.group_s * can_switch
         self._grid_s = lcm(settings.semblance.step_s, BLOCK_S)
 
     @property
     def grouping(self) -> str:
         """Words to follow a number of stations."""
-        is_tensor = self.settings.method == "tensor"
-        return "under the method tensor" if is_tensor else f"in {len(self.arrays)} arrays"
+        if self.method.uses_arrays:
+            return f"in {len(self.arrays)} arrays"
+        return f"under the method {self.settings.method}"
 
     @property
     def units(self) -> str:
         """In words, what a step's `live_arrays` counts."""
-        is_tensor = self.settings.method == "tensor"
-        return "stations (one with only a vertical counts half)" if is_tensor else "arrays"
+        stations = "stations (one with only a vertical counts half)"
+        return "arrays" if self.method.uses_arrays else stations
 
     def needs(self, span: Span) -> Span:
         """The waveforms on which the results for `span` depend."""
-        decisive = span.padded(self._same_s, self._same_s).padded(*self._stages.horizon_s())
+        span = span.padded(self._switch_s, self._switch_s)
+        decisive = span.padded(self._same_s, self._same_s).padded(*self.method.horizon_s())
         if self.settings.templates.enabled:
             matched = self.matcher.needs(span.padded(2 * self._same_s, 2 * self._same_s))
             decisive = Span(min(decisive.start, matched.start), max(decisive.end, matched.end))
@@ -114,18 +103,44 @@ class Detector:
         self, segments: Iterable[Segment], span: Span, overlap: Overlap | None = None
     ) -> Records:
         """The first step of `detect`. An `overlap` needs only the segments that it calls unread."""
-        needed = self.needs(span)
+        needed, both = self.needs(span), self.method.fits_waveforms
         start_s, length = round(needed.start.timestamp()), round(needed.duration_s)
-        return self._stages.condition(segments, start_s, length, overlap)
+        return condition(
+            segments, self.stations, start_s, length, self.settings, overlap, every_set=both
+        )
 
-    def analyse(self, records: Records, span: Span) -> Detection:
-        """The second step of `detect`: the main method."""
-        with _one_blas_thread():
-            found = self._stages.analyse(records, span, span.padded(self._same_s, self._same_s))
-        events = sorted(map(self._with_shared_rate, found.events), key=_time_and_place)
-        return replace(
-            found,
-            events=self._with_waveforms([e for e in events if e.origin_time in span], records),
+    def choice(self, records: Records) -> ComponentChoice:
+        """Which of the records' components serve each origin time."""
+        return ComponentChoice(records, self.settings, together=self.method.fits_waveforms)
+
+    def analyse(self, records: Records, span: Span, *, search: bool = True) -> Detection:
+        """The second step of `detect`: the main method. Without `search` it seeks no events."""
+        choice, prepared = self.choice(records), cache(self.method.prepare)
+
+        def events_in(own: Records, origins: Span) -> list[Event]:
+            return [
+                describe(candidate, self.settings.method, own, self.network, self.settings)
+                for candidate in self.method.candidates(prepared(own), origins)
+            ]
+
+        origins, parts = span.padded(self._same_s, self._same_s), list(choice.parts(span))
+        with threadpool_limits(1, "blas"):  # its matrices are small, and our threads fill the cores
+            found = self._on_chosen_components(choice, origins, events_in) if search else []
+            covered = [self.method.coverage(prepared(own), part) for own, part in parts]
+        events = [self._with_shared_rate(event) for event in found]
+        sets = [each for own, _ in parts for each in own.sets]
+        used = {s.components for s in sets if (s.flags == GOOD).any()} or {sets[0].components}
+        # A station is live while any set in use is. Of two faults, the lower flag tells more.
+        flags = [np.min([s.flags[:, s.seconds_of(part)] for s in o.sets], 0) for o, part in parts]
+        return Detection(
+            span,
+            "NEZ" if len(used) > 1 else used.pop(),
+            tuple(event for event in events if event.origin_time in span),
+            tuple(step for each in covered for step in each.steps),
+            availability(self.stations, np.hstack(flags)),
+            tuple(comparison for each in covered for comparison in each.comparisons),
+            joined([each.detectability for each in covered]),
+            frozenset(assumption for each in sets for assumption in each.assumed),
             nearby=tuple(event for event in events if event.origin_time not in span),
         )
 
@@ -147,27 +162,55 @@ class Detector:
             raise InputError(
                 "detector.templates.enabled: must be true, for templates to be matched"
             )
-        with _one_blas_thread():
-            events, families = self.matcher.events(records, span, templates)
-        kept = self._with_waveforms(events, records)
-        return Detection(span, records.components, kept, (), (), families=families)
+        families = set[str]()
 
-    def _with_waveforms(self, events: Sequence[Event], records: Records) -> tuple[Event, ...]:
-        return tuple(with_waveforms(e, records, self.stations, self.settings) for e in events)
+        def matches_in(own: Records, origins: Span) -> list[Event]:
+            events, matched = self.matcher.events(own, origins, templates)
+            families.update(matched)
+            return events
+
+        with threadpool_limits(1, "blas"):
+            events = tuple(self._on_chosen_components(self.choice(records), span, matches_in))
+        return Detection(span, records.components, events, (), (), families=frozenset(families))
+
+    def _on_chosen_components(
+        self, choice: ComponentChoice, span: Span, find: Callable[[Records, Span], list[Event]]
+    ) -> list[Event]:
+        """The events of a span in order of time, each found on the components chosen for it.
+
+        Horizontals and verticals give slightly different origin times. So where the choice changes,
+        both are searched, and a source that both find is reported once, whichever side it is on.
+        """
+        wide = span.padded(self._switch_s, self._switch_s)
+        sets = dict.fromkeys(own for own, _ in choice.parts(wide))
+        found = {
+            own: sorted(find(own, wide if len(sets) > 1 else span), key=_order) for own in sets
+        }
+
+        def precedence(event: Event, own: Records) -> tuple[bool, bool]:
+            return choice.at(event.origin_time) is own, own.components == "NE"
+
+        def is_reported(event: Event, own: Records) -> bool:
+            for other in found.keys() - {own}:
+                if (k := index_of_same(event, found[other], self.settings.location)) is not None:
+                    return precedence(event, own) > precedence(found[other][k], other)
+            return choice.at(event.origin_time) is own
+
+        events = [
+            with_waveforms(event, own, self.stations, self.settings)
+            for own in sets
+            for event in found[own]
+            if event.origin_time in span and is_reported(event, own)
+        ]
+        return sorted(events, key=_order)
 
     def _with_shared_rate(self, event: Event) -> Event:
-        """Templates give as many false events as good as this one as its own method does."""
+        """Templates use half of the false-alarm budget, so this event's rate is doubled."""
         rate = event.false_alarms_per_year
         if rate is None or rate <= LOWEST_RATE_PER_YEAR:
             return event
-        return replace(event, false_alarms_per_year=rate / self._share)
+        return replace(event, false_alarms_per_year=rate / self._budget_share)
 
 
-def _one_blas_thread() -> AbstractContextManager[object]:
-    """Its matrices are small, and our own threads fill the cores."""
-    limits: AbstractContextManager[object] = threadpool_limits(1, "blas")
-    return limits
-
-
-def _time_and_place(event: Event) -> tuple[datetime, float]:
+def _order(event: Event) -> tuple[datetime, float]:
     return event.origin_time, event.latitude

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from datetime import date, datetime
-from typing import Literal, Protocol
+from typing import Final, Literal, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,11 +13,13 @@ from numpy.typing import NDArray
 from detector.common.times import Span
 
 Components = Literal["NE", "Z"]
-# Only the method `tensor` uses all three at once.
+# "NEZ" says that horizontals and verticals were both used, together or in turn.
 ComponentsUsed = Literal["NE", "Z", "NEZ"]
-Method = Literal["asano2008", "migration", "tensor"]
+# This line registers the methods. Each is the name of a folder in `detector/methods`.
+MethodName = Literal["migration", "tensor", "asano2008"]
 # Templates work beside whichever of those is the main method.
-FoundBy = Literal["asano2008", "migration", "tensor", "template"]
+FoundBy = Literal[MethodName, "template"]
+BY_TEMPLATE: Final = "template"
 Outage = Literal[
     "no data", "gap", "dead", "glitch", "missing component", "unknown azimuth", "low sampling rate"
 ]
@@ -47,6 +49,8 @@ HIGHEST_RATE_PER_YEAR = 100_000
 ASSUMED_NOISE_M_S2 = 1.5e-9
 # The sample of a `Waveform` that stands for a gap.
 MISSING = -32768
+# Only body waves from far away cross the surface with less slowness than this.
+STEEP_S_KM = 0.12
 
 
 @dataclass(frozen=True)
@@ -71,7 +75,8 @@ class Step:
 class Reading:
     """One array's best plane wave in the window centred on `time`.
 
-    The slowness vector points the way that the wave travels.
+    The slowness vector points the way that the wave travels. If the reading is `fitted`, that
+    vector was computed from the event's epicentre, and is no evidence of where the wave came from.
     """
 
     array: str
@@ -80,6 +85,23 @@ class Reading:
     slowness_east_s_km: float
     slowness_north_s_km: float
     live_stations: int
+    fitted: bool = False
+
+
+@dataclass(frozen=True)
+class PlaneWaveFit:
+    """The share of an event's recorded energy that the best plane wave explains.
+
+    `by_back_azimuth` is for surface waves, in equal sectors that are centred on north and go
+    clockwise. `steep` is for body waves from below.
+    """
+
+    by_back_azimuth: tuple[float, ...]
+    steep: float
+
+    @property
+    def best(self) -> float:
+        return max(*self.by_back_azimuth, self.steep)
 
 
 @dataclass(frozen=True)
@@ -240,9 +262,12 @@ class Event:
     `readings` and `beams` hold one entry for each array used. `raw_magnitude` is None without
     physical units, and `high_low_ratio` (log10 of energy) is None unless the data reach 2 Hz.
     `false_alarms_per_year` is how often noise that is independent between stations gives the
-    network an event as good; it is None under `asano2008`. The detector leaves the mechanism,
-    or the reason why there is none, to a later stage. The `FAMILY_FIELDS` are set if a template
-    matches it, whichever method found it; the offsets are from that template's epicentre.
+    network an event as good; it is None if the method states no rate. An event whose readings are
+    fitted has `plane_waves` for screening instead.
+
+    The detector leaves the mechanism, or the reason why there is none, to a later stage, which
+    sets `fit_postponed` if it could not read the waveforms. The `FAMILY_FIELDS` are set if a
+    template matches it, whichever method found it; the offsets are from that template's epicentre.
     `first_epicentre` is the main method's latitude and longitude, if a match has improved on them.
     """
 
@@ -264,11 +289,13 @@ class Event:
     false_alarms_per_year: float | None = None
     mechanism: Mechanism | None = None
     mechanism_reason: str | None = None
+    fit_postponed: bool = False
     family: str | None = None
     correlation: float | None = None
     offset_east_km: float | None = None
     offset_north_km: float | None = None
     first_epicentre: tuple[float, float] | None = None
+    plane_waves: PlaneWaveFit | None = field(default=None, compare=False, repr=False)
     waveforms: tuple[Waveform, ...] = field(default=(), compare=False, repr=False)
     scores: Scores | None = field(default=None, compare=False, repr=False)
 

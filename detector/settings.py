@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, model_validator
 
 from detector.common.earth import DEFAULT_EARTH, Earth, check_earth
-from detector.results import HIGHEST_RATE_PER_YEAR, Method
+from detector.results import HIGHEST_RATE_PER_YEAR, MethodName
 
 # Marks a key that `vlfe init` does not comment out.
 ENABLED: dict[str, Any] = {"enabled": True}
@@ -199,13 +199,14 @@ class TemplateSettings(Section):
 class DetectorSettings(Section):
     """The detector as a whole."""
 
-    method: Method = Field(
+    method: MethodName = Field(
         "migration",
         description="How events are found: migration, tensor or asano2008. If it is unset and the "
         "network is too small for arrays, it is tensor.",
     )
     components: Literal["auto", "NE", "Z"] = Field(
-        "auto", description="NE, Z, or auto: horizontals, unless too few stations have them."
+        "auto",
+        description="NE, Z, or auto: horizontals, except while too few stations have usable ones.",
     )
     false_alarms_per_year: float = Field(
         6,

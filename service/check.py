@@ -17,11 +17,12 @@ from detector.common.cells import centre_of
 from detector.common.errors import InputError
 from detector.common.stations import Array
 from detector.common.times import Span, floor_time
+from detector.conditioning.records import Records
 from detector.detectability.maps import summarise, sums_of
+from detector.methods import method_named
 from detector.pipeline import Detector
-from detector.results import Comparison, Detection, Method
+from detector.results import Comparison, Detection, MethodName
 from detector.screening.completeness import Scope
-from detector.settings import MechanismSettings
 from service.archive.batch import Batch
 from service.catalogs.coverage import coverage_doubts, describe_coverage
 from service.catalogs.remote import CatalogUrl
@@ -30,7 +31,7 @@ from service.config.alerts import AlertSettings
 from service.config.areas import cells_of
 from service.config.sections import Config
 from service.config.sources import CatalogSettings, StationSettings
-from service.feeds.base import Feed, FeedError, Tally
+from service.feeds.base import Feed, FeedError, Holdings, Tally
 from service.feeds.channel_counts import ChannelCounter
 from service.feeds.fdsn import FdsnFeed
 from service.feeds.files import FileFeed
@@ -38,6 +39,7 @@ from service.feeds.seedlink import LONGEST_RECORD_S, SeedLinkFeed
 from service.formats.assumptions import grouped
 from service.formats.overlays import read_overlay
 from service.formats.spans import without
+from service.processing.spans import Stages, process_span
 from service.store.comparisons import stored_disagreements
 from service.store.database import network_drive_warning, probe_database, read_if_ready
 from service.store.runs import LIVE, Clock
@@ -62,6 +64,18 @@ class Finding:
     subject: str
     detail: str
     stations: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class _SampleReader:
+    """Reads a span without the margins that its events would need, since someone is waiting."""
+
+    feed: Feed
+    detector: Detector
+
+    def read(self, span: Span) -> tuple[Records, Holdings]:
+        tally = Tally()
+        return self.detector.condition(tally.passing(self.feed.read(span)), span), tally.holdings()
 
 
 def check(config: Config, clock: Clock) -> Iterator[Finding]:
@@ -93,7 +107,7 @@ def check(config: Config, clock: Clock) -> Iterator[Finding]:
             yield Finding("failed", "overlay", str(error))
 
 
-def _alerts(settings: AlertSettings, method: Method) -> Iterator[Finding]:
+def _alerts(settings: AlertSettings, method: MethodName) -> Iterator[Finding]:
     """Nothing is sent; `vlfe alerts test` does that."""
     rules, channels = settings.rules, settings.channels
     if not (rules or channels):
@@ -104,8 +118,8 @@ def _alerts(settings: AlertSettings, method: Method) -> Iterator[Finding]:
         if not settings.channels_of(rule):
             yield Finding("warning", "alerts", f"rule {rule.name} has no channel, so tells nobody")
     for rule in (*settings.events, *settings.swarms):
-        if rule.max_false_alarms_per_year is not None and method == "asano2008":
-            detail = f"rule {rule.name} never fires, since asano2008 gives no false-alarm rate"
+        if rule.max_false_alarms_per_year is not None and not method_named(method).states_rate:
+            detail = f"rule {rule.name} never fires, since {method} gives no false-alarm rate"
             yield Finding("warning", "alerts", detail)
     for name in sorted(set(channels) - told):
         yield Finding("warning", "alerts", f"no rule uses the channel {name}")
@@ -138,12 +152,13 @@ def _network(
             yield Finding("ok", "stations", detector.note)
         counter = ChannelCounter(stations, config.detector.arrays.min_stations)
         try:
-            span, tally = _sample(feed, counter, config, clock), Tally()
+            span = _sample(feed, counter, config, clock)
         except FeedError:
             yield from _refusals(feed)  # they may be the reason
             raise
         yield from _refusals(feed)
-        detection = detector.detect(tally.passing(feed.read(span)), span)
+        detection, holdings = process_span(_SampleReader(feed, detector), span, (), Stages.COVERAGE)
+        assert detection
         comparisons = _comparisons(detector, feed, detection)
     yield _usable_arrays(detection, detector)
     yield from _regions(detection, config)
@@ -154,7 +169,7 @@ def _network(
             reasons[station.outage or "gap"].append(station.station)
         elif station.station not in members:
             reasons["in no array"].append(station.station)
-    for name in sorted({channel.rsplit(".", 2)[0] for channel in tally.holdings()}):
+    for name in sorted({channel.rsplit(".", 2)[0] for channel in holdings}):
         if not (counter.is_listed(name) or (config.stations or StationSettings()).excludes(name)):
             reasons["no coordinates"].append(name)
     for reason, names in reasons.items():
@@ -182,16 +197,13 @@ def _refusals(feed: Feed) -> Iterator[Finding]:
 
 def _comparisons(detector: Detector, feed: Feed, sample: Detection) -> Sequence[Comparison]:
     """Files are cheap to read, so their sample reaches further back, where it may meet a wave."""
-    if not isinstance(feed, FileFeed) or detector.settings.method == "tensor":
+    if not isinstance(feed, FileFeed) or not detector.method.uses_arrays:
         return sample.comparisons
     longer = Span(sample.span.end, sample.span.end).padded(_COMPARED_S, 0)
     held = [span for span in feed.spans() if span.overlaps(longer)]
     if not held or held[0].start >= sample.span.start:
         return sample.comparisons
-    # Both methods with arrays compare stations alike, and the paper's takes the least time.
-    unfitted = MechanismSettings(enabled=False)
-    quick = {"method": "asano2008", "components": sample.components, "mechanism": unfitted}
-    batch = Batch(Detector(detector.stations, detector.settings.model_copy(update=quick)), feed)
+    batch = Batch(detector, feed, stages=Stages.COVERAGE)
     spans = batch.pieces([Span(max(held[0].start, longer.start), longer.end)])
     return [each for span in spans for each in batch.detect(span).comparisons]
 
@@ -244,7 +256,7 @@ def _usable_arrays(detection: Detection, detector: Detector) -> Finding:
     live = sum(station.live_s > 0 for station in detection.availability)
     arrays = max((step.live_arrays for step in detection.steps), default=0)
     needed = detector.settings.location.min_arrays
-    grouped = "" if detector.settings.method == "tensor" else f" and {arrays} arrays"
+    grouped = f" and {arrays} arrays" if detector.method.uses_arrays else ""
     detail = f"{detection.span}: {live} stations{grouped} usable"
     if arrays < needed:
         lacking = f"{detail}, but locating needs {needed} {detector.units}"

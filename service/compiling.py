@@ -15,12 +15,11 @@ log = logging.getLogger(__name__)
 _STAGES = {
     "formats": "reading waveforms",
     "conditioning": "filtering",
-    "arrays": "the slowness search",
+    "arrays": "the slowness search and the beams",
     "migration": "the scan over trial sources",
-    "synthetics": "Green's functions",
+    "greens": "Green's functions",
     "tensor": "the scan over moment tensors",
     "templates": "matching templates",
-    "events": "locating",
     "neighbours": "comparing stations",
 }
 
@@ -37,8 +36,8 @@ class CompileWatch(event.Listener):  # type: ignore[misc]
         with self._lock:
             self._depth, self._since = self._depth + 1, self._since or datetime.now(UTC)
         gc.disable()  # its passes over numba's many objects would add a fifth to the time
-        folders = started.data["dispatcher"].py_func.__module__.split(".")[1:2]
-        if (stage := _STAGES.get("".join(folders))) and stage not in self._told:
+        folders = started.data["dispatcher"].py_func.__module__.split(".")[1:-1]
+        if (stage := _STAGES.get("".join(folders[-1:]))) and stage not in self._told:
             once = "" if self._told else " (compiling is done once, and can take a minute or two)"
             log.info("compiling the code for %s%s", stage, once)
             self._told.add(stage)

@@ -10,6 +10,7 @@ import obspy
 
 from detector.common.errors import InputError
 from detector.common.times import Span
+from detector.results import MethodName
 from detector.screening.catalog import Catalog
 from detector.settings import DetectorSettings
 from service.archive import scan as scanning
@@ -35,7 +36,7 @@ def scan(
     covers_magnitude: float | None = None,
     holes: Iterable[tuple[Time, Time]] = (),
     components: Literal["NE", "Z"] | None = None,
-    method: Literal["migration", "tensor", "asano2008"] | None = None,
+    method: MethodName | None = None,
     false_alarms_per_year: float | None = None,
     start: Time | None = None,
     end: Time | None = None,
@@ -56,7 +57,7 @@ def scan(
         covers_area: Declares where they are complete: south, north, west and east edges.
         covers_magnitude: Declares down to which magnitude they are complete.
         holes: Times in which they are not complete, each as a start and an end.
-        components: Horizontals or verticals. By default horizontals, unless too few have them.
+        components: Horizontals or verticals. By default horizontals, while enough are usable.
         method: `migration`, `tensor`, or that of Asano et al. (2008). The default is `migration`,
             or `tensor` if the network is too small for arrays.
         false_alarms_per_year: The threshold: how often noise alone may give an event on the whole

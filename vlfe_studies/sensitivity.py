@@ -71,8 +71,8 @@ def span_of(source: Source) -> Span:
 
 def run_trial(detector: Detector, noise: Records, source: Source, assumed_m_s2: float) -> Trial:
     """Bisect one source. A station of unknown gain is taken to have noise of `assumed_m_s2`."""
-    if detector.settings.method == "tensor" and not source.earth:
-        # It matches whole waveforms, which the simple waves of the other methods are not.
+    if detector.method.fits_waveforms and not source.earth:
+        # The simple waves that serve the other methods are not the waveforms of any earth.
         crusts = list(OTHER_CRUSTS.values())
         source = replace(source, earth=crusts[source.medium.seed % len(crusts)])
     signal = _signal(detector, noise, replace(source, magnitude=LARGEST), assumed_m_s2)
@@ -102,7 +102,7 @@ def _signal(detector: Detector, noise: Records, source: Source, assumed_m_s2: fl
     hz = np.maximum(np.fft.rfftfreq(motion.shape[-1]), 1e-6)
     motion = np.fft.irfft(np.fft.rfft(motion) * pass_band(hz, detector.settings.conditioning))
     parts = []
-    for records in filter(None, (noise, noise.vertical)):
+    for records in noise.sets:
         own = motion[:, :2] if records.components == "NE" else motion[:, 2:]
         for row in np.flatnonzero(~records.physical):
             own[row] *= np.median(records.level[row, records.flags[row] == GOOD]) / assumed_m_s2

@@ -12,12 +12,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.special import gammaincinv
 
-from detector.arrays.semblance import Indexes
+from detector.common.geo import Indexes
 from detector.common.times import Span
 from detector.conditioning.masking import GOOD
 from detector.conditioning.records import Records
-from detector.methods.migration.false_alarms import YEAR_S
+from detector.methods import method_named
 from detector.pipeline import Detector
+from detector.search.rates import YEAR_S
 from detector.settings import DetectorSettings
 
 # A day of slides could not test a threshold of a few events a year, so they are scanned with this
@@ -56,7 +57,7 @@ class Slides:
         """At the configured threshold and at looser ones. Empty if the slides were all blind."""
         if not self.watched_s:
             return []
-        if settings.method == "asano2008":
+        if not method_named(settings.method).states_rate:
             return [self._point(None, len(self.stated_per_year))]
         rates = [rate for rate in self.stated_per_year if rate is not None]
         return [
@@ -81,7 +82,7 @@ def run_slides(
     detector: Detector, records: Records, span: Span, rng: np.random.Generator
 ) -> Slides:
     """Fill `span` with slides of the records, and detect. Blind time is not counted."""
-    live_stations = np.sum([r.flags == GOOD for r in (records, records.vertical) if r], axis=(0, 1))
+    live_stations = np.sum([r.flags == GOOD for r in records.sets], axis=(0, 1))
     seconds = np.flatnonzero(live_stations >= max(1, live_stations.max() / 2))
     if not len(seconds):
         return Slides()

@@ -8,8 +8,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from detector.arrays.semblance import Indexes
-from detector.common.geo import EARTH_RADIUS_KM, Floats
+from detector.common.geo import EARTH_RADIUS_KM, Floats, Indexes
 from detector.common.kernels import (
     FEW_LANES,
     add,

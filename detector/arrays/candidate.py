@@ -1,77 +1,56 @@
-"""Describe a source that a method has found, the same way for every method."""
+"""The candidate for a source at which arrays are steered, under either method with arrays."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from typing import Literal
+from collections.abc import Iterator
 
 import numpy as np
 
-from detector.arrays.scene import Scene
+from detector.arrays.scene import Scene, envelope_power
 from detector.arrays.steering import Steering
-from detector.arrays.uncertainty import error_ellipse
-from detector.common.geo import azimuth_deg, azimuthal_gap_deg, to_degrees
-from detector.describing.size import high_low_ratio, long_period_magnitude
-from detector.results import Beam, Event, Reading, Step
+from detector.arrays.uncertainty import epicentre_covariance_km2
+from detector.describing.candidate import BEAM_HALF_S, Candidate, MeasuredDirections, scaled_to_peak
+from detector.describing.size import magnitude_from_peaks, rayleigh_peaks
+from detector.results import Beam
+from detector.settings import DetectorSettings
 
-BEAM_HALF_S = 90
 
-
-def describe(
-    scene: Scene,
-    steering: Steering,
-    score: float,
-    readings: Sequence[Reading],
-    indexes: tuple[float, float],
-    counts: Sequence[Step],
-    false_alarms_per_year: float | None = None,
-) -> Event:
-    """The event at the steering's trial source. `indexes` are cylindrical, then plane."""
-    settings, trial = scene.settings, steering.trial
-    latitude, longitude = map(float, to_degrees(trial.point))
-    names = {reading.array for reading in readings}
-    used = [array for array in scene.network.arrays if array.name in names]
-    azimuths = azimuth_deg(
-        latitude, longitude, [a.latitude for a in used], [a.longitude for a in used]
-    )
-    return Event(
-        origin_time=scene.time(round(trial.origin_s)),
-        latitude=latitude,
-        longitude=longitude,
-        method=settings.method,
+def candidate_at(
+    scene: Scene, steering: Steering, score: float, directions: MeasuredDirections
+) -> Candidate:
+    return Candidate(
+        origin_s=scene.records.start_s + steering.trial.origin_s,
+        point=steering.trial.point,
+        covariance_km2=epicentre_covariance_km2(steering, scene.settings),
         score=score,
-        cylindrical_index=indexes[0],
-        plane_index=indexes[1],
-        arrays_used=len(used),
-        azimuthal_gap_deg=azimuthal_gap_deg(azimuths),
-        ellipse=error_ellipse(steering, settings),
-        raw_magnitude=long_period_magnitude(steering, settings),
-        high_low_ratio=high_low_ratio(
-            scene.records, trial.point, trial.origin_s, *steering.distinct(), settings
-        ),
-        counts=tuple(counts),
-        readings=tuple(readings),
-        beams=_beams(scene, steering),
-        false_alarms_per_year=false_alarms_per_year,
+        stations=steering.distinct()[0],
+        raw_magnitude=_magnitude(steering, scene.settings),
+        details=directions,
+        beams=tuple(_beams(scene, steering)),
     )
 
 
-def _beams(scene: Scene, steering: Steering) -> tuple[Beam, ...]:
+def _magnitude(steering: Steering, settings: DetectorSettings) -> float | None:
+    """Mlp. A station's amplitude is its running level times the peak of its array's beam."""
+    beams = steering.beams(steering.trial, 63)
+    envelopes = [envelope_power(beams[:, [c]])[:, 33:-33] for c in range(beams.shape[1])]
+    peaks = np.sqrt(np.max(envelopes, axis=2))
+    vertical = peaks[0] if steering.records.components == "Z" else rayleigh_peaks(*peaks)
+    levels_m_s2 = steering.levels(steering.arrivals_s)
+    known = steering.records.physical[steering.stations] & (levels_m_s2 > 0)
+    array_of = np.repeat(np.arange(len(steering.arrays)), steering.sizes)[known]
+    peaks_m_s2, stations = vertical[array_of] * levels_m_s2[known], steering.stations[known]
+    return magnitude_from_peaks(peaks_m_s2, steering.distances_km[array_of], stations, settings)
+
+
+def _beams(scene: Scene, steering: Steering) -> Iterator[Beam]:
     """Each array's beam on its stronger component."""
-    names: tuple[Literal["R", "T", "Z"], ...] = ("Z",)
-    if scene.records.components == "NE":
-        names = ("R", "T")
-    beams = []
     for k, traces in enumerate(steering.beams(steering.trial, BEAM_HALF_S)):
         c = int((traces**2).sum(axis=1).argmax())
-        samples = np.round(traces[c] / max(np.abs(traces[c]).max(), 1e-30), 3)
-        beams.append(
-            Beam(
-                scene.network.arrays[steering.arrays[k]].name,
-                names[c],
-                float(steering.distances_km[k]),
-                scene.time(round(steering.arrivals_s[k] - BEAM_HALF_S, 1)),
-                tuple(samples.tolist()),
-            )
+        yield Beam(
+            scene.network.arrays[steering.arrays[k]].name,
+            "Z" if scene.records.components == "Z" else "T" if c else "R",
+            float(steering.distances_km[k]),
+            scene.time(round(steering.arrivals_s[k] - BEAM_HALF_S, 1)),
+            scaled_to_peak(traces[c]),
         )
-    return tuple(beams)

@@ -7,11 +7,10 @@ from math import pi
 
 import numpy as np
 
-from detector.arrays.semblance import Booleans, Indexes
+from detector.arrays.noise import ArrayNoise, window_freedom
 from detector.arrays.steering import nearness
-from detector.common.geo import EARTH_RADIUS_KM, Floats, axes, rounded_arc_km
+from detector.common.geo import EARTH_RADIUS_KM, Booleans, Floats, Indexes, axes, rounded_arc_km
 from detector.common.network import Network
-from detector.methods.migration.false_alarms import ArrayNoise, window_freedom
 from detector.settings import DetectorSettings
 
 # The nearest source that counts as far away.
@@ -37,24 +36,24 @@ class View:
 
 
 class Geometry:
-    """The arrays of a network as seen from `places`, which are unit vectors."""
+    """The arrays of a network as seen from `places`, which are unit vectors.
 
-    def __init__(self, network: Network, settings: DetectorSettings, places: Floats) -> None:
+    A method asks at most the `nearest` arrays of a place, whether they are live or not.
+    """
+
+    def __init__(
+        self, network: Network, settings: DetectorSettings, places: Floats, nearest: int
+    ) -> None:
         self._settings = settings
         distances_km = rounded_arc_km(places[:, None], network.centres)
         self._order = np.argsort(distances_km, axis=1, kind="stable")
         self._distances_km = np.take_along_axis(distances_km, self._order, axis=1)
         self._places, self._centres = places, network.centres
-        self.membership = np.zeros((len(network.arrays), len(network.points)), np.float32)
-        for row, members in zip(self.membership, network.members, strict=True):
-            row[members] = 1
-        self._shared = (self.membership @ self.membership.T).astype(float)
+        self._shared = network.membership @ network.membership.T
         layouts_km = map(network.layout_km, range(len(network.arrays)))
         self._variances_km2 = np.array([(layout**2).mean() for layout in layouts_km])
-        # The scan of `migration` asks only a place's nearest arrays, whether they are live or not.
         asked = self._distances_km <= settings.waves.reach_km
-        if settings.method == "migration":
-            asked[:, settings.waves.arrays :] = False
+        asked[:, nearest:] = False
         self._asked = np.zeros(distances_km.shape, np.float32)
         np.put_along_axis(self._asked, self._order, asked, axis=1)
 

@@ -8,13 +8,22 @@ from __future__ import annotations
 
 import numpy as np
 
-from detector.arrays.semblance import Booleans, Indexes
 from detector.arrays.slowness import PlaneWaves
-from detector.common.geo import EARTH_RADIUS_KM, KM_PER_DEGREE, Floats, axes, normalised, to_degrees
+from detector.common.geo import (
+    EARTH_RADIUS_KM,
+    KM_PER_DEGREE,
+    Booleans,
+    Floats,
+    Indexes,
+    axes,
+    normalised,
+    to_degrees,
+)
 from detector.common.kernels import kernel
 from detector.common.network import Network
 from detector.common.times import from_seconds
 from detector.results import Step
+from detector.search.grids import trial_grid
 from detector.settings import DetectorSettings
 
 
@@ -24,7 +33,7 @@ class Locator:
     def __init__(self, network: Network, settings: DetectorSettings) -> None:
         self._settings, self._centres = settings, network.centres
         self._east, self._north = axes(network.centres)
-        self._nodes = network.surroundings(settings.location.grid_deg, settings.location.margin_km)
+        self._nodes = trial_grid(network, settings.location.grid_deg, settings.location.margin_km)
 
     def coherent(self, waves: PlaneWaves) -> Booleans:
         """By [array, window]: above the semblance gate, and with a direction to speak of."""

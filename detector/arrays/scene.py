@@ -8,10 +8,10 @@ from datetime import datetime
 import numpy as np
 
 from detector.arrays.location import Locator
-from detector.arrays.semblance import Indexes, Windows
+from detector.arrays.semblance import Windows
 from detector.arrays.slowness import PlaneWaves, SlownessSearch
 from detector.arrays.steering import Steering, Trial
-from detector.common.geo import Floats
+from detector.common.geo import Floats, Indexes
 from detector.common.network import Network
 from detector.common.times import from_seconds
 from detector.conditioning.filtering import Singles
@@ -43,6 +43,12 @@ class Scene:
     def time(self, seconds: float) -> datetime:
         return from_seconds(self.records.start_s + seconds)
 
+    @property
+    def times_s(self) -> Floats:
+        """The centre of each window, in seconds since 1970."""
+        first_s = self.records.start_s + self.windows.centre_s(0)
+        return first_s + self.windows.step_s * np.arange(self.windows.count, dtype=np.float64)
+
     def steer(self, trial: Trial) -> Steering:
         return Steering(
             self.network, self.records, self.thinned, self.windows, self.settings, trial
@@ -65,10 +71,8 @@ class Scene:
         """Each array's best plane wave in its window, refined even if it is not coherent."""
         readings = []
         for array, j in zip(arrays, windows, strict=True):
-            semblance, slowness = (
-                self.waves.semblance[array].copy(),
-                self.waves.slowness[array].copy(),
-            )
+            semblance = self.waves.semblance[array].copy()
+            slowness = self.waves.slowness[array].copy()
             grid = self.search.grids[array]
             grid.refine(self.records.data, self.windows, np.array([j]), semblance, slowness)
             readings.append(

@@ -18,7 +18,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from detector.common.geo import Floats
+from detector.common.geo import Booleans, Floats, Indexes
 from detector.common.kernels import (
     LANES,
     ZERO,
@@ -37,8 +37,6 @@ from detector.common.kernels import (
 from detector.conditioning.filtering import Singles
 from detector.conditioning.masking import Flags
 
-Indexes = NDArray[np.intp]
-Booleans = NDArray[np.bool_]
 _Beams = NDArray[np.int32]
 
 

@@ -13,8 +13,17 @@ from dataclasses import dataclass
 import numpy as np
 
 from detector.arrays.beaming import TICKS, add_beams, coherences
-from detector.arrays.semblance import Booleans, Indexes, Windows
-from detector.common.geo import EARTH_RADIUS_KM, Floats, arc_km, axes, moved, normalised
+from detector.arrays.semblance import Windows
+from detector.common.geo import (
+    EARTH_RADIUS_KM,
+    Booleans,
+    Floats,
+    Indexes,
+    arc_km,
+    axes,
+    moved,
+    normalised,
+)
 from detector.common.kernels import kernel
 from detector.common.network import Network
 from detector.conditioning.filtering import Singles

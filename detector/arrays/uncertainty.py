@@ -1,4 +1,4 @@
-"""The error ellipse of an epicentre, by linear propagation of the stations' timing errors.
+"""The covariance of an epicentre, by linear propagation of the stations' timing errors.
 
 An epicentre is in effect the least-squares fit to the delays within each array. Three things
 disturb those delays: noise, which is each station's own; the Earth, which bends the wavefront alike
@@ -18,19 +18,16 @@ import numpy as np
 
 from detector.arrays.steering import Steering
 from detector.common.geo import Floats, arc_km, normalised, offset_km
-from detector.results import Ellipse
 from detector.settings import DetectorSettings
 
-_CHI_SQUARE_90 = 4.605
 _BENDING_KM = 100.0
 _SOURCE_RADIANS = 0.15
 # With this many stations, the variances from noise and from the source are doubled.
 _FEW_STATIONS = 100
-_LARGEST_KM = 1000.0
 
 
-def error_ellipse(steering: Steering, settings: DetectorSettings) -> Ellipse:
-    """The 90% ellipse around the steering's own trial source."""
+def epicentre_covariance_km2(steering: Steering, settings: DetectorSettings) -> Floats:
+    """The covariance, east and north, of the steering's own trial source."""
     slowness = steering.trial.slowness_s_km[0]
     stations, points = steering.distinct()
     index = np.searchsorted(stations, steering.stations)
@@ -49,11 +46,7 @@ def error_ellipse(steering: Steering, settings: DetectorSettings) -> Ellipse:
     delays = np.diag(_noise_s2(seen, settings)) + _source_s2(headings, settings)
     delays = delays * (1 + _FEW_STATIONS / len(points)) + _bending_s2(points, slowness, settings)
     response = np.linalg.solve(stiffness, leverage.T)
-    variances, directions = np.linalg.eigh(response @ delays @ response.T)
-    minor, major = np.minimum(np.sqrt(_CHI_SQUARE_90 * np.abs(variances)), _LARGEST_KM)
-    return Ellipse(
-        float(major), float(minor), float(np.degrees(np.arctan2(*directions[:, 1])) % 180)
-    )
+    return np.asarray(response @ delays @ response.T)
 
 
 def _noise_s2(coherence: Floats, settings: DetectorSettings) -> Floats:

@@ -9,13 +9,16 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from detector.common.geo import KM_PER_DEGREE, Floats, axes, offset_km, rounded_arc_km, to_vector
+from detector.common.geo import Floats, axes, offset_km, rounded_arc_km, to_vector
 from detector.common.stations import Array, Station, points_of
 
 
 @dataclass(frozen=True, eq=False)
 class Network:
-    """`points` and `centres` are unit vectors; `members` indexes `stations` for each array."""
+    """Stations, and their arrays if the method forms any.
+
+    `points` and `centres` are unit vectors. `members` indexes `stations` for each array.
+    """
 
     stations: tuple[Station, ...]
     arrays: tuple[Array, ...]
@@ -32,12 +35,20 @@ class Network:
         return table
 
     @cached_property
+    def membership(self) -> Floats:
+        """By [array, station]: 1 where the station is a member, and 0 elsewhere."""
+        table = np.zeros((len(self.arrays), len(self.stations)))
+        for row, members in zip(table, self.members, strict=True):
+            row[members] = 1
+        return table
+
+    @cached_property
     def frames(self) -> Floats:
-        """[up east north, xyz, station]."""
+        """The unit vectors that point up, east and north, by [axis, xyz, station]."""
         return np.stack([each.T for each in (self.points, *axes(self.points))]).copy()
 
     @classmethod
-    def of(cls, stations: Sequence[Station], arrays: Sequence[Array]) -> Network:
+    def of(cls, stations: Sequence[Station], arrays: Sequence[Array] = ()) -> Network:
         index = {station.id: i for i, station in enumerate(stations)}
         return cls(
             tuple(stations),
@@ -51,24 +62,6 @@ class Network:
         """East and north of an array's stations from its centre."""
         return offset_km(self.centres[array], self.points[self.members[array]])
 
-    def surroundings(self, spacing_deg: float, margin_km: float, *, even: bool = False) -> Floats:
-        """Nodes of a global grid within `margin_km` of an array's rim, as unit vectors.
-
-        An `even` grid keeps its spacing in kilometres toward the poles.
-        """
-        reach_km = margin_km + np.array([array.aperture_km / 2 for array in self.arrays])
-        latitudes = np.array([array.latitude for array in self.arrays])
-        rows = []
-        for latitude in np.arange(-(90 // spacing_deg), 90 / spacing_deg) * spacing_deg:
-            near = np.abs(latitudes - latitude) * KM_PER_DEGREE <= reach_km
-            if near.any():
-                shrink = np.cos(np.radians(latitude)) if even else 1.0
-                columns = max(1, round(360 / spacing_deg * shrink))
-                row = to_vector(latitude, np.arange(columns) * 360 / columns)
-                limit = np.cos(np.radians(reach_km[near] / KM_PER_DEGREE))
-                rows.append(row[(row @ self.centres[near].T >= limit).any(axis=1)])
-        return np.concatenate(rows)
-
     def distances_km(self, point: Floats) -> Floats:
-        """From a point to each array's centre."""
+        """The distance from a point to each array's centre."""
         return rounded_arc_km(point, self.centres)

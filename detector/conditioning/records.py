@@ -23,7 +23,7 @@ from detector.conditioning.filtering import (
     design,
     ringing_s,
 )
-from detector.conditioning.gathering import Gathered, Overlap, gather
+from detector.conditioning.gathering import Overlap, gather
 from detector.conditioning.masking import GOOD, Flags
 from detector.conditioning.resampling import HIGH_BAND_HZ, Track, average
 from detector.results import Assumption, Availability, Components, Outage
@@ -49,8 +49,8 @@ class Records:
     `data` is [station, component, second], north before east, divided by each station's running
     `level`. Times the level it is acceleration, in m/s² where `physical`. `high` holds, for the
     stations that reach it, the mean square of acceleration near 3 Hz on the same scale.
-    `assumed` names the channels in use of which something was not read from their metadata. For
-    the method `tensor`, records of horizontals carry the same stations' `vertical` ones.
+    `assumed` names the channels in use of which something was not read from their metadata.
+    Records of horizontals may carry the same stations' `vertical` ones.
     """
 
     start_s: int
@@ -67,6 +67,31 @@ class Records:
     def length(self) -> int:
         return int(self.flags.shape[1])
 
+    @property
+    def sets(self) -> tuple[Records, ...]:
+        """These records, and then their verticals if they carry any."""
+        return (self, self.vertical) if self.vertical else (self,)
+
+    def only(self, components: Components) -> Records:
+        """One set of components by itself. It is blank if these records lack that set."""
+        for each in self.sets:
+            if each.components == components:
+                return replace(each, vertical=None)
+        return Records.blank(self.start_s, components, len(self.flags), self.length)
+
+    @classmethod
+    def blank(cls, start_s: int, components: Components, stations: int, length: int) -> Records:
+        """Records in which no station has any data."""
+        return cls(
+            start_s,
+            components,
+            data=np.zeros((stations, len(components), length), np.float32),
+            level=np.zeros((stations, length), np.float32),
+            flags=np.full((stations, length), _OUTAGES.index("no data"), np.uint8),
+            physical=np.ones(stations, bool),
+            high={},
+        )
+
     def during(self, span: Span) -> Records:
         """The part that lies in a span of whole seconds, without a copy."""
         first, last = (max(0, round(t.timestamp()) - self.start_s) for t in (span.start, span.end))
@@ -77,11 +102,12 @@ class Records:
             level=self.level[:, first:last],
             flags=self.flags[:, first:last],
             high={row: energy[first:last] for row, energy in self.high.items()},
+            vertical=self.vertical and self.vertical.during(span),
         )
 
     @staticmethod
     def joined(parts: Sequence[Records]) -> Records:
-        """Consecutive records of the same stations and components, as one."""
+        """Consecutive records of the same stations and the same one set of components, as one."""
         return replace(
             parts[0],
             data=np.concatenate([part.data for part in parts], axis=-1),
@@ -112,13 +138,15 @@ class Records:
     def seconds_of(self, span: Span) -> slice:
         return slice(*(ceil(time.timestamp()) - self.start_s for time in (span.start, span.end)))
 
-    def availability(self, stations: Sequence[Station], part: slice) -> tuple[Availability, ...]:
-        found = []
-        for station, flags in zip(stations, self.flags[:, part], strict=True):
-            faults = flags[flags != GOOD]
-            outage = _OUTAGES[np.bincount(faults).argmax()] if len(faults) else None
-            found.append(Availability(station.id, len(flags) - len(faults), outage))
-        return tuple(found)
+
+def availability(stations: Sequence[Station], flags: Flags) -> tuple[Availability, ...]:
+    """Each station's usable seconds and its commonest fault, from flags by [station, second]."""
+    found = []
+    for station, own in zip(stations, flags, strict=True):
+        faults = own[own != GOOD]
+        outage = _OUTAGES[np.bincount(faults).argmax()] if len(faults) else None
+        found.append(Availability(station.id, len(own) - len(faults), outage))
+    return tuple(found)
 
 
 def reach_s(settings: ConditioningSettings) -> int:
@@ -133,70 +161,40 @@ def condition(
     length: int,
     settings: DetectorSettings,
     overlap: Overlap | None = None,
+    *,
+    every_set: bool = False,
 ) -> Records:
-    """Condition `length` seconds from `start_s`, both multiples of `equalising.BLOCK_S`."""
+    """Condition `length` seconds from `start_s`, both multiples of `equalising.BLOCK_S`.
+
+    Unless the settings name the components, horizontals carry the verticals: always with
+    `every_set`, and otherwise only if `detector.conditioning.choice` might choose those. A set that
+    no station has is left out.
+    """
     gathered = gather(segments, stations, start_s, length, settings, overlap)
-    components = _choose_components(gathered.tracks, stations, length, settings)
-    return _records(gathered, stations, start_s, length, components, settings)
 
+    def conditioned(components: Components, tracks: dict[int, dict[str, Track]]) -> Records:
+        """It empties `tracks` as it goes, to free their memory."""
+        records = Records.blank(start_s, components, len(stations), length)
+        for row in list(tracks):
+            station, name = stations[row], gathered.waveform_ids[row]
+            for sensor in _fill(records, row, station, tracks.pop(row), settings.conditioning):
+                records.assumed.update((what, f"{name}.{key}") for what, key in sensor.assumed)
+                if name != station.id and name.startswith("."):
+                    records.assumed.add(("no network", name))
+        return records
 
-def condition_both(
-    segments: Iterable[Segment],
-    stations: Sequence[Station],
-    start_s: int,
-    length: int,
-    settings: DetectorSettings,
-    overlap: Overlap | None = None,
-) -> Records:
-    """Likewise, as records of horizontals that carry the verticals."""
-    every = settings.model_copy(update={"components": "auto"})
-    gathered = gather(segments, stations, start_s, length, every, overlap)
-    spare = replace(gathered, tracks=dict(gathered.tracks))
-    vertical = _records(spare, stations, start_s, length, "Z", settings)
-    records = _records(gathered, stations, start_s, length, "NE", settings)
-    return replace(records, vertical=vertical, assumed=records.assumed | vertical.assumed)
-
-
-def _records(
-    gathered: Gathered,
-    stations: Sequence[Station],
-    start_s: int,
-    length: int,
-    components: Components,
-    settings: DetectorSettings,
-) -> Records:
-    """It empties `gathered` as it goes, to free its memory."""
-    tracks = gathered.tracks
-    records = Records(
-        start_s,
-        components,
-        data=np.zeros((len(stations), len(components), length), np.float32),
-        level=np.zeros((len(stations), length), np.float32),
-        flags=np.full((len(stations), length), _OUTAGES.index("no data"), np.uint8),
-        physical=np.ones(len(stations), bool),
-        high={},
-    )
-
-    for row in list(tracks):
-        station, name = stations[row], gathered.waveform_ids[row]
-        for sensor in _fill(records, row, station, tracks.pop(row), settings.conditioning):
-            records.assumed.update((what, f"{name}.{key}") for what, key in sensor.assumed)
-            if name != station.id and name.startswith("."):
-                records.assumed.add(("no network", name))
-    return records
-
-
-def _choose_components(
-    tracks: dict[int, dict[str, Track]],
-    stations: Sequence[Station],
-    length: int,
-    settings: DetectorSettings,
-) -> Components:
-    """Horizontals, unless fewer than half as many stations have them as have a vertical."""
     if settings.components != "auto":
-        return settings.components
-    each = [offered(stations[row], own, length) for row, own in tracks.items()]
-    return "Z" if 2 * sum("NE" in own for own in each) < sum("Z" in own for own in each) else "NE"
+        return conditioned(settings.components, gathered.tracks)
+    offers = [offered(stations[row], own, length) for row, own in gathered.tracks.items()]
+    if not (verticals := sum("Z" in each for each in offers)):
+        return conditioned("NE", gathered.tracks)
+    if not any("NE" in each for each in offers):
+        return conditioned("Z", gathered.tracks)
+    records, edge_s = conditioned("NE", dict(gathered.tracks)), reach_s(settings.conditioning)
+    horizontals = (records.flags[:, edge_s:-edge_s] == GOOD).sum(axis=0)
+    if every_set or (2 * horizontals < verticals).any():
+        return replace(records, vertical=conditioned("Z", gathered.tracks))
+    return records
 
 
 def _fill(

@@ -1,1 +1,1 @@
-"""From a trial source to an event with its time, size and error. `counts.py` is `asano2008`."""
+"""From a candidate to an event, once for all methods: ellipse, size, high band, kept records."""

@@ -4,10 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from detector.arrays.scene import envelope_power
-from detector.arrays.semblance import Indexes
-from detector.arrays.steering import Steering
-from detector.common.geo import KM_PER_DEGREE, Floats, arc_km
+from detector.common.geo import KM_PER_DEGREE, Floats, Indexes, arc_km
 from detector.conditioning.records import Records
 from detector.settings import DetectorSettings
 
@@ -23,31 +20,21 @@ _AMPLITUDE_LIMIT, _WRONG_GAIN = 2.0, 30.0
 _FEWEST_GAINS = 3
 
 
-def long_period_magnitude(steering: Steering, settings: DetectorSettings) -> float | None:
-    """Mlp before calibration: a robust mean over stations. None if too few gains are known.
-
-    A station's amplitude is its own level times the peak of its arrays' beams, which hold no gains.
-    """
-    levels_m_s2 = steering.levels(steering.arrivals_s)
-    known = steering.records.physical[steering.stations] & (levels_m_s2 > 0)
-    stations, station_of = np.unique(steering.stations[known], return_inverse=True)
-    if len(stations) < _FEWEST_GAINS:
-        return None
-    array_of = np.repeat(np.arange(len(steering.arrays)), steering.sizes)[known]
-    peaks_m_s2 = _beams_peaks(steering)[array_of] * levels_m_s2[known]
-    return magnitude_from_peaks(peaks_m_s2, steering.distances_km[array_of], station_of, settings)
-
-
 def magnitude_from_peaks(
-    peaks_m_s2: Floats, distances_km: Floats, station_of: Indexes, settings: DetectorSettings
-) -> float:
-    """From the Rayleigh wave's vertical peaks. `station_of` numbers their stations from zero.
+    peaks_m_s2: Floats, distances_km: Floats, stations: Indexes, settings: DetectorSettings
+) -> float | None:
+    """Mlp before calibration, from the Rayleigh wave's vertical peaks. None for too few stations.
+
+    `stations` says whose each peak is. A station may have several, and counts once.
 
     The peak displacement gives the variable-period Ms of Russell (2006), here used beyond the 8 to
     25 s that it was made for. For small earthquakes log M0 = Ms + 12.24 in N m (Ekström and
     Dziewonski 1988), and Mlp puts that moment on the usual magnitude scale. Mechanism and depth are
     ignored, so it is not Mw.
     """
+    distinct, station_of = np.unique(stations, return_inverse=True)
+    if len(distinct) < _FEWEST_GAINS:
+        return None
     band = settings.conditioning
     hz, half_band_hz = (band.low_hz + band.high_hz) / 2, (band.high_hz - band.low_hz) / 2
     nanometres = 1e9 * peaks_m_s2 / (2 * np.pi * hz) ** 2
@@ -67,17 +54,6 @@ def magnitude_from_peaks(
 def rayleigh_peaks(radial: Floats, transverse: Floats) -> Floats:
     """The vertical peak from the radial one, or on a node of the Rayleigh waves the transverse."""
     return np.asarray(np.maximum(radial, transverse / _MOST_LOVE_OVER_RADIAL) / _ELLIPTICITY)
-
-
-def _beams_peaks(steering: Steering) -> Floats:
-    """Each array's peak vertical motion, in units of its stations' levels."""
-    beams = steering.beams(steering.trial, 63)
-    peaks = [
-        np.sqrt(envelope_power(beams[:, [c]])[:, 33:-33].max(axis=1)) for c in range(beams.shape[1])
-    ]
-    if steering.records.components == "Z":
-        return np.asarray(peaks[0])
-    return rayleigh_peaks(*peaks)
 
 
 def _robust_mean(logs: Floats) -> float:

@@ -74,7 +74,7 @@ def with_waveforms(
     step_s, origin_s = step_for(settings), round(event.origin_time.timestamp())
     first = max(origin_s - BEFORE_S - records.start_s, 0)
     part = slice(first, min(origin_s + AFTER_S - records.start_s, records.length))
-    sets = [each for each in (records, records.vertical) if each]
+    sets = records.sets
     rows = _chosen(event, sets, stations, settings)
     kept = [w for row in rows for each in sets for w in _of(each, row, stations[row], part, step_s)]
     return with_fitted(replace(event, waveforms=tuple(kept)), event.waveforms)

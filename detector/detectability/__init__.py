@@ -1,1 +1,1 @@
-"""Where a source could have been found, and the smallest magnitude that could."""
+"""Where a source could have been found, and how small a one: what the methods share of that."""

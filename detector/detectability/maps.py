@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -50,6 +50,16 @@ def added(parts: Iterable[Sums]) -> Sums:
     cells, place = np.unique(joined[0], return_inverse=True)
     totals = (np.bincount(place, row, len(cells)).astype(np.int64) for row in joined[1:])
     return np.stack([cells, *totals])
+
+
+def joined(parts: Sequence[Detectability]) -> Detectability:
+    """The detectability of a span, from that of its consecutive parts."""
+    cells, seconds, weighted_sums = added(map(sums_of, parts))
+    magnitudes = np.rint(weighted_sums / np.maximum(seconds, 1)).astype(int)
+    assumed = any(part.noise_assumed for part in parts)
+    return Detectability(
+        tuple(cells.tolist()), tuple(seconds.tolist()), tuple(magnitudes.tolist()), assumed
+    )
 
 
 def summarise(sums: Sums, region: Cells | None) -> Summary:

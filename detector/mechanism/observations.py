@@ -18,7 +18,7 @@ from detector.conditioning.equalising import BLOCK_S
 from detector.conditioning.filtering import Singles
 from detector.conditioning.masking import GOOD
 from detector.conditioning.metadata import StationNames
-from detector.conditioning.records import condition_both, reach_s
+from detector.conditioning.records import condition, reach_s
 from detector.describing.waveforms import ranked_around
 from detector.greens.tables import REDUCING_KM_S
 from detector.results import Dropped, DropReason
@@ -167,10 +167,10 @@ def _condition(
 ) -> tuple[Singles, Booleans]:
     """Acceleration, and whether it is good, by [station, north east up, second]."""
     span, motion, good = needs(origin.origin_time, settings), [], []
-    both = condition_both(
-        segments, stations, round(span.start.timestamp()), round(span.duration_s), settings
-    )
-    for records in filter(None, (both, both.vertical)):
+    start_s, length = round(span.start.timestamp()), round(span.duration_s)
+    every = settings.model_copy(update={"components": "auto"})
+    both = condition(segments, stations, start_s, length, every, every_set=True)
+    for records in (both.only("NE"), both.only("Z")):
         motion.append(records.data * records.level[:, None])
         usable = (records.flags == GOOD) & (records.level > 0) & records.physical[:, None]
         good += [usable] * len(records.components)

@@ -15,7 +15,7 @@ from detector.common.geo import KM_PER_DEGREE, distance_km
 from detector.common.times import Span, iso
 from detector.results import Event, Located
 from detector.screening.catalog import Catalog, Earthquake
-from detector.screening.wavefront import Wavefront
+from detector.screening.wavefront import Wavefront, wavefront_of
 from detector.settings import Section
 
 Classification = Literal["earthquake", "teleseism", "vlfe", "candidate"]
@@ -126,7 +126,7 @@ def screen_detected(
     settings: ScreeningSettings,
 ) -> Verdict:
     """Classify an event as the detector gives it. `centres` are the arrays', by name."""
-    wavefront = partial(Wavefront.of, event.score, event.readings, centres)
+    wavefront = partial(wavefront_of, event, event.readings, event.plane_waves, centres)
     return screen(event, catalogs, settings, event.raw_magnitude, wavefront)
 
 
@@ -186,7 +186,7 @@ def _objection(
     long_way = pair.lag_s >= (360 * KM_PER_DEGREE - pair.distance_km) / _LOVE_KM_S
     if seen.could_come_from(far, own, settings.direction_deg, strong=strong, long_way=long_way):
         return None
-    return "do not fit its directions and wavefront"
+    return "do not fit its records as a local source does"
 
 
 def _pairs(event: Located, catalog: Catalog, settings: ScreeningSettings) -> list[Pair]:

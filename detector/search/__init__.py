@@ -1,1 +1,1 @@
-"""What the methods share in their search: trial grids, peaks, the rate of false alarms, plane waves."""
+"""What the methods share: trial grids, scores, the rate of false alarms and distant waves."""

@@ -6,8 +6,7 @@ from typing import Literal
 
 import numpy as np
 
-from detector.arrays.semblance import Indexes
-from detector.common.geo import Floats, rounded_arc_km, to_degrees
+from detector.common.geo import Floats, Indexes, rounded_arc_km, to_degrees
 from detector.common.times import from_seconds
 from detector.results import Scores
 

@@ -6,6 +6,7 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
+from detector.common.geo import Indexes
 from detector.common.kernels import (
     LANES,
     add,
@@ -18,7 +19,7 @@ from detector.common.kernels import (
     store,
 )
 from detector.conditioning.filtering import Singles
-from detector.templates.motion import Indexes, Motion
+from detector.templates.motion import Motion
 from detector.templates.pattern import Pattern
 
 # Origins are scanned this many at a time, so that the sensors' correlations stay in the cache.

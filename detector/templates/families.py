@@ -20,7 +20,7 @@ from detector.templates.template import ALWAYS, Template
 DELAY = timedelta(seconds=1200)
 
 _WELL_RECORDED_PER_YEAR = 0.01
-# Under asano2008, which gives no false-alarm rate.
+# This many counts serve instead under a method that states no false-alarm rate.
 _WELL_RECORDED_COUNTS = 3
 _FEWEST_TO_JUDGE = 3
 

@@ -8,8 +8,8 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from detector.common.geo import Floats, moved
-from detector.templates.motion import Indexes, Residual
+from detector.common.geo import Floats, Indexes, moved
+from detector.templates.motion import Residual
 from detector.templates.pattern import Pattern
 
 Spectra = NDArray[np.complex128]

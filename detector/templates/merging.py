@@ -2,35 +2,16 @@
 
 from __future__ import annotations
 
-from bisect import bisect_left, bisect_right
 from collections.abc import Sequence
 from dataclasses import replace
 from math import hypot
 
 from detector.common.geo import distance_km
-from detector.results import FAMILY_FIELDS, Event, Located
+from detector.results import FAMILY_FIELDS, Event
+from detector.search.same_source import index_of_same
 from detector.settings import LocationSettings
 
 _SAME_MAGNITUDE = 0.3
-
-
-def same_source(event: Located, matches: Sequence[Event], gates: LocationSettings) -> int | None:
-    """The index of the match that is nearest to an event, if any is near enough to be the same.
-
-    The matches are in order of time.
-    """
-
-    def lag_s(match: Event) -> float:
-        return (match.origin_time - event.origin_time).total_seconds()
-
-    options = []
-    first = bisect_left(matches, -gates.group_s, key=lag_s)
-    for k in range(first, bisect_right(matches, gates.group_s, key=lag_s)):
-        match = matches[k]
-        km = float(distance_km(event.latitude, event.longitude, match.latitude, match.longitude))
-        if km <= gates.group_km:
-            options.append((abs(lag_s(match)) / gates.group_s + km / gates.group_km, k))
-    return min(options)[1] if options else None
 
 
 def merged(
@@ -39,7 +20,7 @@ def merged(
     """In order of time. An event of the main method keeps its method, time and id."""
     events, taken = [], set[int]()
     for event in found:
-        if (k := same_source(event, matches, gates)) is None:
+        if (k := index_of_same(event, matches, gates)) is None:
             events.append(event)
         else:
             taken.add(k)

@@ -6,18 +6,14 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
-from detector.common.geo import Floats
+from detector.common.geo import Booleans, Floats, Indexes
 from detector.common.kernels import kernel
 from detector.common.stations import Station
 from detector.conditioning.filtering import Singles
 from detector.conditioning.masking import GOOD
 from detector.conditioning.records import Records
 from detector.templates.template import Sampling, Sensor
-
-Indexes = NDArray[np.intp]
-Booleans = NDArray[np.bool_]
 
 # A sensor keeps its usual level, which weights steady noise best, unless its running level is this
 # many times as high or as low.
@@ -59,7 +55,7 @@ class Motion:
     @classmethod
     def of(cls, records: Records, stations: Sequence[Station], sampling: Sampling) -> Motion:
         part = slice(-records.start_s % sampling.sample_s, None, sampling.sample_s)
-        sets = [each for each in (records, records.vertical) if each]
+        sets = records.sets
         count, length = records.flags[:, part].shape
         data = np.zeros((len(sets) * count + 1, 2, length), np.float32)
         level, rows = np.full((len(data), length), np.inf, np.float32), Rows()

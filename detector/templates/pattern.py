@@ -6,20 +6,19 @@ from functools import cached_property
 
 import numpy as np
 
-from detector.common.geo import Floats, normalised, offset_km, to_vector
+from detector.common.geo import Floats, Indexes, normalised, offset_km, to_vector
 from detector.common.network import Network
 from detector.conditioning.filtering import pass_band
 from detector.describing.size import magnitude_from_peaks, rayleigh_peaks
 from detector.settings import DetectorSettings
 from detector.templates.emphasis import Emphasis, gains
-from detector.templates.motion import Indexes
 from detector.templates.template import Sampling, Template
 
 # The waves lie within this share of a window from its middle, and more the farther they travel.
 _FLAT_SHARE, _FLAT_S_KM, _FLANK_SHARE = 0.14, 0.03, 0.22
 _LEAST_PURITY = 0.05
 # Its size is taken from the nearest quarter of its sensors, or this many.
-_SIZING_SENSORS, _FEWEST_GAINS = 15, 3
+_SIZING_SENSORS = 15
 # The coarse scan uses the best sensors, which hold this share of the weight, or so many.
 _SCANNED_SHARE, _FEWEST_SCANNED = 0.92, 60
 # No sensor is believed to have become this many times quieter: its gain may have changed.
@@ -104,8 +103,7 @@ class Pattern:
         known = np.flatnonzero([sensor.physical for sensor in self.sensors])
         nearest = np.argsort(np.hypot(*self.layout_km[known].T).round(3), kind="stable")
         known = known[nearest[: max(_SIZING_SENSORS, len(known) // 4)]]
-        stations, station_of = np.unique(self.stations[known], return_inverse=True)
-        if len(stations) < _FEWEST_GAINS:
+        if not len(known):
             return None
         spectra = self.model[known] / np.sqrt(self.purity[known, None, None])
         sin, cos = normalised(self.layout_km[known]).T[..., None]
@@ -115,7 +113,7 @@ class Pattern:
         radial, transverse, up = envelopes.max(axis=2)
         peaks = np.where(self.channels[known] == 2, rayleigh_peaks(radial, transverse), up)
         distances_km = np.hypot(*self.layout_km[known].T)
-        return magnitude_from_peaks(peaks, distances_km, station_of, self.settings)
+        return magnitude_from_peaks(peaks, distances_km, self.stations[known], self.settings)
 
     def weights(self, levels: Floats) -> Floats:
         """At these levels of noise. Their squares sum to 1, unless no sensor is usable."""

@@ -7,16 +7,21 @@ from math import sqrt
 import numpy as np
 
 from detector.common.geo import Floats
+from detector.results import PlaneWaveFit
+from detector.search.plane_waves import MAX_SLOWNESS_S_KM, plane_wave_fit, slowness_axis
 from detector.templates.fitting import Fit, Spectra
 from detector.templates.pattern import Pattern
 
 # A plane wave is a rival if it explains this share of what the template does.
 _RIVAL_SHARE = 0.8
-_MAX_SLOWNESS_S_KM, _SLOWNESS_STEPS = 0.42, 24
 
 
-def beside_plane_wave(fit: Fit) -> tuple[float, float, float]:
-    """The correlation, the best plane wave's share, and the share of the stack that it leaves."""
+def beside_plane_wave(fit: Fit) -> tuple[float, float, PlaneWaveFit, float]:
+    """Compare a match with plane waves.
+
+    It returns the match's correlation, the share of the energy that the best plane wave explains,
+    that share by direction, and the share of the match's stack that is left without that wave.
+    """
     pattern, frames = fit.pattern, fit.frames
     sampling, used = pattern.sampling, np.flatnonzero(frames.weights)
     root = np.sqrt(pattern.taper[used])[:, None]
@@ -33,26 +38,30 @@ def beside_plane_wave(fit: Fit) -> tuple[float, float, float]:
     energy = float(np.linalg.norm(seen)) ** 2 + 1e-30
     correlation = along(expected, seen) / sqrt(energy)
     kinds = pattern.channels[used, None] == np.unique(pattern.channels[used])
-    steering, plane_energy = _best_plane_wave(seen, kinds, pattern.layout_km[used], pattern)
+    steering, plane_energy, beam_pattern = _best_plane_wave(
+        seen, kinds, pattern.layout_km[used], pattern
+    )
+    plane_waves = plane_wave_fit(slowness_axis(), beam_pattern * plane_energy / energy)
     if plane_energy < _RIVAL_SHARE * correlation**2 * energy:
-        return correlation, plane_energy / energy, 1.0
+        return correlation, plane_energy / energy, plane_waves, 1.0
     means = kinds @ (kinds / kinds.sum(axis=0)).T
     beside = expected - np.tensordot(means, expected * steering.conj(), 1) * steering
     left = along(beside, seen) / (along(expected, seen) + 1e-30)
-    return correlation, plane_energy / energy, min(left, 1.0)
+    return correlation, plane_energy / energy, plane_waves, min(left, 1.0)
 
 
 def _best_plane_wave(
     seen: Spectra, kinds: Floats, layout_km: Floats, pattern: Pattern
-) -> tuple[Spectra, float]:
+) -> tuple[Spectra, float, Floats]:
     """Its phases by [sensor, 1, frequency], and the energy that it explains beyond chance.
 
-    Its waveform is free, and differs between the `kinds` of sensor: horizontals and verticals.
+    With them comes each slowness's share of that energy, by [east, north]. A wave's waveform is
+    free, and differs between the `kinds` of sensor: horizontals and verticals.
     """
     radians_s = pattern.sampling.radians_s
-    axis = np.linspace(-_MAX_SLOWNESS_S_KM, _MAX_SLOWNESS_S_KM, 2 * _SLOWNESS_STEPS + 1)
+    axis = slowness_axis()
     strong = np.sort(np.argsort((np.abs(seen) ** 2).sum(axis=(0, 1)))[len(radians_s) // 2 :])
-    power = np.zeros((len(axis), len(axis)))
+    power, incoherent = np.zeros((len(axis), len(axis))), 0.0
     for members in kinds.T.astype(bool):
         east, north = (
             np.exp(1j * radians_s[strong, None, None] * np.outer(axis, km)).astype(np.complex64)
@@ -61,9 +70,12 @@ def _best_plane_wave(
         for part in seen[members][..., strong].astype(np.complex64).transpose(1, 2, 0):
             beams = (east * part[:, None]) @ north.transpose(0, 2, 1)
             power += (np.abs(beams) ** 2).sum(axis=0) / members.sum()
-    power[np.hypot(axis[:, None], axis) > _MAX_SLOWNESS_S_KM] = 0
+            incoherent += float((np.abs(part) ** 2).sum()) / members.sum()
+    power[np.hypot(axis[:, None], axis) > MAX_SLOWNESS_S_KM] = 0
     slowness = axis[list(np.unravel_index(power.argmax(), power.shape))]
     steering = pattern.sampling.delayed(layout_km @ slowness)[:, None]
     beams = np.abs(np.tensordot(kinds.T, seen * steering.conj(), 1)) ** 2
     pairs = beams.sum(axis=(1, 2)) - kinds.T @ (np.abs(seen) ** 2).sum(axis=(1, 2))
-    return steering, max(float(pairs @ (1 / np.maximum(kinds.sum(axis=0) - 1, 1))), 0.0)
+    energy = max(float(pairs @ (1 / np.maximum(kinds.sum(axis=0) - 1, 1))), 0.0)
+    coherent = np.maximum(power - incoherent, 0)
+    return steering, energy, coherent / (coherent.max() + 1e-30)

@@ -21,7 +21,7 @@ from detector.common.times import Span, from_seconds
 from detector.conditioning.records import Records
 from detector.results import LOWEST_RATE_PER_YEAR, Event
 from detector.settings import DetectorSettings
-from detector.templates.candidate import describe
+from detector.templates.candidate import event_of
 from detector.templates.correlation import best_deviations
 from detector.templates.emphasis import Emphasis, emphasis_at
 from detector.templates.motion import PAST_S, Motion
@@ -122,7 +122,7 @@ class Matcher:
         events, before = [], list[tuple[Match, float]]()
         for found in in_threads(in_block, blocks):
             events += [
-                describe(match, records, self.network, rate)
+                event_of(match, records, self.network, rate)
                 for match, rate in found
                 if from_seconds(round(match.fit.origin_s)) in span
                 and not any(self._is_same(match, other) for other, _ in before)

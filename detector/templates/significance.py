@@ -14,7 +14,8 @@ from math import exp, expm1, log1p, pi, sqrt
 import numpy as np
 
 from detector.common.geo import Floats
-from detector.methods.migration.false_alarms import YEAR_S
+from detector.results import PlaneWaveFit
+from detector.search.rates import YEAR_S
 from detector.templates.fitting import Fit
 from detector.templates.motion import Residual
 from detector.templates.pattern import Pattern
@@ -69,12 +70,13 @@ class Judgement:
     deviations: float
     correlation: float
     plane_share: float
+    plane_waves: PlaneWaveFit
 
     @classmethod
     def of(cls, fit: Fit, residual: Residual) -> Judgement:
         """The fit's own waves have been taken out of the residual."""
         variance, raised, freedom = stack_variance(fit, residual)
-        correlation, plane_share, share_left = beside_plane_wave(fit)
+        correlation, plane_share, plane_waves, share_left = beside_plane_wave(fit)
         by_size = max(fit.stack * share_left, 0) ** 2 / (variance * raised)
         stack, numbers = _stack_at_own_level(fit)
         explained = min(max(stack * share_left, 0) ** 2 / (variance * numbers), _MOST_EXPLAINED)
@@ -83,7 +85,7 @@ class Judgement:
         squared = freedom * log1p(min(by_size, by_shape) / freedom)
         squared -= float(fit.offset_km**2 @ np.diag(fit.prior)[1:])
         explains = _explains_rise(fit, residual, correlation)
-        return cls(sqrt(max(squared, 0)) * explains, correlation, plane_share)
+        return cls(sqrt(max(squared, 0)) * explains, correlation, plane_share, plane_waves)
 
 
 def _stack_at_own_level(fit: Fit) -> tuple[float, float]:

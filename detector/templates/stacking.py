@@ -9,14 +9,22 @@ from datetime import datetime, timedelta
 import numpy as np
 from numpy.typing import NDArray
 
-from detector.common.geo import Floats, moved, offset_km, rounded_arc_km, to_degrees, to_vector
+from detector.common.geo import (
+    Floats,
+    Indexes,
+    moved,
+    offset_km,
+    rounded_arc_km,
+    to_degrees,
+    to_vector,
+)
 from detector.common.times import floor_time
 from detector.conditioning.records import Records
 from detector.results import Ellipse, Mechanism
-from detector.templates.candidate import describe
+from detector.search.same_source import index_of_same
+from detector.templates.candidate import event_of
 from detector.templates.fitting import LEAST_USABLE, Fit
-from detector.templates.merging import same_source
-from detector.templates.motion import Indexes, Residual
+from detector.templates.motion import Residual
 from detector.templates.pattern import wave_taper
 from detector.templates.pursuit import Pursuit
 from detector.templates.search import Matcher
@@ -73,8 +81,8 @@ def learn(
     motion = matcher.motion(records)
     pursuit = Pursuit(motion, needed, origin_s - slack_s, origin_s + slack_s, settings)
     matches = sorted(pursuit.matches(-np.inf, np.inf), key=lambda match: match.fit.origin_s)
-    described = [describe(match, records, matcher.network, 0) for match in matches]
-    own = same_source(event, described, settings.location)
+    described = [event_of(match, records, matcher.network, 0) for match in matches]
+    own = index_of_same(event, described, settings.location)
     others = [(m.fit.pattern, m.fit.frames.sample) for k, m in enumerate(matches) if k != own]
     for fit in list(pursuit.fits):
         if (fit.pattern, fit.frames.sample) not in others:
@@ -142,11 +150,8 @@ def _nearest_sensors(
     residual: Residual, matcher: Matcher, point: Floats
 ) -> tuple[tuple[Sensor, ...], Indexes]:
     """Those of the nearest stations that recorded anything, and their stations."""
-    settings, network, live = (
-        matcher.settings,
-        matcher.network,
-        np.asarray(residual.good.any(axis=1)),
-    )
+    settings, network = matcher.settings, matcher.network
+    live = np.asarray(residual.good.any(axis=1))
     index = {station.id: row for row, station in enumerate(network.stations)}
     sensors = [sensor for sensor, row in residual.motion.rows.items() if live[row]]
     stations = np.array([index[sensor.station] for sensor in sensors], np.intp)

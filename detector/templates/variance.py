@@ -10,9 +10,9 @@ from math import ceil, pi
 
 import numpy as np
 
-from detector.common.geo import Floats
+from detector.common.geo import Floats, Indexes
 from detector.templates.fitting import Fit
-from detector.templates.motion import Indexes, Residual
+from detector.templates.motion import Residual
 from detector.templates.pattern import Pattern
 
 # Each sensor's own variance is taken over this many windows on either side of a match.

@@ -11,6 +11,8 @@ from uuid import uuid4
 
 from pydantic import Field
 
+from detector.methods import method_named
+from detector.results import BY_TEMPLATE
 from service.config.alerts import Check, SwarmRule
 from service.formats.exports import LABELS
 from service.formats.false_alarms import rate_in_words
@@ -24,6 +26,7 @@ _CHECKS = {
     "arrays": ("Too few arrays to locate with", "enough arrays are live again"),
     "catalog": ("A catalogue is stale", "the catalogues are current again"),
     "worker": ("The worker is not working", "the worker is working again"),
+    "spans": ("Some time could not be processed", "no span has failed for a day"),
     "detectability": ("A region is not watched", "all regions are watched again"),
     "store": ("The database cannot be written", "the database can be written again"),
 }
@@ -82,7 +85,8 @@ class Draft:
 
 def of_event(event: StoredRecord, region: str | None) -> Draft:
     title = f"{LABELS[event.classification]}{_in(region)}: {_origin(event)}"
-    units = "stations" if event.method in ("tensor", "template") else "arrays"
+    by_arrays = event.method != BY_TEMPLATE and method_named(event.method).uses_arrays
+    units = "arrays" if by_arrays else "stations"
     lines = [
         _origin(event),
         printable(event.explanation),

@@ -97,6 +97,11 @@ class Reading(Record):
     slowness_east_s_km: Index
     slowness_north_s_km: Index
     live_stations: int
+    fitted: bool = Field(
+        False,
+        description="True if the slowness was computed from the epicentre, and not measured. It "
+        "is then no evidence of where the waves came from.",
+    )
 
 
 class Beam(Record):

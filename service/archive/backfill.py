@@ -20,13 +20,14 @@ from service.config.sections import Config
 from service.feeds.files import FileFeed
 from service.processing.cache import Cache
 from service.store.families import TemplateReader, add_template
-from service.store.run_settings import predates_false_alarm_rates, same_detector
-from service.store.runs import LIVE, Clock, Run, register_run
-from service.store.spans import Job, commit, unprocessed
-from service.store.tables import runs, settings
+from service.store.run_settings import predates_false_alarm_rates, stored_detector
+from service.store.runs import LIVE, Clock, Run, register_detector
+from service.store.spans import Job, commit, short_end, unprocessed
+from service.store.tables import runs
 from service.store.verdicts import adopt_settings
 from service.worker.catalog_watch import CatalogWatch
 from service.worker.inputs import make_detector, open_catalog, open_network
+from service.worker.mechanisms import fit_due_events
 
 log = logging.getLogger(__name__)
 
@@ -56,17 +57,15 @@ def open_run(
     """
 
     def register(name: str) -> Run:
-        run = register_run(
-            engine, clock, config.science, detector.stations, detector.arrays, name=name
-        )
+        run = register_detector(engine, clock, config.science, detector, name=name)
         return replace(run, backfill=True)
 
     chosen = name or LIVE
     run = register(chosen)
-    query = select(runs.c.name, settings.c.content).join(settings).order_by(runs.c.id)
     with engine.connect() as connection:
-        stored = {row.name: row.content["detector"] for row in connection.execute(query)}
-    fitting = [each for each in stored if same_detector(stored[each], config.detector)]
+        rows = connection.execute(select(runs).order_by(runs.c.id)).all()
+        stored = {r.name: stored_detector(connection, r.settings_id, r.network_id) for r in rows}
+    fitting = [each for each in stored if stored[each].continues_with(detector)]
     if chosen not in fitting:
         if name:
             raise InputError(
@@ -78,7 +77,7 @@ def open_run(
             chosen = next((each for each in fitting if _NAMED_BY_HASH.fullmatch(each)), chosen)
         log.info("the live run has other detector settings, so results go to run %s", chosen)
         run = register(chosen)
-    if chosen in stored and predates_false_alarm_rates(stored[chosen]):
+    if chosen in stored and predates_false_alarm_rates(stored[chosen].settings):
         log.info(
             "run %s was begun by a release without false-alarm rates. What it holds is kept; "
             "to scan that time again, name a new --run",
@@ -129,9 +128,7 @@ class Backfill:
         ):
             span = detection.span
             matched |= detection.families
-            short_at = (
-                extent.end if extent and extent.end < batch.detector.needs(span).end else None
-            )
+            short_at = short_end(extent, batch.detector.needs(span))
             if commit(self.run, Job(span, short_at=short_at), detection):
                 events += len(detection.events)
             if not any(step.live_arrays for step in detection.steps) and span.duration_s > LEAD_S:
@@ -140,12 +137,13 @@ class Backfill:
         if spans:
             warn_of_unmatched(batch.templates, matched)
         if own:
+            fit_due_events(self.run, batch.detector, batch.feed)
             watch.settle()
             self.run.report("up to date")
         return events
 
     def _keep_templates(self) -> None:
-        """They apply only in the backfill's time, so a service does not take them up."""
+        """Store the templates. They apply only in the backfill's time, not in a service's."""
         applies = self.span.padded(BLOCK_S, BLOCK_S)
         with self.run.transaction() as transaction:
             held = TemplateReader(self.run.id).read(transaction.connection, self.span).values()

@@ -11,6 +11,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
 from dataclasses import dataclass
+from datetime import datetime
 from functools import partial
 from itertools import chain, islice, pairwise
 from math import ceil
@@ -21,7 +22,6 @@ from typing import Any, TypeVar
 from detector.common.errors import InputError
 from detector.common.kernels import set_thread_count, thread_count, thread_limit
 from detector.common.times import Span
-from detector.conditioning.gathering import Overlap
 from detector.conditioning.records import Records
 from detector.pipeline import LEAD_S, Detector
 from detector.results import Detection
@@ -30,7 +30,8 @@ from service.feeds.base import Feed
 from service.feeds.files import FileFeed
 from service.formats.spans import merged
 from service.processing.cache import Cache
-from service.worker.mechanisms import with_mechanisms
+from service.processing.reading import ArchiveReader
+from service.processing.spans import Stages, process_span
 
 # Longer spans waste less on their margins; shorter ones need less memory.
 _STATION_SECONDS = 722 * (2.5 * 3600 + LEAD_S)
@@ -50,16 +51,13 @@ _Task = TypeVar("_Task")
 
 @dataclass(frozen=True)
 class Batch:
-    """A detector and the waveforms that it is to go through.
-
-    With `only_matches` the main method is left out, since an earlier pass has run it.
-    """
+    """A detector and the waveforms that it is to go through."""
 
     detector: Detector
     feed: Feed
     cache: Cache | None = None
     templates: Sequence[Template] = ()
-    only_matches: bool = False
+    stages: Stages = Stages.ALL
 
     def pieces(self, spans: Sequence[Span]) -> list[Span]:
         """The same time, in even pieces that fit in memory and that processes can share evenly."""
@@ -79,21 +77,19 @@ class Batch:
             for piece in span.split(ceil(span.duration_s / count(span)))
         ]
 
-    def detect(self, span: Span, overlap: Overlap | None = None) -> Detection:
-        detector, records = self.detector, self.records(span, overlap)
-        if self.only_matches:
-            return detector.matches(records, span, self.templates)
-        detection = detector.with_matches(records, detector.analyse(records, span), self.templates)
-        return with_mechanisms(detection, detector, self.feed)
+    def detect(self, span: Span) -> Detection:
+        return next(self.detect_in_turn([span]))
 
     def detect_in_turn(self, spans: Sequence[Span]) -> Iterator[Detection]:
-        """In this process. Only a finished archive is sure to give the same samples again."""
-        is_fixed = isinstance(self.feed, FileFeed) and not self.feed.live and len(spans) > 1
-        overlap = self.detector.overlap() if is_fixed else None
-        return (self.detect(span, overlap) for span in spans)
+        """The detections in order, made in this process."""
+        reader = ArchiveReader(self.feed, self.detector, self.cache, in_turn=len(spans) > 1)
+        for span in spans:
+            detection, _ = process_span(reader, span, self.templates, self.stages)
+            assert detection, "an archive gives blank records for a span without samples"
+            yield detection
 
     def detect_here(self, spans: Sequence[Span]) -> Iterator[Detection]:
-        """In order. Much of the pipeline holds the GIL, so all but short jobs get a process a core.
+        """The detections in order. Much of the pipeline holds the GIL, so long jobs get processes.
 
         If each process has only one run of spans, this one takes the first while the others start.
         """
@@ -122,7 +118,7 @@ class Batch:
             pool.shutdown(cancel_futures=True)
 
     def detect_on(self, address: str, spans: Sequence[Span]) -> Iterator[Detection]:
-        """In order, on a Dask cluster. Work that a lost worker held is done again elsewhere."""
+        """The detections in order, from a Dask cluster. A lost worker's spans are done again."""
         try:
             from distributed import Client, KilledWorker
         except ImportError:
@@ -143,13 +139,12 @@ class Batch:
                     "every Dask worker that tried a span died; out of memory?"
                 ) from None
 
-    def records(self, span: Span, overlap: Overlap | None = None) -> Records:
-        if self.cache:
-            return self.cache.records(span)
-        needed = self.detector.needs(span)
-        self.feed.follow(needed.start, needed.start)
-        segments = self.feed.read(overlap.unread(needed) if overlap else needed)
-        return self.detector.condition(segments, span, overlap)
+    def records(self, span: Span) -> Records:
+        return ArchiveReader(self.feed, self.detector, self.cache).read(span)[0]
+
+    def records_at(self, time: datetime) -> Records:
+        """The records for one origin time, on the components that are chosen for it."""
+        return self.detector.choice(self.records(Span(time, time))).at(time)
 
     def _processes(self, spans: Sequence[Span]) -> int:
         if not isinstance(self.feed, FileFeed):

@@ -40,6 +40,11 @@ class Evidence:
     earthquake_spectrum: Spectrum | None = None
     overlays: Sequence[Overlay] = ()
 
+    @property
+    def is_measured(self) -> bool:
+        """Whether arrays measured its directions."""
+        return not any(reading.fitted for reading in self.readings)
+
 
 def shown_span(origin_time: datetime) -> Span:
     """The steps that an event's figure shows."""

@@ -21,7 +21,7 @@ from service.archive.stored_runs import stored_run
 from service.config.sections import Config
 from service.store import families
 from service.store.database import open_database
-from service.store.runs import LIVE, Clock, register_run, visit_run
+from service.store.runs import LIVE, Clock, register_detector, visit_run
 from service.store.tables import events
 from service.worker.inputs import make_detector, open_network
 
@@ -58,7 +58,7 @@ def add_to_service(
     """All or none. They apply from `look_back_s` before the time that the service has reached."""
     settings = config.detector.templates
     with open_database(config.database.url) as engine:
-        run = register_run(engine, clock, config.science, detector.stations, detector.arrays)
+        run = register_detector(engine, clock, config.science, detector)
         with replace(run, visitor=True).transaction() as transaction:
             latest = families.latest_templates(transaction.connection, run.id)
             active = {name for name, row in latest.items() if row.applies_until is None}

@@ -6,7 +6,6 @@ import logging
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import datetime, timedelta
-from itertools import chain
 from typing import Any
 
 from sqlalchemy import Engine, Row, select
@@ -18,11 +17,13 @@ from detector.templates.template import Template
 from service.alerts.rules import with_alerts
 from service.archive.batch import Batch
 from service.config.sections import Config
-from service.feeds.base import Holdings, Tally
+from service.feeds.base import Holdings
 from service.formats.spans import merged
+from service.processing.reading import SpanReader
+from service.processing.spans import process_span
 from service.store.events import SAME_S
 from service.store.families import TemplateReader
-from service.store.runs import LIVE, Clock, Run, register_run
+from service.store.runs import LIVE, Clock, Run, register_detector
 from service.store.spans import (
     SPAN_SUMMARY,
     Job,
@@ -30,12 +31,12 @@ from service.store.spans import (
     overlapping,
     processed,
     receipts,
+    short_end,
     span_of,
     watched_s,
 )
 from service.store.tables import events, runs
 from service.worker.late_data import has_lost
-from service.worker.mechanisms import with_mechanisms
 from service.worker.setups import Setup, Setups
 
 log = logging.getLogger(__name__)
@@ -56,9 +57,7 @@ def open_live_run(engine: Engine, clock: Clock, config: Config, batch: Batch) ->
             raise InputError(
                 "the live run has processed nothing yet; `vlfe backfill` scans new time"
             )
-    run = register_run(
-        engine, clock, config.science, batch.detector.stations, batch.detector.arrays
-    )
+    run = register_detector(engine, clock, config.science, batch.detector)
     return with_alerts(replace(run, visitor=True, why_withdrawn=_WITHDRAWN), config)
 
 
@@ -83,7 +82,7 @@ class Reprocessing:
             )
         self._run, self._batch = run, batch
         self._setups = Setups(Setup(batch.detector, run))
-        self._reader = TemplateReader(run.id)
+        self._spans, self._reader = SpanReader(batch.feed, batch.detector), TemplateReader(run.id)
         wanted = wanted.clipped(done)
         self.span = Span(self._edge(wanted.start, back=True), self._edge(wanted.end, back=False))
 
@@ -131,35 +130,22 @@ class Reprocessing:
 
     def _redo(self, span: Span, outcome: Outcome) -> bool:
         """False if the worker changed a span meanwhile, so that it must be tried again."""
-        old, detector, feed, tally = (
-            self._stored(span),
-            self._batch.detector,
-            self._batch.feed,
-            Tally(),
-        )
-        needed = detector.needs(span)
+        old, feed, needed = self._stored(span), self._batch.feed, self._batch.detector.needs(span)
         feed.follow(needed.start, needed.start)
-        segments = tally.passing(feed.read(needed))
-        first = next(segments, None)
-        templates = self._templates(span)
-        detection = detector.detect(chain([first], segments), span, templates) if first else None
-        if detection is None or self._is_poorer(old, detection, tally.holdings()):
+        detection, holdings = process_span(self._spans, span, self._templates(span))
+        if detection is None or self._is_poorer(old, detection, holdings):
             outcome.kept += [span_of(row) for row in old if row.components]
             return True
-        extent = feed.extent()
-        short_at = extent.end if extent and extent.end < needed.end else None
-        job = Job(span, max(row.revision for row in old), short_at)
-        receipt = self._setups.counter(self._run.network_id).receipt(tally.holdings(), needed)
-        if not commit_over(
-            self._run, old, job, with_mechanisms(detection, detector, feed), receipt
-        ):
+        job = Job(span, max(row.revision for row in old), short_end(feed.extent(), needed))
+        receipt = self._setups.counter(self._run.network_id).receipt(holdings, needed)
+        if not commit_over(self._run, old, job, detection, receipt):
             return False
         outcome.seconds += span.duration_s
         outcome.events += len(detection.events)
         return True
 
     def _templates(self, span: Span) -> list[Template]:
-        """Those that applied then. Nothing is learned anew."""
+        """The templates that applied then. Nothing is learned anew."""
         if not self._batch.detector.settings.templates.enabled:
             return []
         with self._run.engine.connect() as connection:

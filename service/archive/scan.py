@@ -18,7 +18,7 @@ from detector.common.times import Span
 from detector.conditioning.metadata import StationNames
 from detector.detectability.maps import added, sums_of
 from detector.pipeline import Detector
-from detector.results import Assumption, Comparison, Detection, Event, Outage
+from detector.results import BY_TEMPLATE, Assumption, Comparison, Detection, Event, Outage
 from detector.screening.calibration import Calibration, Match
 from detector.screening.catalog import Catalog
 from detector.screening.verdicts import Verdict, screen_detected
@@ -33,6 +33,7 @@ from service.formats.assumptions import log_assumptions, some_of
 from service.formats.records import EventRecord
 from service.formats.stations import StationList, read_stations
 from service.formats.text import printable
+from service.processing.spans import Stages
 from service.worker.inputs import make_detector
 
 if TYPE_CHECKING:
@@ -66,10 +67,8 @@ class Archive:
         station_files: Sequence[StationList],
         settings: DetectorSettings,
     ) -> Archive:
-        stations, source = (
-            stations_of(name, feed, station_files),
-            ", ".join(map(str, station_files)) or name,
-        )
+        stations = stations_of(name, feed, station_files)
+        source = ", ".join(map(str, station_files)) or name
         stations = _recorded(
             stations, feed.station_ids(), source, keep_all=bool(settings.arrays.manual)
         )
@@ -158,7 +157,7 @@ def scan(
         for detection in (batch.detect_here if in_processes else batch.detect_in_turn)(spans):
             events += detection.events
             matched.update(detection.families)
-            if not batch.only_matches:
+            if Stages.COVERAGE in batch.stages:
                 health.add(detection)
             done(detection)
         return events
@@ -172,7 +171,7 @@ def scan(
     if learns(detector.settings, template_file):
         unexplained = [e for e in events if verdict(e).classification in ("vlfe", "candidate")]
         if templates := learn_from(batch, unexplained):
-            found = events_of(replace(batch, templates=templates, only_matches=True))
+            found = events_of(replace(batch, templates=templates, stages=Stages.NONE))
             events = merged(events, found, detector.settings.location)
     warn_of_unmatched(templates, matched)
     screened = [(event, verdict(event)) for event in events]
@@ -186,7 +185,7 @@ def scan(
     records = [EventRecord.of(e, v, calibration.apply(e), simulated=simulated) for e, v in screened]
     summary = health.summary(len(events))
     if template_file or learns(detector.settings, None):
-        only = sum(event.method == "template" for event in events)
+        only = sum(event.method == BY_TEMPLATE for event in events)
         summary += f"; templates: {len(templates)}, which alone found {only}"
     return Scan(events, records, calibration, summary, templates)
 
@@ -204,6 +203,7 @@ class _Health:
         self._live_s = Counter[str]()
         self._outages: dict[str, Outage | None] = {}
         self._components: set[str] = set()
+        self._asked = "Z" if detector.settings.components == "Z" else "NE"
         self._comparisons: dict[date, list[Comparison]] = {}
         self._steps = self._most_arrays = 0
         self._seen = added([])
@@ -219,7 +219,8 @@ class _Health:
         self._most_arrays = max(
             [self._most_arrays, *(step.live_arrays for step in detection.steps)]
         )
-        self._components.add(detection.components)
+        if any(station.live_s for station in detection.availability):
+            self._components.add(detection.components)
         self._assumed |= detection.assumed
         if detection.detectability:
             self._seen = added([self._seen, sums_of(detection.detectability)])
@@ -227,6 +228,10 @@ class _Health:
             self._comparisons[day] = summed([*self._comparisons.get(day, ()), *new])
         for day in sorted(self._comparisons)[:-JUDGED_DAYS]:
             del self._comparisons[day]
+
+    @property
+    def _used(self) -> str:
+        return "NEZ" if len(self._components) > 1 else next(iter(self._components), self._asked)
 
     def report(self, name: str) -> None:
         log_assumptions(self._assumed)
@@ -240,7 +245,7 @@ class _Health:
             raise InputError(
                 f"{name}: nothing could be detected, since at most {self._most_arrays} "
                 f"{self._detector.units} had "
-                f"usable {' or '.join(sorted(self._components))} data at once and locating needs "
+                f"usable {self._used} data at once and locating needs "
                 f"{needed}. " + ("; ".join(causes) or "The records are too short or too broken.")
             )
         for cause in causes:
@@ -257,7 +262,7 @@ class _Health:
         return (
             f"{events} event{'' if events == 1 else 's'} in {minutes:.0f} min of usable data; "
             f"{sum(seconds > 0 for seconds in self._live_s.values())} stations "
-            f"{self._detector.grouping}; components {', '.join(sorted(self._components))}"
+            f"{self._detector.grouping}; components {self._used}"
         )
 
 

@@ -32,8 +32,10 @@ def inject_sources(
     for time in _times(_room(archive), sorted(rng.random(count).tolist())):
         source = study.random_source(time, at or study.random_place(detector, rng), rng)
         span = study.span_of(source)
-        noise = detector.condition(archive.feed.read(detector.needs(span)), span)
-        assumed, usable = assumed or not noise.physical.all(), usable or bool(noise.level.any())
+        noise = Batch(detector, archive.feed).records(span)
+        used = detector.choice(noise).at(time).sets
+        assumed |= not all(each.physical.all() for each in used)
+        usable |= any(each.level.any() for each in used)
         trials.append(study.run_trial(detector, noise, source, noise_m_s2))
         advance(1)
     if not usable:
@@ -48,13 +50,13 @@ def slide_stations(
     detector, rng = with_low_threshold(archive.detector), np.random.default_rng([seed, 1])
     room = _room(archive)
     whole = Span(room[0].start, room[0].start).padded(0, duration_s)
-    pieces = Batch(detector, archive.feed).pieces([whole])
+    batch = Batch(detector, archive.feed)
+    pieces = batch.pieces([whole])
     shares = [(k + 0.5) / len(pieces) for k in range(len(pieces))]
     slides = Slides()
     for piece, time in zip(pieces, _times(room, shares), strict=True):
         drawn = Span(time, time).padded(piece.duration_s / 2, piece.duration_s / 2)
-        records = detector.condition(archive.feed.read(detector.needs(drawn)), drawn)
-        slides += run_slides(detector, records, piece, rng)
+        slides += run_slides(detector, batch.records(drawn), piece, rng)
         advance(piece.duration_s)
     return slides
 

@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from detector.common.errors import InputError
-from detector.common.times import Span, iso
+from detector.common.times import iso
 from detector.pipeline import Detector
 from detector.results import Event
 from detector.templates.families import (
@@ -39,15 +39,15 @@ def learn_from(batch: Batch, events: Sequence[Event]) -> list[Template]:
     tries_left = 2 * settings.families * settings.events
     for event in clearest:
         if tries_left and not has_full_family(templates, event, matcher):
-            records = batch.records(Span(event.origin_time, event.origin_time))
+            records = batch.records_at(event.origin_time)
             templates, tries_left = with_event(templates, event, records, matcher), tries_left - 1
     return templates
 
 
 def make_template(batch: Batch, example: Example, name: str | None) -> Template:
-    """Of one event. Its origin must be right to within half a minute."""
+    """The template of one event. Its origin must be right to within half a minute."""
     matcher, when = batch.detector.matcher, iso(example.origin_time)
-    records = batch.records(Span(example.origin_time, example.origin_time))
+    records = batch.records_at(example.origin_time)
     if (template := learn(example, name or family_name(example), records, (), matcher)) is None:
         settings = matcher.settings
         raise InputError(
@@ -86,7 +86,7 @@ def read_for(path: Path, detector: Detector) -> list[Template]:
 
 
 def warn_of_unmatched(templates: Sequence[Template], matched: Collection[str]) -> None:
-    """So that a template which could see nothing is not taken for one that saw nothing."""
+    """Name the templates that were blind, so that they are not taken to have seen nothing."""
     if blind := [template.family for template in templates if template.family not in matched]:
         log.warning(
             "templates that could not be matched, since too few of their stations were usable "

@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from detector.common.times import Span, from_iso
-from detector.results import HIGHEST_RATE_PER_YEAR
+from detector.results import HIGHEST_RATE_PER_YEAR, MethodName
 
 if TYPE_CHECKING:
     from service.config.sections import Science
@@ -22,12 +22,6 @@ if TYPE_CHECKING:
 class Components(StrEnum):
     NE = "NE"
     Z = "Z"
-
-
-class Method(StrEnum):
-    migration = "migration"
-    tensor = "tensor"
-    asano2008 = "asano2008"
 
 
 class Format(StrEnum):
@@ -81,7 +75,7 @@ End = Annotated[
     typer.Option(parser=parse_time, metavar="TIME", help="Origins end before this."),
 ]
 MethodOption = Annotated[
-    Method | None,
+    MethodName | None,
     typer.Option(help="The default is migration, or tensor if too few stations for arrays."),
 ]
 FalseAlarmsOption = Annotated[
@@ -134,7 +128,7 @@ def check_event_or_origin(
 def science_from(
     path: Path | None,
     components: Components | None,
-    method: Method | None,
+    method: MethodName | None,
     false_alarms_per_year: float | None = None,
     **more: object,
 ) -> Science:
@@ -144,7 +138,7 @@ def science_from(
     return load_science(
         path,
         components=components and components.value,
-        method=method and method.value,
+        method=method,
         false_alarms_per_year=false_alarms_per_year,
         **more,
     )

@@ -12,7 +12,7 @@ from detector.settings import Section
 from service.config.areas import Label
 from service.config.sources import checked_url, listed, matching
 
-Check = Literal["data", "arrays", "catalog", "worker", "detectability", "store"]
+Check = Literal["data", "arrays", "catalog", "worker", "detectability", "store", "spans"]
 
 _ChannelName = Annotated[str, matching(r"[a-z0-9][a-z0-9_-]{0,49}", "duty_mail, in lower case")]
 _YEAR_S = 366 * 86400
@@ -128,7 +128,8 @@ class HealthRule(Rule):
 
     name: Label = Field("Health", description="Its name in alerts.")
     checks: Annotated[tuple[Check, ...], Field(min_length=1), BeforeValidator(listed)] = Field(
-        get_args(Check), description="Any of data, arrays, detectability, catalog, worker, store."
+        get_args(Check),
+        description="Any of data, arrays, detectability, catalog, worker, spans, store.",
     )
     after_s: float = Field(
         600, ge=0, le=_YEAR_S, description="A failure or a recovery must last this long."

@@ -73,8 +73,11 @@ def with_detector(science: S, earth: Path | None = None, **chosen: object) -> S:
     except InvalidError as error:
         key, cause = error.problems[0]
         raise InputError(f"{dotted(key)}: {cause}") from None
-    if "false_alarms_per_year" in chosen and detector.method == "asano2008":
-        log.warning("the false-alarm rate has no effect under the method asano2008")
+    if "false_alarms_per_year" in chosen:
+        from detector.methods import method_named  # it brings in numba, which is slow to load
+
+        if not method_named(detector.method).states_rate:
+            log.warning("the false-alarm rate has no effect under the method %s", detector.method)
     return science.model_copy(update={"detector": detector})
 
 

@@ -30,10 +30,7 @@ def draw_event(evidence: Evidence) -> Figure:
     grid = figure.add_gridspec(len(rows), 2, width_ratios=(1.1, 1), height_ratios=rows)
     left, right = figure.add_subfigure(grid[0]), figure.add_subfigure(grid[1])
     _draw_map(left.subplots(), evidence)
-    # The paper's stages do not run under tensor, whose arrays are single stations, and they see
-    # nothing of a template's match.
-    has_arrays = any(len(getattr(each, "stations", ())) != 1 for each in evidence.arrays.values())
-    has_steps = has_arrays and evidence.event.method != "template"
+    has_steps = evidence.is_measured  # the paper's stages see nothing of a fitted source
     heights = (4.2, 1, 1.25, 1, 1)[: 5 if has_steps else 1]
     panels = right.subplots(len(heights), sharex=True, height_ratios=heights, squeeze=False)[:, 0]
     _draw_beams(panels[0], evidence)
@@ -78,8 +75,8 @@ def _draw_map(axes: Axes, evidence: Evidence) -> None:
     handles = axes.get_legend_handles_labels()[0] + _draw_arrows(chart, evidence)
     axes.legend(handles=handles, loc="upper center", bbox_to_anchor=(0.5, -0.035), ncols=3,
                 fontsize=9, frameon=False)  # fmt: skip
-    is_measured = event.method not in ("tensor", "template")
-    title = "from each array toward the source" if is_measured else "as fitted, not as measured"
+    measured = "from each array toward the source"
+    title = measured if evidence.is_measured else "as fitted, not as measured"
     maps.name_panel(axes, f"(a) Direction {title}")
 
 

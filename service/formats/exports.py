@@ -12,7 +12,7 @@ from typing import Any
 
 import pydantic_core
 
-from detector.results import FAMILY_FIELDS, LOWEST_RATE_PER_YEAR
+from detector.results import BY_TEMPLATE, FAMILY_FIELDS, LOWEST_RATE_PER_YEAR
 from service.formats.mechanisms import in_brief
 from service.formats.records import (
     EarthquakeRecord,
@@ -77,7 +77,7 @@ def to_table(events: Sequence[EventRecord]) -> str:
 
 
 def _likeness(event: EventRecord) -> str:
-    found = "found by" if event.method == "template" else "like"
+    found = "found by" if event.method == BY_TEMPLATE else "like"
     return f"{found} {event.family} ({event.correlation:.2f})"
 
 

@@ -2,16 +2,18 @@
 
 There is a file for each UTC hour. Its name is a hash of all that shaped it: the release, the
 stations, the conditioning settings and the waveform files. So nothing stale is ever read, and any
-file may be deleted at any time.
+file may be deleted at any time. A file holds both horizontals and verticals, if the settings leave
+the choice open, so that the choice is made as it is without a cache.
 """
 
 from __future__ import annotations
 
 import logging
+from dataclasses import replace
 from hashlib import sha256
 from importlib.metadata import version
 from pathlib import Path
-from typing import Any
+from typing import Any, get_args
 from uuid import uuid4
 from zipfile import BadZipFile
 
@@ -22,39 +24,40 @@ from detector.common.times import Span, floor_time
 from detector.conditioning.equalising import BLOCK_S
 from detector.conditioning.records import Records, condition, reach_s
 from detector.pipeline import Detector
+from detector.results import Components
 from service.feeds.files import FileFeed
 from service.formats.spans import merged
 
 log = logging.getLogger(__name__)
 
 _HOUR_S = 3600
-_SAVED = ("start_s", "components", "data", "level", "flags", "physical")
+_SAVED = ("data", "level", "flags", "physical")
+# It is part of a file's name. Raise it whenever the same inputs give another file.
+_FORMAT = 2
 
 
 class Cache:
     def __init__(self, folder: Path, detector: Detector, feed: FileFeed) -> None:
         self._folder, self._detector, self._feed = folder.absolute(), detector, feed
         settings = detector.settings
-        recipe = (version("vlfe"), detector.stations, settings.components, settings.conditioning)
-        self._recipe = sha256(repr(recipe).encode()).hexdigest()
+        shaping = detector.stations, settings.components, settings.conditioning
+        self._recipe = sha256(repr((_FORMAT, version("vlfe"), shaping)).encode()).hexdigest()
         blocks = 2 * reach_s(settings.conditioning) // BLOCK_S
         self._margin_s = blocks * BLOCK_S
 
     def records(self, span: Span) -> Records:
         """What `Detector.condition` gives for `span`, but for the margins that nothing reads."""
         needed = self._detector.needs(span)
-        if self._detector.settings.method == "tensor":  # its scan costs far more than reading does
-            return self._detector.condition(self._feed.read(needed), span)
         last = floor_time(needed.padded(0, _HOUR_S - 1).end, _HOUR_S)
         hours = list(Span(floor_time(needed.start, _HOUR_S), last).split(_HOUR_S))
         paths = {hour: self._path(hour) for hour in hours}
         parts = dict(zip(hours, in_threads(_load, paths.values()), strict=True))
         for stretch in merged(hour for hour in hours if parts[hour] is None):
             parts.update(self._make(list(stretch.split(_HOUR_S)), paths))
-        found = [part for part in parts.values() if part]
-        if len({part.components for part in found}) > 1:  # the network changed within the span
-            return self._detector.condition(self._feed.read(needed), span)
-        return Records.joined([part.during(needed) for part in found])
+        found = [part.during(needed) for part in parts.values() if part]
+        held = sorted({each.components for part in found for each in part.sets})
+        first, *others = (Records.joined([part.only(name) for part in found]) for name in held)
+        return replace(first, vertical=others[0]) if others else first
 
     def _path(self, hour: Span) -> Path:
         files = self._feed.fingerprint(hour.padded(self._margin_s, self._margin_s))
@@ -63,14 +66,10 @@ class Cache:
 
     def _make(self, hours: list[Span], paths: dict[Span, Path]) -> dict[Span, Records]:
         whole = Span(hours[0].start, hours[-1].end).padded(self._margin_s, self._margin_s)
-        start_s, detector = round(whole.start.timestamp()), self._detector
-        records = condition(
-            self._feed.read(whole),
-            detector.stations,
-            start_s,
-            round(whole.duration_s),
-            detector.settings,
-        )
+        start_s, length = round(whole.start.timestamp()), round(whole.duration_s)
+        stations, settings = self._detector.stations, self._detector.settings
+        segments = self._feed.read(whole)
+        records = condition(segments, stations, start_s, length, settings, every_set=True)
         parts = {hour: records.during(hour) for hour in hours}
         for hour, part in parts.items():
             _save(paths[hour], part)
@@ -78,13 +77,16 @@ class Cache:
 
 
 def _save(path: Path, records: Records) -> None:
-    """Whole or not at all, since other workers may be reading."""
+    """Write a file whole or not at all, since other workers may be reading."""
     partial = path.with_name(f"{uuid4().hex}.partial")
+    arrays: dict[str, Any] = {"start_s": records.start_s}
+    for each in records.sets:
+        own = {name: getattr(each, name) for name in _SAVED}
+        own |= {"high": np.array(list(each.high.values())), "high_rows": list(each.high)}
+        arrays |= {f"{each.components}_{name}": value for name, value in own.items()}
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
         with partial.open("wb") as file:
-            high = {"high": np.array(list(records.high.values())), "high_rows": list(records.high)}
-            arrays: dict[str, Any] = {name: getattr(records, name) for name in _SAVED} | high
             np.savez(file, **arrays)
         partial.replace(path)
     except OSError as error:
@@ -97,17 +99,17 @@ def _save(path: Path, records: Records) -> None:
 def _load(path: Path) -> Records | None:
     try:
         with np.load(path) as saved:
-            return Records(
-                int(saved["start_s"]),
-                "NE" if saved["components"] == "NE" else "Z",
-                saved["data"],
-                saved["level"],
-                saved["flags"],
-                saved["physical"],
-                dict(zip(saved["high_rows"].tolist(), saved["high"], strict=True)),
-            )
+            held = [name for name in get_args(Components) if f"{name}_data" in saved]
+            first, *others = (_loaded_set(saved, name) for name in held)
+        return replace(first, vertical=others[0]) if others else first
     except FileNotFoundError:
         return None
     except (OSError, ValueError, KeyError, EOFError, BadZipFile):
         log.warning("%s: damaged, and made again", path)
         return None
+
+
+def _loaded_set(saved: Any, components: Components) -> Records:
+    arrays = {name: saved[f"{components}_{name}"] for name in _SAVED}
+    high = zip(saved[f"{components}_high_rows"].tolist(), saved[f"{components}_high"], strict=True)
+    return Records(int(saved["start_s"]), components, **arrays, high=dict(high))

@@ -12,13 +12,13 @@ from sqlalchemy import Row, exists, or_, select
 
 from detector.common.geo import distance_km, to_vector
 from detector.common.times import Span
-from detector.results import FAMILY_FIELDS, Event, Step
+from detector.results import BY_TEMPLATE, FAMILY_FIELDS, Event, Step
 from detector.screening.verdicts import Verdict
 from service.formats.records import event_id
 from service.store.database import upsert
 from service.store.estimates import fit_calibration, recalibrate
 from service.store.families import alert_starts
-from service.store.mechanisms import mechanism_columns, update_fit
+from service.store.mechanisms import DUE_NOW, mechanism_columns, update_fit
 from service.store.revisions import add_event, revise_event
 from service.store.runs import Transaction
 from service.store.tables import counts, events, evidence, spans
@@ -138,11 +138,13 @@ def _save(
         "network_id": transaction.run.network_id,
     }
     fit = mechanism_columns(event.mechanism, event.mechanism_reason)
+    if event.fit_postponed:
+        fit |= DUE_NOW
     if row is None:
         new = {**values, **estimate, **fit, "id": _free_id(transaction, event)}
         return add_event(transaction, new, quiet=_was_looked_back_for(transaction, event))
     if row.mechanism and fit["fit_attempts"] is not None:
-        fit = {"fit_attempts": 0}  # the old mechanism stands until the new one is fitted
+        fit = DUE_NOW  # the old mechanism stands until the new one is fitted
     if not revise_event(transaction, row, "revised", values, {**estimate, **fit}):
         update_fit(transaction, row, fit)
     return int(row.key)
@@ -150,7 +152,7 @@ def _save(
 
 def _was_looked_back_for(transaction: Transaction, event: Event) -> bool:
     """A new family may find hours of matches at once, and they are no news."""
-    if event.method != "template":
+    if event.method != BY_TEMPLATE:
         return False
     start = alert_starts(transaction.connection, transaction.run.id).get(event.family or "")
     return start is not None and event.origin_time < start
@@ -171,9 +173,9 @@ def _save_evidence(transaction: Transaction, key: int, event: Event) -> None:
         for beam in event.beams
     ]
     row = {"event_key": key, "counts": event.counts, "readings": event.readings, "beams": beams}
-    row["scores"] = event.scores
-    if event.mechanism_reason:  # no fit is due, so an earlier one's waves would stay for good
-        forget_fitted(transaction, key)
+    row |= {"scores": event.scores, "plane_waves": event.plane_waves}
+    if event.mechanism_reason and not event.fit_postponed:
+        forget_fitted(transaction, key)  # no fit is due, which would replace an earlier one's waves
     save_waveforms(transaction, key, event.origin_time, event.waveforms)
     transaction.connection.execute(evidence.delete().where(evidence.c.event_key == key))
     transaction.connection.execute(evidence.insert(), row)

@@ -11,6 +11,7 @@ from typing import Any
 from sqlalchemy import Connection, Row, and_, func, or_, select
 
 from detector.common.times import Span
+from detector.results import BY_TEMPLATE
 from detector.templates.families import DELAY, Tally
 from detector.templates.template import ALWAYS, Template
 from service.formats.templates import from_fields, to_fields
@@ -182,6 +183,6 @@ def tallies(connection: Connection, run_id: int, names: Sequence[str]) -> Mappin
     for row in connection.execute(query):
         is_wrong = row.classification in WRONG_CLASSES or row.review == "rejected"
         found[row.family] = found[row.family].plus(
-            is_strong=row.method != "template", is_wrong=is_wrong, number=row.number
+            is_strong=row.method != BY_TEMPLATE, is_wrong=is_wrong, number=row.number
         )
     return found

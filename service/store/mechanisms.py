@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import json
 from collections.abc import Sequence
+from datetime import timedelta
 from typing import Any
 
-from sqlalchemy import Row, select
+from sqlalchemy import Row, or_, select
 
 from detector.describing.waveforms import comparable
 from detector.results import Mechanism, Waveform
@@ -17,6 +18,11 @@ from service.store.tables import events
 from service.store.waveforms import forget_fitted, read_waveforms, save_waveforms
 
 _DUE = "It has not been fitted yet."
+# A fit that fails is tried again after this long, and then after twice as long each time. Twelve
+# retries take nearly three days.
+_FIRST_PAUSE, _MOST_RETRIES = timedelta(minutes=1), 12
+
+DUE_NOW = {"fit_attempts": 0, "fit_retries": None, "fit_due_at": None}
 
 
 def mechanism_columns(mechanism: Mechanism | None, reason: str | None) -> dict[str, Any]:
@@ -25,6 +31,7 @@ def mechanism_columns(mechanism: Mechanism | None, reason: str | None) -> dict[s
     return {
         "mechanism": mechanism and json.loads(json_text(mechanism)),
         "mechanism_reason": _DUE if is_due else reason,
+        **DUE_NOW,
         "fit_attempts": 0 if is_due else None,
         **{name: mechanism and getattr(mechanism, name) for name in ("mw", "depth_km", "faulting")},
         "mechanism_quality": mechanism and mechanism.quality,
@@ -34,6 +41,7 @@ def mechanism_columns(mechanism: Mechanism | None, reason: str | None) -> dict[s
 def next_due(run: Run) -> Row[Any] | None:
     """The oldest event whose fit is due, since a stream's buffer drops old waveforms first."""
     query = select(events).where(events.c.run_id == run.id, events.c.fit_attempts >= 0)
+    query = query.where(or_(events.c.fit_due_at.is_(None), events.c.fit_due_at <= run.clock()))
     with run.engine.connect() as connection:
         due = connection.execute(query.order_by(events.c.fit_attempts).limit(100)).all()
     return min(due, key=lambda row: (row.origin_time, row.key), default=None)
@@ -44,6 +52,16 @@ def count_attempt(run: Run, row: Row[Any]) -> None:
     with run.transaction() as transaction:
         update = events.update().where(events.c.key == row.key)
         transaction.connection.execute(update.values(fit_attempts=events.c.fit_attempts + 1))
+
+
+def postpone_fit(run: Run, row: Row[Any], reason: str | None, *, for_good: bool = False) -> None:
+    """Try again later. An event without a mechanism shows the `reason` meanwhile."""
+    retries = row.fit_retries or 0
+    columns: dict[str, Any] = {} if row.mechanism else {"mechanism_reason": reason}
+    columns["fit_attempts"] = None if for_good or retries >= _MOST_RETRIES else 0
+    with run.transaction() as transaction:
+        due_at = transaction.now + _FIRST_PAUSE * 2**retries
+        update_fit(transaction, row, {**columns, "fit_retries": retries + 1, "fit_due_at": due_at})
 
 
 def save_mechanism(
@@ -62,7 +80,7 @@ def save_mechanism(
 
 
 def update_fit(transaction: Transaction, row: Row[Any], columns: dict[str, Any]) -> bool:
-    """False if it has moved. It counts as updated only if users would see a difference."""
+    """False if the event has moved. It counts as updated only if users would see a difference."""
     unmoved = [events.c[name] == getattr(row, name) for name in ("key", "origin_time", "latitude")]
     shown = {name: columns[name] for name in ("mechanism", "mechanism_reason") if name in columns}
     if has_changed := any(getattr(row, name) != value for name, value in shown.items()):

@@ -3,9 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
+from sqlalchemy import Connection
+
+from detector.methods import WITHOUT_ARRAYS
+from detector.pipeline import Detector
+from detector.results import MethodName
 from detector.settings import DetectorSettings
+from service.store import tables
+from service.store.runs import stored_content
 
 # The defaults that were different before there was a key `false_alarms_per_year`.
 _FORMER_DEFAULTS = {
@@ -13,6 +20,38 @@ _FORMER_DEFAULTS = {
     "migration.deviations": 6.5,
     "migration.plane_deviations": 3,
 }
+
+
+class StoredDetector(NamedTuple):
+    """Stored detector settings, which name the method that ran, and the one that was asked for."""
+
+    settings: Mapping[str, Any]
+    requested_method: MethodName | None
+
+    def continues_with(self, detector: Detector) -> bool:
+        """If neither names a method, it may change with the network and the run is the same."""
+        is_open = self.requested_method is None and detector.requested_method is None
+        method = {"method": detector.settings.method} if is_open else {}
+        return same_detector({**self.settings, **method}, detector.settings)
+
+
+def stored_detector(connection: Connection, settings_id: str, network_id: str) -> StoredDetector:
+    content = stored_content(connection, tables.settings, settings_id)
+    settings = content["detector"]
+    if "requested_method" in content:
+        return StoredDetector(settings, content["requested_method"])
+    # Releases up to 7acfa5c stored the default method's name even where another took its place.
+    if settings["method"] != DetectorSettings().method:
+        return StoredDetector(settings, settings["method"])
+    if not has_arrays(connection, network_id):
+        settings = {**settings, "method": WITHOUT_ARRAYS}
+    return StoredDetector(settings, None)
+
+
+def has_arrays(connection: Connection, network_id: str) -> bool:
+    """Under a method without arrays, each station is stored as an array of its own."""
+    arrays = stored_content(connection, tables.networks, network_id)["arrays"]
+    return any(len(array["stations"]) > 1 for array in arrays)
 
 
 def predates_false_alarm_rates(stored: Mapping[str, Any]) -> bool:

@@ -8,18 +8,22 @@ from dataclasses import dataclass, field
 from datetime import date, datetime
 from hashlib import sha256
 from importlib.metadata import version
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 from sqlalchemy import Connection, Engine, Row, Table, select
 
 from detector.common.errors import InputError
 from detector.common.stations import Array, Station, is_simulated
 from detector.common.times import Span, floor_time
+from detector.results import MethodName
 from service.config.sections import Config, Science
 from service.formats.records import StoredRecord
 from service.store import tables
 from service.store.columns import json_text
 from service.store.database import upsert
+
+if TYPE_CHECKING:
+    from detector.pipeline import Detector
 
 LIVE = "live"
 DAY_S = 86400
@@ -108,12 +112,14 @@ def register_run(
     *,
     name: str = LIVE,
     simulated: bool = False,
+    requested_method: MethodName | None = None,
 ) -> Run:
     """Find or create a run, and store these settings and this network for its results to cite."""
     simulated = simulated or is_simulated(stations)
     sites = [{"id": s.id, "latitude": s.latitude, "longitude": s.longitude} for s in stations]
     network = {"stations": sites, "arrays": list(arrays), "metadata": list(stations)}
     settings = {"version": version("vlfe"), **science.model_dump(mode="json")}
+    settings["requested_method"] = requested_method
     named = select(tables.runs).where(tables.runs.c.name == name)
     with engine.begin() as connection:
         settings_id = _keep(connection, tables.settings, settings)
@@ -138,6 +144,15 @@ def register_run(
                 tables.runs.update().where(tables.runs.c.id == row.id).values(simulated=simulated)
             )
     return Run(engine, clock, row.id, science, settings_id, network_id, simulated=simulated)
+
+
+def register_detector(
+    engine: Engine, clock: Clock, science: Science, detector: Detector, **options: Any
+) -> Run:
+    """`register_run` with a detector's network, its method, and the method that was asked for."""
+    science = science.model_copy(update={"detector": detector.settings})
+    options = {"requested_method": detector.requested_method, **options}
+    return register_run(engine, clock, science, detector.stations, detector.arrays, **options)
 
 
 def _require_empty(run: Row[Any]) -> None:

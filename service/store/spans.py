@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
 from typing import Any
 
@@ -35,6 +35,7 @@ class Job:
     `revision` is that of the stored span which it replaces, or 0 for new time. `short_at` is where
     the data end, if that is before all that the span needs. A `silent` span is known to be empty.
     `made_with` are the ids of the settings and the network of the span that it replaces.
+    `failure` is the error for which it was given up.
     """
 
     span: Span
@@ -42,6 +43,12 @@ class Job:
     short_at: datetime | None = None
     silent: bool = False
     made_with: tuple[str, str] | None = None
+    failure: str | None = None
+
+
+def short_end(extent: Span | None, needed: Span) -> datetime | None:
+    """A job's `short_at`, from the extent of its feed."""
+    return extent.end if extent and extent.end < needed.end else None
 
 
 def commit(
@@ -77,8 +84,10 @@ def commit_over(
         if _versions(before) != _versions(old):
             return False
         _replace(transaction, before, job, detection, receipt)
-        for rest in without(map(span_of, before), [job.span]):
-            _insert(transaction, Job(rest, job.revision, silent=True), None, None)
+        for row in before:
+            for rest in without([span_of(row)], [job.span]):
+                left = Job(rest, job.revision, silent=True, failure=row.failure)
+                _insert(transaction, left, None, None)
     return True
 
 
@@ -218,6 +227,23 @@ def keep_as_it_is(run: Run, span: Span, receipt: Receipt) -> None:
         transaction.connection.execute(_update(run, span).values(short_at=None, receipt=receipt))
 
 
+def give_up(run: Run, job: Job, failure: str) -> None:
+    """Record a span as failed. New time is then unwatched, and a stored span keeps its results."""
+    if not job.revision:
+        commit(run, replace(job, failure=failure), None)
+        return
+    with run.transaction() as transaction:
+        # Without its receipt, late data do not make it due again.
+        update = _update(run, job.span).values(short_at=None, receipt=None)
+        transaction.connection.execute(update.values(failure=failure, failed_at=transaction.now))
+
+
+def failed_since(connection: Connection, run_id: int, time: datetime) -> Sequence[Row[Any]]:
+    """The spans that were given up since then and not processed again, in order."""
+    query = select(*spans.c["start_time", "end_time", "failure"]).where(spans.c.run_id == run_id)
+    return sorted(connection.execute(query.where(spans.c.failed_at > time)), key=span_of)
+
+
 def _update(run: Run, span: Span) -> Update:
     return spans.update().where(spans.c.run_id == run.id, spans.c.start_time == span.start)
 
@@ -248,6 +274,8 @@ def _span_row(transaction: Transaction, job: Job, detection: Detection | None) -
         "start_time": job.span.start,
         "end_time": job.span.end,
         "short_at": job.short_at,
+        "failure": job.failure,
+        "failed_at": transaction.now if job.failure else None,
         "revision": job.revision + 1,
         "processed_at": transaction.now,
         "settings_id": transaction.run.settings_id,

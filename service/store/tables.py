@@ -110,7 +110,7 @@ detectability = Table(
 # and leaves out those that were live throughout. A span without `components` had no data at all.
 # `receipt` is how much data it was given. Late data move `short_at` to its start, so it is redone.
 # `comparisons` and `detectability` are what it added to the tables of those names, so that it can
-# be taken out again.
+# be taken out again. `failure` is the error for which the worker gave it up at `failed_at`.
 spans = Table(
     "spans",
     metadata,
@@ -125,7 +125,10 @@ spans = Table(
     *_required(Packed, "outages"),
     *_optional(Packed, "receipt", "comparisons"),
     Column("detectability", CellSums),
+    Column("failure", Text),
+    Column("failed_at", UtcTime),
     Index(None, "run_id", "short_at"),
+    Index(None, "run_id", "failed_at"),
 )
 
 
@@ -170,7 +173,7 @@ steps = Table(
 
 # `id` is public and unique in its run; `key` is what other tables point at. Values are unrounded.
 # Some of the `mechanism` is repeated in columns, for searches. `fit_attempts` is null unless a fit
-# is due.
+# is due. One that has failed `fit_retries` times is not tried again before `fit_due_at`.
 events = Table(
     "events",
     metadata,
@@ -189,7 +192,8 @@ events = Table(
     Column("mechanism", JSON(none_as_null=True)),
     *_optional(Text, "mechanism_reason", "mechanism_quality", "faulting"),
     *_optional(Real, "mw", "depth_km"),
-    Column("fit_attempts", Whole),
+    *_optional(Whole, "fit_attempts", "fit_retries"),
+    Column("fit_due_at", UtcTime),
     Column("family", Text),
     *_optional(Real, "correlation", "offset_east_km", "offset_north_km"),
     *_required(Boolean, "withdrawn", "backfilled"),
@@ -244,7 +248,7 @@ evidence = Table(
     metadata,
     _link("event_key", events.c.key, key=True),
     *_required(Packed, "counts", "readings", "beams"),
-    Column("scores", Packed),
+    *_optional(Packed, "scores", "plane_waves"),
 )
 
 # An event's station records, and apart from them its fitted waves, which come later. They repeat

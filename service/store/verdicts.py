@@ -12,7 +12,7 @@ from pydantic import TypeAdapter
 from sqlalchemy import ColumnElement, Connection, Row, select
 
 from detector.common.times import Span
-from detector.results import Event, Located, Reading
+from detector.results import Event, Located, PlaneWaveFit, Reading
 from detector.screening.catalog import Catalog, Earthquake
 from detector.screening.completeness import Scope
 from detector.screening.verdicts import (
@@ -22,7 +22,7 @@ from detector.screening.verdicts import (
     screen,
     screen_detected,
 )
-from detector.screening.wavefront import Wavefront
+from detector.screening.wavefront import Wavefront, wavefront_of
 from service.store.columns import json_text
 from service.store.estimates import recalibrate
 from service.store.revisions import batches, revise_event
@@ -92,10 +92,11 @@ def adopt_settings(run: Run) -> None:
 
 
 def _stored_wavefront(transaction: Transaction, row: Row[Any]) -> Wavefront | None:
-    query = select(evidence.c.readings).where(evidence.c.event_key == row.key)
-    stored = transaction.connection.scalar(query) or ()
+    query = select(*evidence.c["readings", "plane_waves"]).where(evidence.c.event_key == row.key)
+    stored, planes = transaction.connection.execute(query).first() or ((), None)
     readings = [Reading(**each) for each in stored if None not in each.values()]
-    return Wavefront.of(row.score, readings, _centres(transaction, row.network_id))
+    centres = _centres(transaction, row.network_id)
+    return wavefront_of(row, readings, planes and PlaneWaveFit(**planes), centres)
 
 
 def _centres(transaction: Transaction, network_id: str) -> dict[str, tuple[float, float]]:

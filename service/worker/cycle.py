@@ -8,6 +8,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from datetime import datetime
+from functools import partial
 from time import monotonic
 
 from sqlalchemy import Engine
@@ -29,13 +30,15 @@ from service.config.sections import Config
 from service.feeds.base import Feed, FeedError
 from service.formats.assumptions import log_assumptions
 from service.processing.reading import SpanReader
+from service.processing.spans import Stages, process_span
 from service.store.database import cause_of
 from service.store.lease import Lease
-from service.store.runs import Clock, State, register_run
+from service.store.runs import Clock, State, register_detector
 from service.store.spans import Job, commit, keep_as_it_is, prune_steps, receipts
 from service.store.verdicts import adopt_settings
 from service.store.waveforms import prune_waveforms
 from service.worker.catalog_watch import CatalogSource, CatalogWatch
+from service.worker.failures import Failures
 from service.worker.families import FamilyKeeper
 from service.worker.health import UNWRITABLE
 from service.worker.late_data import LateDataWatch, has_lost, most_of
@@ -83,13 +86,8 @@ class Cycle:
     ) -> None:
         detector = inputs.detector
         self._inputs = inputs
-        run = register_run(
-            engine,
-            inputs.clock,
-            config.science,
-            detector.stations,
-            detector.arrays,
-            simulated=inputs.simulated,
+        run = register_detector(
+            engine, inputs.clock, config.science, detector, simulated=inputs.simulated
         )
         self._run = with_alerts(run, config)
         self._lease, self._store = lease, store or StoreWatch(engine, inputs.clock)
@@ -104,6 +102,7 @@ class Cycle:
             self._run, inputs.feed, counter, detector.needs, schedule, look_back_s
         )
         self._reader = SpanReader(inputs.feed, detector, self._until_stopped)
+        self._failures = Failures(self._run, self._planner)
         self._families = FamilyKeeper(self._run)
         self._late = LateDataWatch(self._run, inputs.feed, self._setups.counter, schedule)
         self._watch = CatalogWatch(self._run, inputs.catalogs)
@@ -138,7 +137,7 @@ class Cycle:
             self._leads()
 
     def show_life(self) -> None:
-        """Likewise, for the health check of the worker. It may wait for the run's lock."""
+        """Tell the health check that a long turn is alive. It may wait for the run's lock."""
         if self._started and self._busy_since and not self._is_stuck() and self._leads():
             with self._run.transaction():
                 pass
@@ -188,7 +187,11 @@ class Cycle:
                 raise _StoppedError
             if not self._store.worker_failure:  # a short write that succeeds is no recovery
                 self._report("catching up" if self._planner.behind(job) else "up to date")
-            self._process(job)
+            try:
+                self._process(job)
+            except Exception as error:
+                if self._stopping.is_set() or not self._failures.can_go_on(job, error):
+                    raise
             self._store.worker_failure = None
             self._busy_since = monotonic()
             self._watch.refresh()
@@ -212,12 +215,11 @@ class Cycle:
         detector, run = setup.detector, setup.run
         if self._reader.detector is not detector:
             self._reader = SpanReader(self._inputs.feed, detector, self._until_stopped)
-        records, holdings = self._reader.read(job.span)
-        detection, with_families = None, lambda _: True
-        if records and detector.settings.templates.enabled:
-            detection, with_families = self._families.detect(setup, records, job)
-        elif records:
-            detection = detector.analyse(records, job.span)
+        has_templates = detector.settings.templates.enabled
+        templates = partial(self._families.match, setup, job) if has_templates else ()
+        # The fit comes later, so that it does not hold up the event's alert.
+        detection, holdings = process_span(self._reader, job.span, templates, ~Stages.FIT)
+        with_families = self._families.store if has_templates and detection else lambda _: True
         receipt = self._setups.counter(run.network_id).receipt(holdings, detector.needs(job.span))
         _, before = receipts(run, job.span).get(job.span, (None, None))
         if before and has_lost(before, receipt, job.span):

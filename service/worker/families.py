@@ -7,7 +7,7 @@ So a kill loses nothing, and short spans give what one long span gives.
 from __future__ import annotations
 
 import logging
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from datetime import datetime, timedelta
 
 from sqlalchemy import select
@@ -15,7 +15,7 @@ from sqlalchemy import select
 from detector.common.times import Span
 from detector.conditioning.records import Records
 from detector.pipeline import Detector
-from detector.results import Detection, Event
+from detector.results import BY_TEMPLATE, Detection, Event
 from detector.templates.families import (
     DELAY,
     Tally,
@@ -41,17 +41,16 @@ _IDLE = "A new family took its place, since there may be no more."
 
 
 class FamilyKeeper:
+    _unsaved: tuple[Span, Mapping[int, Template], Sequence[Template], Mapping[str, datetime]]
+
     def __init__(self, run: Run) -> None:
         self._run, self._reader = run, TemplateReader(run.id)
         self._judged_version: int | None = None
         self._blind: set[str] = set()
 
-    def detect(
-        self, setup: Setup, records: Records, job: Job
-    ) -> tuple[Detection, Callable[[Transaction], bool]]:
-        """A span's results, and the step that stores the changes to the families with them."""
+    def match(self, setup: Setup, job: Job, records: Records, found: Detection) -> Detection:
+        """Learn from a span's events, and add the matches. `store` then saves what was learned."""
         detector, span = setup.detector, job.span
-        found = detector.analyse(records, span)
         with self._run.engine.connect() as connection:
             before = self._reader.read(connection, span)
             last = stored.learned_until(connection, self._run.id)
@@ -68,13 +67,15 @@ class FamilyKeeper:
                 break
             ends[due[0]] = due[1]
         self._warn_of_blind(detection, after)
+        self._unsaved = span, before, after, ends
+        return detection
 
-        def store(transaction: Transaction) -> bool:
-            if is_current := self._reader.is_current(transaction.connection, span):
-                _save(transaction, before, after, ends)
-            return is_current
-
-        return detection, store
+    def store(self, transaction: Transaction) -> bool:
+        """Save the last `match`'s changes to the families, or return False if they are outdated."""
+        span, before, after, ends = self._unsaved
+        if is_current := self._reader.is_current(transaction.connection, span):
+            _save(transaction, before, after, ends)
+        return is_current
 
     def retire_wrong(self) -> None:
         """Catalogues and reviews come at any time, so families are judged between spans too."""
@@ -93,7 +94,7 @@ class FamilyKeeper:
         self._judged_version = version
 
     def _warn_of_blind(self, detection: Detection, templates: Sequence[Template]) -> None:
-        """Once for each family, and again if it has seen in between."""
+        """Warn once of each family that is blind, and again if it has seen in between."""
         start = detection.span.start
         blind = {t.family for t in templates if start in t.applies} - detection.families
         for name in sorted(blind - self._blind):
@@ -150,7 +151,8 @@ def _learned(
     for event in examples:
         if last is None or event.origin_time > last + timedelta(seconds=SAME_S):
             current = with_ends(event.origin_time)
-            templates = with_live_event(current, event, records, detector.matcher)
+            chosen = detector.choice(records).at(event.origin_time)
+            templates = with_live_event(current, event, chosen, detector.matcher)
             last = event.origin_time if len(templates) > len(current) else last
     return with_ends(None)
 
@@ -172,7 +174,7 @@ def _first_to_retire(
     ]
     for (family, event), is_wrong in zip(own, _explained(run, [e for _, e in own]), strict=True):
         tally = tallies.get(family, Tally())
-        tallies[family] = tally.plus(is_strong=event.method != "template", is_wrong=is_wrong)
+        tallies[family] = tally.plus(is_strong=event.method != BY_TEMPLATE, is_wrong=is_wrong)
         if tallies[family].calls_for_retiring:
             return family, event.origin_time
     return None

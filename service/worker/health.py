@@ -3,22 +3,22 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from datetime import datetime
+from datetime import datetime, timedelta
 from typing import Any
 
 from pydantic import Field
 from sqlalchemy import Connection, Row, select
 
-from detector.common.times import iso
+from detector.common.times import Span, iso
 from detector.detectability.maps import summarise
 from service.config.alerts import Check
 from service.config.areas import cells_of
 from service.config.sections import Config
 from service.formats.records import Hundredths, Index, Record, Tenths
 from service.store.detectability import span_sums
-from service.store.runs import stored_content
-from service.store.spans import latest_telling_span, span_of
-from service.store.tables import catalogs, networks
+from service.store.run_settings import has_arrays
+from service.store.spans import failed_since, latest_telling_span, span_of
+from service.store.tables import catalogs
 from service.store.verdicts import COVERAGE
 
 UNWRITABLE = "the database cannot be written"
@@ -44,7 +44,7 @@ class RegionHealth(Record):
 
 
 class Health(Record):
-    """The checks of the data's age, the arrays, the regions, the catalogues, worker and store."""
+    """The checks of the data's age, arrays, regions, catalogues, worker, spans and store."""
 
     ok: bool
     data_age_s: Tenths | None = Field(description="How far processing is behind the clock.")
@@ -70,6 +70,7 @@ def examine(
         "detectability": span and "; ".join(_unwatched(regions, span, config)),
         "catalog": "; ".join(_catalogs(connection, run.id, config, now)),
         "worker": _worker(run, config, now),
+        "spans": _failed_spans(connection, run.id, now),
         "store": store_failure or refused_write(run),
     }
     problems = [Failure(check=check, detail=text) for check, text in details.items() if text]
@@ -133,11 +134,9 @@ def _data(run: Row[Any], age_s: float | None, limit_s: float) -> str | None:
 
 
 def _arrays(connection: Connection, span: Row[Any], config: Config) -> str | None:
-    """Under the method `tensor`, each station is stored as an array of its own."""
     if span.live_arrays >= (needed := config.detector.location.min_arrays):
         return None
-    arrays = stored_content(connection, networks, span.network_id)["arrays"]
-    if any(len(array["stations"]) > 1 for array in arrays):
+    if has_arrays(connection, span.network_id):
         return f"{span.live_arrays} arrays are live, but locating needs {needed}"
     return (
         f"{span.live_arrays} stations are live, but locating needs {needed} "
@@ -161,6 +160,18 @@ def _worker(run: Row[Any], config: Config, now: datetime) -> str | None:
     if silent_s > 2 * config.schedule.takeover_s + config.schedule.poll_s:
         return f"the worker last showed life {_ago(silent_s)}"
     return f"the worker is failing: {run.error}" if run.state == "failing" else None
+
+
+def _failed_spans(connection: Connection, run_id: int, now: datetime) -> str | None:
+    """A failure counts for a day, or until its time has been reprocessed."""
+    if not (rows := failed_since(connection, run_id, now - timedelta(days=1))):
+        return None
+    whole = Span(rows[0].start_time, rows[-1].end_time)
+    lost_s = sum(span_of(r).duration_s for r in rows)
+    return (
+        f"{lost_s / 60:.0f} min from {whole} could not be processed ({rows[-1].failure}); "
+        "`vlfe reprocess` tries that time again"
+    )
 
 
 def _ago(seconds: float) -> str:

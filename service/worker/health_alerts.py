@@ -51,7 +51,9 @@ def _moves(connection: Connection, run: Run, now: datetime) -> Iterator[_Move]:
     failures = {p.check: p.detail for p in examine(connection, row, run.config, now).problems}
     for rule in rules:
         # The alarm for the store cannot go through the store: see `store_watch`.
-        for check in (each for each in dict.fromkeys(rule.checks) if each != "store"):
+        # A worker that gives up spans is not working either.
+        checks: list[Check] = [*rule.checks, "spans"] if "worker" in rule.checks else [*rule.checks]
+        for check in (each for each in dict.fromkeys(checks) if each != "store"):
             raised, since = alarm_of(connection, run.id, rule.name, check)
             failure = failures.get(check)
             if raised == bool(failure):

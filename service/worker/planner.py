@@ -34,6 +34,7 @@ class Planner:
         self._window = timedelta(seconds=settings.window_s)
         self._longest = max(self._window, timedelta(seconds=settings.catch_up_s))
         self._hindsight = timedelta(seconds=max(settings.late_s, look_back_s)) + self._longest
+        self._by_windows: Span | None = None
         self.reach: Reach | None = None
 
     def next_job(self) -> Job | None:
@@ -52,6 +53,12 @@ class Planner:
         two_windows = Span(job.span.start, job.span.start + 2 * self._window)
         reach = self.reach
         return reach is not None and (reach.stalled or self._needs(two_windows).end <= reach.until)
+
+    def go_by_windows(self, span: Span) -> bool:
+        """Offer a span of new time one window at a time. False if it is no longer than that."""
+        if is_longer := span.end > floor_time(span.start + self._window, self._settings.window_s):
+            self._by_windows = span
+        return is_longer
 
     def _look(self) -> tuple[datetime | None, Reach | None]:
         """Where new time starts, and how much of it there is."""
@@ -79,7 +86,8 @@ class Planner:
     def _onward(self, start: datetime, reach: Reach) -> Job | None:
         window_s = self._settings.window_s
         last = reach.until if reach.stalled else floor_time(reach.until, window_s)
-        end = min(floor_time(start + self._longest, window_s), last)
+        longest = self._window if self._by_windows and start in self._by_windows else self._longest
+        end = min(floor_time(start + longest, window_s), last)
         while end > start:
             if ready := self._ready(Job(Span(start, end)), reach):
                 return ready

@@ -111,11 +111,11 @@ def work(world, config, journal, fate=None, moment=None, number=0, takeover_s=12
         if connection.info.pop("storing", False):
             reach("committing")
 
-    def analyse(records, span, real=world.detector.analyse):
+    def analyse(records, span, search, real=world.detector.analyse):
         with Path(journal).open("a") as file:
             print(os.getpid(), span.start.timestamp(), file=file)
         reach("detecting")
-        return real(records, span)
+        return real(records, span, search=search)
 
     def send(*arguments, real=channels.send):
         reach("sending")

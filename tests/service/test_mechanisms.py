@@ -16,9 +16,9 @@ from detector.simulation.crusts import OTHER_CRUSTS
 from detector.simulation.recording import Recording
 from service.archive.simulate import write_mseed
 from service.config.loading import load_config
+from service.processing import mechanisms
 from service.server import open_inputs
 from service.store.database import open_database
-from service.worker import mechanisms
 from service.worker.cycle import Cycle
 from tests.detector.worlds import CALM, at, between, lattice, source
 from tests.service.builders import client, items

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from detector.arrays.semblance import Booleans, Indexes, Windows
-from detector.common.geo import Floats
+from detector.arrays.semblance import Windows
+from detector.common.geo import Booleans, Floats, Indexes
 from detector.common.kernels import (
     ZERO,
     in_threads,

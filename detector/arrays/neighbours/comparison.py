@@ -24,9 +24,8 @@ from detector.arrays.neighbours.beams import (
 )
 from detector.arrays.neighbours.disagreement import AGREES, GAIN_STEPS_PER_DECADE, TURN_STEP_DEG
 from detector.arrays.scene import Scene
-from detector.arrays.semblance import Booleans, Indexes
 from detector.arrays.slowness import SlownessGrid
-from detector.common.geo import Floats, offset_km, rounded_arc_km
+from detector.common.geo import Booleans, Floats, Indexes, offset_km, rounded_arc_km
 from detector.common.kernels import in_threads
 from detector.common.network import Network
 from detector.common.times import Span, from_seconds
@@ -88,8 +87,7 @@ class Neighbourhoods:
         """The comparisons in the windows whose centres lie in `span`."""
         windows, stations = scene.windows, scene.network.stations
         every = ceil(_SPACING_S / windows.step_s)
-        first_s = scene.records.start_s + windows.centre_s(0)
-        centres_s = first_s + windows.step_s * np.arange(windows.count)
+        centres_s = scene.times_s
         wanted = (centres_s >= span.start.timestamp()) & (centres_s < span.end.timestamp())
         wanted &= centres_s // windows.step_s % every == 0
         days, found = centres_s // _DAY_S, []

@@ -11,13 +11,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from detector.arrays.candidate import describe
+from detector.arrays.candidate import candidate_at
 from detector.arrays.scene import TIMING_S, Scene
-from detector.arrays.semblance import Indexes
 from detector.arrays.steering import Trial
-from detector.common.geo import arc_km, normalised, to_vector
+from detector.common.geo import Indexes, normalised, to_vector
 from detector.common.times import Span
-from detector.results import Event, Step
+from detector.describing.candidate import Candidate, MeasuredDirections
+from detector.results import Step
+from detector.search.same_source import same_source
 from detector.settings import DetectorSettings
 
 
@@ -59,46 +60,35 @@ def timed_counts(scene: Scene, span: Span) -> list[Count]:
     return counts
 
 
-def same_source(scene: Scene, a: Trial, b: Trial) -> bool:
-    gates = scene.settings.location
-    return abs(a.origin_s - b.origin_s) <= gates.group_s and bool(
-        arc_km(a.point, b.point) <= gates.group_km
-    )
+def find_candidates(scene: Scene, span: Span) -> list[Candidate]:
+    """The sources that begin in `span`.
 
-
-def find_events(scene: Scene, span: Span) -> list[Event]:
-    """The events that begin in `span`.
-
-    Each count follows the weightiest count that agrees with it; one that follows itself leads an
+    Each count follows the heaviest count that agrees with it; one that follows itself leads an
     event. A count that is two or three links from a leader still joins it.
     """
-    counts = timed_counts(scene, span)
+    counts, gates = timed_counts(scene, span), scene.settings.location
     follows = {
         count: max(
-            (other for other in counts if same_source(scene, count.trial, other.trial)),
+            (other for other in counts if same_source(count.trial, other.trial, gates)),
             key=lambda other: (other.weight, -other.window),
         )
         for count in counts
     }
-    events = []
-    for leader in (count for count in counts if follows[count] is count):
-        group = [count for count in counts if follows[follows[follows[count]]] is leader]
-        if scene.time(leader.trial.origin_s) in span and (event := _event(scene, leader, group)):
-            events.append(event)
-    return events
+    found = [
+        _candidate(scene, leader, [c for c in counts if follows[follows[follows[c]]] is leader])
+        for leader in counts
+        if follows[leader] is leader and scene.time(leader.trial.origin_s) in span
+    ]
+    return list(filter(None, found))
 
 
-def _event(scene: Scene, leader: Count, group: list[Count]) -> Event | None:
-    """The event at the counts' weighted mean, or None if no array is within reach of it."""
+def _candidate(scene: Scene, leader: Count, group: list[Count]) -> Candidate | None:
+    """The source at the counts' weighted mean, or None if no array is within reach of it."""
     point = normalised(np.sum([count.weight * count.trial.point for count in group], axis=0))
     steering = scene.steer(Trial.at(point, leader.trial.origin_s, scene.settings))
     if not len(steering.arrays):
         return None
-    return describe(
-        scene,
-        steering,
-        steering.mean_coherence(),
-        scene.readings(leader.arrays, np.full(len(leader.arrays), leader.window)),
-        (leader.step.cylindrical_index or 0.0, leader.step.plane_index or 0.0),
-        [count.step for count in group],
-    )
+    readings = scene.readings(leader.arrays, np.full(len(leader.arrays), leader.window))
+    indexes = leader.step.cylindrical_index or 0.0, leader.step.plane_index or 0.0
+    directions = MeasuredDirections(readings, *indexes, tuple(count.step for count in group))
+    return candidate_at(scene, steering, steering.mean_coherence(), directions)

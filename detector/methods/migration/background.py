@@ -12,9 +12,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from detector.arrays.semblance import Indexes
 from detector.arrays.steering import Steering
-from detector.common.geo import EARTH_RADIUS_KM, Floats
+from detector.common.geo import EARTH_RADIUS_KM, Floats, Indexes
 from detector.conditioning.filtering import Singles
 from detector.conditioning.masking import GOOD
 from detector.methods.migration.scan_grid import ScanGrid

@@ -1,112 +1,27 @@
-"""How often noise alone reaches a score.
+"""The chance that noise reaches a score at one trial source.
 
 A score is a weighted sum of the correlations between pairs of stations. For noise that is
 independent between stations, its distribution follows from those weights and from the noise's
-spectrum, and on a small network its tail is far longer than a normal distribution's. The *rarity*
-of a score is minus the natural logarithm of the chance that one trial source reaches it.
-
-The scan makes many trials, in place, time and wave speed. The rate of its peaks above a rarity r
-is their number a second times r^(d/2) exp(-r), as for any smooth random field of d dimensions.
+spectrum. On a small network its tail is far longer than a normal distribution's.
 """
 
 from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from math import exp, log, pi, sqrt
+from math import log, pi, sqrt
 
 import numpy as np
-from scipy.special import betaincinv
 
 from detector.arrays.steering import Steering
 from detector.common.geo import Floats, normalised, offset_km
 from detector.conditioning.masking import GOOD
 from detector.methods.migration.radiation import PointSourceFit
-from detector.results import Components
+from detector.search.rates import HIGHEST_MINUS_LOG_P
 from detector.settings import DetectorSettings
 
-YEAR_S = 365.25 * 86400
-
-# Peaks for each of the scan's trials, and d/2 in the rate. These were fitted to the events that
-# Gaussian and recorded noise gave on eleven layouts; the rest follows from the network.
-_PEAKS_A_TRIAL = {"NE": 0.0063, "Z": 0.011}
-_HALF_DIMENSIONS = 2.5
-_HIGHEST_RARITY = 700.0
 # The noise's spectrum is taken from this many windows' lengths either side of the arrival.
 _SPECTRUM_WINDOWS = 2
-
-
-@dataclass(frozen=True)
-class Search:
-    """How hard the scan looks: the more trials it makes, the more often noise passes one."""
-
-    trials_per_s: float
-    components: Components
-
-    @property
-    def _peaks_per_year(self) -> float:
-        return _PEAKS_A_TRIAL[self.components] * max(self.trials_per_s, 1e-30) * YEAR_S
-
-    def rate_per_year(self, rarity: float) -> float:
-        """How often it finds a peak this rare in noise."""
-        rarity = max(rarity, _HALF_DIMENSIONS)
-        return float(self._peaks_per_year * rarity**_HALF_DIMENSIONS * exp(-rarity))
-
-    def rarity_for(self, rate_per_year: float) -> float:
-        """The inverse of `rate_per_year`."""
-        excess, rarity = log(self._peaks_per_year) - log(rate_per_year), 20.0
-        for _ in range(12):
-            rarity = max(excess + _HALF_DIMENSIONS * log(rarity), _HALF_DIMENSIONS)
-        return rarity
-
-
-@dataclass(frozen=True, eq=False)
-class ArrayNoise:
-    """A quick estimate of what white noise makes of the arrays' mean coherence.
-
-    The overlapping arrays act as so many `beams` among so many `stations`, whose share of the
-    energy has a beta distribution. Each field holds a value for every trial source.
-    """
-
-    beams: Floats
-    stations: Floats
-    freedom: float
-
-    @classmethod
-    def of(cls, weights: Floats, shared: Floats, freedom: float) -> ArrayNoise:
-        """From the weights [..., array] and the stations in common [..., array, array]."""
-        sizes = np.einsum("...aa->...a", shared)
-        pair_weights = weights / (sizes * (sizes - 1))
-        squares = np.einsum("...a,...ab,...b", pair_weights, shared * (shared - 1), pair_weights)
-        first = pair_weights[..., None] * shared
-        second = first @ first
-        trace_2, trace_3 = np.einsum("...aa", second), np.einsum("...ab,...ba", second, first)
-        beams = np.maximum(trace_2**3 / (trace_3**2 + 1e-100), 1)
-        return cls(beams, beams / 2 + np.sqrt(beams**2 / 4 + beams / (squares + 1e-12)), freedom)
-
-    @classmethod
-    def at(cls, steering: Steering, settings: DetectorSettings) -> ArrayNoise:
-        membership = steering.membership()
-        freedom = window_freedom(settings) * len(steering.records.components)
-        return cls.of(steering.weights, membership @ membership.T, freedom)
-
-    @property
-    def deviation(self) -> Floats:
-        """The standard deviation."""
-        others = self.stations - self.beams
-        return np.asarray(np.sqrt(2 * self.beams / (self.stations * others * self.freedom)))
-
-    def score_for(self, rarity: float) -> Floats:
-        """The mean coherence that has this rarity."""
-        others, half = self.stations - self.beams, self.freedom / 2
-        rest = betaincinv(others * half, self.beams * half, exp(-min(rarity, _HIGHEST_RARITY)))
-        return np.asarray(1 - rest * self.stations / others)
-
-
-def window_freedom(settings: DetectorSettings) -> float:
-    """The independent numbers in one window of one component of band-passed white noise."""
-    band = settings.conditioning
-    return 1 + 2 * (band.high_hz - band.low_hz) * settings.semblance.window_s
 
 
 @dataclass(frozen=True, eq=False)
@@ -133,25 +48,27 @@ class ScoreNoise:
         bias = float(np.trace(fit.pair_weights)) / 2
         return cls(pairs, energy, bias, _spectrum(steering, settings))
 
-    def rarity(self, score: float) -> float:
+    def minus_log_p(self, score: float) -> float:
         """By the saddlepoint approximation to the chance that x'(W - score E)x is positive."""
         form = self.pair_weights - (score - self.bias) * np.diag(self.energy_weights)
         terms = np.outer(np.linalg.eigvalsh(form), self.spectrum).ravel()
         if terms.sum() >= -1e-9 * np.abs(terms).sum():
             return 0.0
         if terms.max() <= 1e-6 * -terms.min():
-            return _HIGHEST_RARITY
+            return HIGHEST_MINUS_LOG_P
         terms /= terms.max()
         tilt = _saddlepoint(terms)
         curvature = ((terms / (1 - tilt * terms)) ** 2).sum() / 2
         prefactor = max(tilt * sqrt(2 * pi * curvature), 1)
-        return min(float(np.log1p(-tilt * terms).sum()) / 2 + log(prefactor), _HIGHEST_RARITY)
+        return min(float(np.log1p(-tilt * terms).sum()) / 2 + log(prefactor), HIGHEST_MINUS_LOG_P)
 
-    def score_for(self, rarity: float, at_most: float) -> float:
-        """The inverse of `rarity`, up to a limit."""
-        if (excess := self.rarity(at_most) - rarity) <= 0:
+    def score_for(self, minus_log_p: float, at_most: float) -> float:
+        """The inverse of `minus_log_p`, up to a limit."""
+        if (excess := self.minus_log_p(at_most) - minus_log_p) <= 0:
             return at_most
-        return _root(lambda s: self.rarity(s) - rarity, self.bias, at_most, -rarity, excess)
+        return _root(
+            lambda s: self.minus_log_p(s) - minus_log_p, self.bias, at_most, -minus_log_p, excess
+        )
 
 
 def _saddlepoint(terms: Floats) -> float:

@@ -9,11 +9,10 @@ from __future__ import annotations
 import numpy as np
 
 from detector.arrays.scene import Scene
-from detector.arrays.semblance import Booleans
 from detector.arrays.steering import Steering, Trial
-from detector.common.geo import Floats
-from detector.methods.asano2008.counts import same_source
+from detector.common.geo import Booleans, Floats
 from detector.methods.migration.source import Source
+from detector.search.same_source import same_source
 
 # Sources whose waves can share a window with this one's began within this long of it.
 EARLIER_S, LATER_S = 600, 225
@@ -35,7 +34,7 @@ def survives(scene: Scene, source: Source, sources: list[Source]) -> bool:
     """
     rivals, standing = neighbours(source.trial, sources), list[Source]()
     for contender in rivals[: rivals.index(source) + 1]:
-        if any(same_source(scene, contender.trial, other.trial) for other in standing):
+        if any(same_source(contender.trial, s.trial, scene.settings.location) for s in standing):
             continue
         others = [rival for rival in rivals if rival is not contender]
         left = share_left(scene, contender.steering, contender.score, others, standing)

@@ -11,12 +11,15 @@ from math import log, pi
 
 import numpy as np
 
-from detector.arrays.semblance import Booleans, Indexes, Windows
+from detector.arrays.noise import ArrayNoise, window_freedom
+from detector.arrays.semblance import Windows
 from detector.arrays.steering import SPEED_RANGE, nearness
 from detector.common.geo import (
     EARTH_RADIUS_KM,
     KM_PER_DEGREE,
+    Booleans,
     Floats,
+    Indexes,
     axes,
     offset_km,
     rounded_arc_km,
@@ -34,12 +37,16 @@ from detector.common.kernels import (
 )
 from detector.common.network import Network
 from detector.conditioning.filtering import Singles
-from detector.methods.migration.false_alarms import ArrayNoise, window_freedom
+from detector.results import Components
+from detector.search.grids import trial_grid
+from detector.search.rates import RateModel
 from detector.settings import DetectorSettings
 
 # Sources share a beam if their paths across the array differ by about this little.
 _SHARED_KM = 7.0
 _CHUNK = 512
+# The peaks of noise for each of the scan's independent trials.
+_PEAKS_A_TRIAL = {"NE": 0.0063, "Z": 0.011}
 # Stations in a row or in a huddle still tell trials apart, as if they were spread by this much.
 _LEAST_RADIANS, _LEAST_SPREAD_KM = 0.03, 10.0
 
@@ -54,7 +61,7 @@ class ScanGrid:
         self._network, self._settings = network, settings
         scan, waves = settings.migration, settings.waves
         self.spacing_km = scan.grid_deg * KM_PER_DEGREE
-        self.nodes = network.surroundings(scan.grid_deg, scan.margin_km, even=True)
+        self.nodes = trial_grid(network, scan.grid_deg, scan.margin_km, even=True)
         self._arrays = _nearest(self.nodes, network.centres, min(waves.arrays, len(network.arrays)))
         distances = rounded_arc_km(self.nodes[:, None], network.centres[self._arrays])
         in_reach = distances <= waves.reach_km
@@ -86,6 +93,11 @@ class ScanGrid:
         seen = in_reach.sum(axis=1) >= settings.location.min_arrays
         self.trials_per_s = self._count_trials(spreads) * seen
 
+    def rate_model(self, components: Components, watched: Booleans | None = None) -> RateModel:
+        """The rate of false alarms at the `watched` nodes, or else at all."""
+        trials_per_s = self.trials_per_s.sum() if watched is None else self.trials_per_s @ watched
+        return RateModel(_PEAKS_A_TRIAL[components] * float(trials_per_s))
+
     def _count_trials(self, spreads: Floats) -> Floats:
         """How often the arrays' delays change by a radian, across a node's cell and the speeds.
 
@@ -100,23 +112,21 @@ class ScanGrid:
         speeds = radians_km * distances_km * 2 * log(SPEED_RANGE)
         return np.asarray(places * speeds * (band.high_hz - band.low_hz))
 
-    def least_scores(self, rarity: float, components: int) -> Singles:
-        """Each node's score of that rarity with all stations live. Outages only raise it."""
-        if (rarity, components) not in self._least_scores:
-            membership = np.zeros((len(self._network.arrays), len(self._network.points)))
-            for row, members in zip(membership, self._network.members, strict=True):
-                row[members] = 1
+    def least_scores(self, minus_log_p: float, components: int) -> Singles:
+        """Each node's score of that -ln p with all stations live. Outages only raise it."""
+        if (minus_log_p, components) not in self._least_scores:
+            membership = self._network.membership
             shared, freedom = membership @ membership.T, window_freedom(self._settings) * components
 
             def solve(first: int) -> Floats:
                 part = slice(first, first + _CHUNK)
                 arrays, shares = self._arrays[part], self._shares[part]
                 noise = ArrayNoise.of(shares, shared[arrays[..., None], arrays[:, None]], freedom)
-                return noise.score_for(rarity)
+                return noise.score_for(minus_log_p)
 
             least = np.concatenate([solve(first) for first in range(0, len(self.nodes), _CHUNK)])
-            self._least_scores[rarity, components] = least.astype(np.float32)
-        return self._least_scores[rarity, components]
+            self._least_scores[minus_log_p, components] = least.astype(np.float32)
+        return self._least_scores[minus_log_p, components]
 
     def _share_beams(self, array: int, nodes: Floats, nodes_km: Floats) -> tuple[Indexes, Indexes]:
         """The beam of each node, and each beam's delays. `nodes_km` are the distances of `_paths`.

@@ -13,28 +13,31 @@ from math import floor, log
 
 import numpy as np
 
-from detector.arrays.candidate import describe
+from detector.arrays.candidate import candidate_at
+from detector.arrays.noise import ArrayNoise
 from detector.arrays.scene import TIMING_S, Scene
 from detector.arrays.steering import Steering, Trial
 from detector.common.geo import distance_km, to_degrees
 from detector.common.times import Span
 from detector.conditioning.filtering import Singles
-from detector.methods.asano2008.counts import same_source
-from detector.methods.migration import ghosts as rivals
+from detector.describing.candidate import Candidate, MeasuredDirections
+from detector.methods.migration import ghosts
 from detector.methods.migration.background import Background
-from detector.methods.migration.false_alarms import ArrayNoise, ScoreNoise, Search
+from detector.methods.migration.false_alarms import ScoreNoise
 from detector.methods.migration.ghosts import EARLIER_S, LATER_S
 from detector.methods.migration.radiation import fit_point_source
 from detector.methods.migration.scan_grid import ScanGrid
 from detector.methods.migration.source import Source
-from detector.results import Event, Scores, Step
+from detector.results import Scores, Step
+from detector.search.rates import RateModel
+from detector.search.same_source import same_source
 from detector.search.scores import AROUND_S, near_nodes, scores_on_grid
 from detector.settings import DetectorSettings
 
-# Refining and the point-source fit make a peak much rarer. So a coarse peak is refined if it has
-# this rarity, or comes within the first margin of the rarity needed; and it is fitted if the arrays
-# alone then come within the second.
-_COARSE_RARITY, _COARSE_MARGIN, _REFINED_MARGIN = 10.5, 5.0, 5.0
+# Refining and the point-source fit make a peak far less likely in noise. So a coarse peak is
+# refined if its -ln p reaches the first number, or comes within the second of what is needed. It is
+# fitted if the arrays alone then come within the third.
+_COARSE_MINUS_LOG_P, _COARSE_MARGIN, _REFINED_MARGIN = 10.5, 5.0, 5.0
 # A coarse score is at least about this share of the final one.
 _COARSE_SHARE = 0.6
 # A peak is a plane wave if one of those scores this many times as much.
@@ -51,27 +54,22 @@ def horizon_s(settings: DetectorSettings) -> tuple[float, float]:
     return before_s, LATER_S + 2 * TIMING_S + _PEAK_S
 
 
-def find_events(scene: Scene, grid: ScanGrid, span: Span) -> list[Event]:
-    """The events that begin in `span`, each with the paper's counts that agree with it."""
+def find_candidates(scene: Scene, grid: ScanGrid, span: Span) -> list[Candidate]:
+    """The sources that begin in `span`, each with the paper's counts that agree with it."""
     scores = grid.scores(scene.windows)
     wide = span.padded(EARLIER_S + 2 * TIMING_S, LATER_S + 2 * TIMING_S)
     sources = _sources(scene, grid, scores, wide)
-
-    def event_of(source: Source) -> Event | None:
-        if not rivals.survives(scene, source, sources):
-            return None
-        return replace(_event(scene, source), scores=_scores_around(scene, grid, scores, source))
-
-    own = [source for source in sources if scene.time(source.trial.origin_s) in span]
-    return [event for event in map(event_of, own) if event]
+    return [
+        _candidate(scene, source, _scores_around(scene, grid, scores, source))
+        for source in sources
+        if scene.time(source.trial.origin_s) in span and ghosts.survives(scene, source, sources)
+    ]
 
 
 def _scores_around(scene: Scene, grid: ScanGrid, scores: Singles, source: Source) -> Scores | None:
-    trial, start_s = source.trial, scene.records.start_s
+    trial, times_s = source.trial, scene.times_s
     near, limits = near_nodes(grid.nodes, trial.point), (source.score, source.threshold)
-    first_s = start_s + scene.windows.centre_s(0)
-    origin_s = start_s + trial.origin_s
-    times_s = first_s + scene.windows.step_s * np.arange(scores.shape[1], dtype=np.float64)
+    origin_s = scene.records.start_s + trial.origin_s
     shown = np.flatnonzero(np.abs(times_s - origin_s) <= AROUND_S)
     times_s, values = times_s[shown], scores[np.ix_(near, shown)].astype(float)
     return scores_on_grid(
@@ -82,7 +80,7 @@ def _scores_around(scene: Scene, grid: ScanGrid, scores: Singles, source: Source
 def _sources(scene: Scene, grid: ScanGrid, scores: Singles, span: Span) -> list[Source]:
     """Refined peaks that reach their threshold, best first."""
     steps = max(1, _PEAK_S // scene.windows.step_s)
-    least = grid.least_scores(_coarse_rarity(scene, grid), len(scene.records.components))
+    least = grid.least_scores(_coarse_minus_log_p(scene, grid), len(scene.records.components))
     peaks = [peak for peak in grid.peaks(scores, least, steps) if scene.steps[peak[1]].time in span]
     found: list[Source] = []
     # Strong peaks go first, so that their side lobes need not be refined.
@@ -94,10 +92,11 @@ def _sources(scene: Scene, grid: ScanGrid, scores: Singles, span: Span) -> list[
     return sorted(found, key=lambda source: -source.score)
 
 
-def _coarse_rarity(scene: Scene, grid: ScanGrid) -> float:
-    search = Search(float(grid.trials_per_s.sum()), scene.records.components)
-    needed = search.rarity_for(scene.settings.false_alarms_per_year)
-    return max(min(_COARSE_RARITY, needed - _COARSE_MARGIN), 3.0)
+def _coarse_minus_log_p(scene: Scene, grid: ScanGrid) -> float:
+    needed = grid.rate_model(scene.records.components).minus_log_p_for(
+        scene.settings.false_alarms_per_year
+    )
+    return max(min(_COARSE_MINUS_LOG_P, needed - _COARSE_MARGIN), 3.0)
 
 
 def _examine(
@@ -109,30 +108,28 @@ def _examine(
     first = scene.steer(start)
     if len(first.arrays) < settings.location.min_arrays:
         return None
-    noise, background = (
-        ArrayNoise.at(first, settings),
-        Background.around(grid, scores, peak, settings),
-    )
+    noise = ArrayNoise.at(first, settings)
+    background = Background.around(grid, scores, peak, settings)
     least = max(
-        float(noise.score_for(_coarse_rarity(scene, grid))),
+        float(noise.score_for(_coarse_minus_log_p(scene, grid))),
         _COARSE_SHARE * background.least_score(float(noise.deviation), settings.migration),
     )
-    stronger = [s for s in rivals.neighbours(start, known) if s.score > _STRONGER * coarse]
+    stronger = [s for s in ghosts.neighbours(start, known) if s.score > _STRONGER * coarse]
     if coarse < least or _is_side_lobe_or_plane_wave(scene, first, coarse, stronger):
         return None
     if (refined := _refine(scene, start, grid.spacing_km, least, stronger)) is None:
         return None
     steps = _PEAK_S // scene.windows.step_s
     watched = np.isfinite(scores[:, max(0, window - steps) : window + steps + 1]).any(axis=1)
-    search = Search(float(grid.trials_per_s @ watched), scene.records.components)
-    return _judge(scene, refined, background, search)
+    rates = grid.rate_model(scene.records.components, np.asarray(watched))
+    return _judge(scene, refined, background, rates)
 
 
 def _is_side_lobe_or_plane_wave(
     scene: Scene, steering: Steering, coarse: float, stronger: list[Source]
 ) -> bool:
     """Most strong peaks plainly are, and refining them would take most of the time."""
-    if stronger and rivals.share_left(scene, steering, coarse, stronger, stronger) < 0.25:
+    if stronger and ghosts.share_left(scene, steering, coarse, stronger, stronger) < 0.25:
         return True
     return steering.rough_distant() > _PLANE_WAVE_RATIO * max(coarse, steering.mean_coherence())
 
@@ -152,7 +149,7 @@ def _refine(
             or abs(trial.origin_s - start_s) > 2 * TIMING_S - _SETTLED_S
         ):
             return None
-        known = any(same_source(scene, trial, source.trial) for source in stronger)
+        known = any(same_source(trial, s.trial, scene.settings.location) for s in stronger)
         if known or steering.mean_coherence() < least / 2:
             return None
         located = steering.best_source(trial, step_km)
@@ -164,28 +161,28 @@ def _refine(
 
 
 def _judge(
-    scene: Scene, refined: Steering, background: Background, search: Search
+    scene: Scene, refined: Steering, background: Background, rates: RateModel
 ) -> Source | None:
     """Fit a point source to a refined peak, and keep it if noise seldom gives one as good."""
     settings, by_arrays = scene.settings, refined.mean_coherence()
-    needed = search.rarity_for(settings.false_alarms_per_year)
+    needed = rates.minus_log_p_for(settings.false_alarms_per_year)
     array_noise = ArrayNoise.at(refined, settings)
     if by_arrays < array_noise.score_for(max(needed - _REFINED_MARGIN, 1)):
         return None
     fit = fit_point_source(refined, settings)
     score, noise = (by_arrays + fit.coherence) / 2, ScoreNoise.of(refined, fit, settings)
-    deviation, rarity = float(array_noise.deviation), noise.rarity(score)
+    deviation, minus_log_p = float(array_noise.deviation), noise.minus_log_p(score)
     least = background.least_score(deviation, settings.migration)
-    if rarity <= needed or score < least:
+    if minus_log_p <= needed or score < least:
         return None
     steering = scene.steer(scene.timed(replace(refined.trial, point=fit.point)))
     if len(steering.arrays) < settings.location.min_arrays:
         return None
     threshold = max(noise.score_for(needed, at_most=score), least)
-    return Source(steering, score, threshold, noise, deviation, search, background, settings)
+    return Source(steering, score, threshold, noise, deviation, rates, background, settings)
 
 
-def _event(scene: Scene, source: Source) -> Event:
+def _candidate(scene: Scene, source: Source, scores: Scores | None) -> Candidate:
     """The paper's indexes come from the coherent arrays, or from all if too few are coherent."""
     steering, gates = source.steering, scene.settings.location
     readings = scene.readings(steering.arrays, steering.windows)
@@ -197,8 +194,9 @@ def _event(scene: Scene, source: Source) -> Event:
     indexes = scene.locator.indexes(
         source.trial.point, steering.arrays[used], semblance[used], slowness[used]
     )
-    counts, rate = _counts(scene, source), source.false_alarms_per_year
-    return describe(scene, steering, source.score, readings, indexes, counts, rate)
+    directions = MeasuredDirections(readings, *indexes, tuple(_counts(scene, source)))
+    found = candidate_at(scene, steering, source.score, directions)
+    return replace(found, false_alarms_per_year=source.false_alarms_per_year, scores=scores)
 
 
 def _counts(scene: Scene, source: Source) -> list[Step]:

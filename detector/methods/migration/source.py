@@ -7,13 +7,14 @@ from functools import cached_property
 
 from detector.arrays.steering import Steering, Trial
 from detector.methods.migration.background import Background, stands_out
-from detector.methods.migration.false_alarms import ScoreNoise, Search
+from detector.methods.migration.false_alarms import ScoreNoise
 from detector.results import LOWEST_RATE_PER_YEAR
+from detector.search.rates import RateModel
 from detector.settings import DetectorSettings
 
-# The peaks of noise that matter have about this rarity, and beside them the best wave from far away
+# The peaks of noise that matter have about this -ln p. Beside them, the best wave from far away
 # seldom reaches more than this share of their score.
-_PEAK_RARITY, CHANCE_DISTANT_SHARE = 20.0, 0.69
+_PEAK_MINUS_LOG_P, CHANCE_DISTANT_SHARE = 20.0, 0.69
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,7 +30,7 @@ class Source:
     threshold: float
     noise: ScoreNoise
     noise_deviation: float
-    search: Search
+    rate_model: RateModel
     background: Background
     settings: DetectorSettings
 
@@ -48,15 +49,15 @@ class Source:
         Such a wave may be passing while noise adds the curvature. So whatever it scores beyond
         chance is not counted for the source.
         """
-        chance = CHANCE_DISTANT_SHARE * self.noise.score_for(_PEAK_RARITY, at_most=1)
+        chance = CHANCE_DISTANT_SHARE * self.noise.score_for(_PEAK_MINUS_LOG_P, at_most=1)
         passing = min(max(self.distant_score - chance, 0), self.score)
         return (self.score - passing) / (1 - passing + 1e-9)
 
     @cached_property
     def false_alarms_per_year(self) -> float:
-        rarity = self.noise.rarity(self.local_score)
+        minus_log_p = self.noise.minus_log_p(self.local_score)
         lowest = min(LOWEST_RATE_PER_YEAR, self.settings.false_alarms_per_year)
-        return max(self.search.rate_per_year(rarity), lowest)
+        return max(self.rate_model.rate_per_year(minus_log_p), lowest)
 
     @cached_property
     def passes_guards(self) -> bool:

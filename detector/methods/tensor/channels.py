@@ -12,16 +12,15 @@ from math import ceil
 import numpy as np
 from numpy.typing import NDArray
 
-from detector.common.geo import Floats
+from detector.common.geo import Booleans, Floats
 from detector.common.kernels import LANES
 from detector.conditioning.filtering import Singles, pass_band, ringing_s
 from detector.conditioning.masking import GOOD
 from detector.conditioning.records import Records
+from detector.detectability.slots import median_level
 from detector.greens.tables import Spectra
 from detector.results import ASSUMED_NOISE_M_S2
 from detector.settings import ConditioningSettings
-
-Booleans = NDArray[np.bool_]
 
 HORIZONTAL, VERTICAL = range(2)
 SENSOR_OF_COMPONENT = [HORIZONTAL, HORIZONTAL, VERTICAL]
@@ -97,7 +96,7 @@ class Timing:
 
 @dataclass(frozen=True, eq=False)
 class Channels:
-    """Every `step_s`-th second from `start_s` after 1970.
+    """Every `step_s`-th second of the `records`, from `start_s` seconds since 1970.
 
     `data` is equalised, by [station, north east up, sample], and zero where it is not usable.
     `level` and `live` are by [station, sensor, sample], and `physical` by [station, sensor].
@@ -109,6 +108,7 @@ class Channels:
     level: Singles
     live: Booleans
     physical: Booleans
+    records: Records
 
     @classmethod
     def of(cls, records: Records, timing: Timing) -> Channels:
@@ -117,12 +117,12 @@ class Channels:
         stations, length = records.flags[:, part].shape
         data, level = (np.zeros((stations, rows, length), np.float32) for rows in (3, 2))
         physical = np.zeros((stations, 2), bool)
-        for each in filter(None, (records, records.vertical)):
+        for each in records.sets:
             sensor = HORIZONTAL if each.components == "NE" else VERTICAL
             good = each.flags[:, part] == GOOD
             data[:, 2 * sensor : 2 + sensor] = each.data[..., part] * good[:, None]
             level[:, sensor], physical[:, sensor] = each.level[:, part] * good, each.physical
-        return cls(timing, records.start_s + first, data, level, level > 0, physical)
+        return cls(timing, records.start_s + first, data, level, level > 0, physical, records)
 
     def places(self, times_s: NDArray[np.floating]) -> NDArray[np.intp]:
         """The samples nearest to times after 1970."""
@@ -204,11 +204,7 @@ def _by_sensor(values: Floats) -> Floats:
 
 def _usual_levels(level: Singles, physical: Booleans) -> tuple[Floats, Floats]:
     """Each sensor's median level, and its scale. An unknown gain is taken to give usual noise."""
-    ordered = np.sort(level[..., ::4], axis=2)
-    blank = (ordered <= 0).sum(axis=2, keepdims=True)
-    usual = np.take_along_axis(ordered, (blank + ordered.shape[2] - 1) // 2, 2)[..., 0].astype(
-        float
-    )
+    usual = median_level(level[..., ::4])
     known = (usual / np.sqrt(CHANNELS_OF_SENSOR))[physical & (usual > 0)]
     typical = np.median(known) if len(known) else ASSUMED_NOISE_M_S2 / np.sqrt(2)
     assumed = typical * np.sqrt(CHANNELS_OF_SENSOR) / np.maximum(usual, 1e-30)

@@ -4,14 +4,20 @@ from __future__ import annotations
 
 import numpy as np
 
-from detector.common.cells import CELL_DEG, cell_at
-from detector.common.geo import Floats, to_degrees
+from detector.common.geo import Booleans, Floats
 from detector.common.network import Network
 from detector.common.times import Span
+from detector.detectability.slots import (
+    NOISE_TIMES_S,
+    SLOT_S,
+    WatchedSteps,
+    median_level,
+    power_factor_for,
+)
 from detector.greens.paths import Paths
 from detector.greens.sources import Basis, double_couple, moment_magnitude
 from detector.greens.tables import FARTHEST_KM, SPACING_KM
-from detector.methods.tensor.channels import CHANNELS_OF_SENSOR, Booleans, Channels
+from detector.methods.tensor.channels import CHANNELS_OF_SENSOR, Channels
 from detector.methods.tensor.focus import share_for, window_s
 from detector.methods.tensor.grid import (
     COARSE_DEPTHS,
@@ -20,14 +26,10 @@ from detector.methods.tensor.grid import (
     is_enough,
     nearest_stations,
 )
-from detector.methods.tensor.search import search_of
 from detector.results import ASSUMED_NOISE_M_S2, Detectability
+from detector.search.grids import cells_around
 from detector.settings import DetectorSettings
 
-_SLOT_S = 300
-# A slot's noise is the median of the level over this long either side of it, which a source's own
-# waves do not move.
-_NOISE_S, _NOISE_EVERY_S = 600, 60
 # A wrong crust leaves this share of a source's waves unexplained.
 _UNEXPLAINED = 0.2
 # A place is not seen if a plane wave would fit its source's waves this well.
@@ -41,14 +43,13 @@ class TensorSurvey:
 
     def __init__(self, network: Network, settings: DetectorSettings, grid: TensorGrid) -> None:
         self._least_stations, self._timing = settings.location.min_arrays, grid.timing
-        self._rarity = search_of(grid).rarity_for(settings.false_alarms_per_year)
-        places = network.surroundings(CELL_DEG, settings.tensor.margin_km)
-        cells, first = np.unique(cell_at(*to_degrees(places)), return_index=True)
-        rows, in_reach = nearest_stations(places[first], network, settings.tensor.stations)
-        paths = Paths.between(places[first][:, None], network.points[rows])
+        self._minus_log_p = grid.rate_model.minus_log_p_for(settings.false_alarms_per_year)
+        cells, places = cells_around(network, settings.tensor.margin_km)
+        rows, in_reach = nearest_stations(places, network, settings.tensor.stations)
+        paths = Paths.between(places[:, None], network.points[rows])
         kept = _is_curved(paths, in_reach) & (in_reach.sum(axis=1) >= self._least_stations)
         self._cells, self._rows, self._in_reach = cells[kept], rows[kept], in_reach[kept]
-        self._paths = Paths.between(places[first][kept, None], network.points[self._rows])
+        self._paths = Paths.between(places[kept, None], network.points[self._rows])
         steps = np.rint(np.minimum(self._paths.distances_km.round(3), FARTHEST_KM) / SPACING_KM)
         self._energies = _thrust_energies(grid)[steps.astype(np.intp)]
         self._views: dict[bytes, tuple[Booleans, Floats]] = {}
@@ -57,50 +58,34 @@ class TensorSurvey:
         self, channels: Channels, times_s: Floats, live: Booleans, span: Span
     ) -> Detectability:
         """`live` is by [station, sensor, step], for the steps of the span at `times_s`."""
-        watched, summed = np.zeros(len(self._cells)), np.zeros(len(self._cells))
-        usable, slots = is_enough(np.moveaxis(live, 2, 0), self._least_stations), times_s // _SLOT_S
+        watched = WatchedSteps(self._cells)
+        usable, slots = is_enough(np.moveaxis(live, 2, 0), self._least_stations), times_s // SLOT_S
         for slot in np.unique(slots[usable]):
             own = (slots == slot) & usable
-            magnitudes = self._magnitudes(channels, slot * _SLOT_S)
+            magnitudes = self._magnitudes(channels, slot * SLOT_S)
             steps = np.moveaxis(live[..., own], 2, 0)
             for state, count in zip(*np.unique(steps, axis=0, return_counts=True), strict=True):
-                seen = is_enough(
-                    state[self._rows] & self._in_reach[..., None], self._least_stations
-                )
-                watched += count * seen * np.isfinite(magnitudes)
-                summed += count * seen * np.nan_to_num(magnitudes)
-        recording = channels.live.any(axis=2)
-        return Detectability(
-            tuple(self._cells.tolist()),
-            tuple(np.rint(watched / max(len(times_s), 1) * span.duration_s).astype(int).tolist()),
-            tuple(np.rint(100 * summed / np.maximum(watched, 1)).astype(int).tolist()),
-            noise_assumed=bool(2 * (recording & ~channels.physical).sum() > recording.sum()),
-        )
+                sensors = state[self._rows] & self._in_reach[..., None]
+                watched.add(count * is_enough(sensors, self._least_stations), magnitudes)
+        recording = np.asarray(channels.live.any(axis=2))
+        return watched.over(span, len(times_s), recording, channels.physical)
 
     def _magnitudes(self, channels: Channels, start_s: float) -> Floats:
-        """With the sensors that are live in a good part of the slot. NaN where none would pass."""
-        inside = channels.live[..., channels.places(start_s + np.arange(0.0, _SLOT_S, 15))].sum(
-            axis=2
-        )
+        """The smallest Mw by place, with the sensors that are live in much of a slot, or NaN."""
+        samples = channels.places(start_s + np.arange(0.0, SLOT_S, 15))
+        inside = channels.live[..., samples].sum(axis=2)
         live = inside >= max(inside.max() / 2, 1)
         sensors, threshold = self._view(live)
-        around_s = start_s + np.arange(-_NOISE_S, _SLOT_S + _NOISE_S, _NOISE_EVERY_S)
-        levels = np.sort(channels.level[:, :, channels.places(around_s)], axis=2)
-        middle = ((levels <= 0).sum(axis=2, keepdims=True) + levels.shape[2] - 1) // 2
-        median = np.take_along_axis(levels, middle, 2)[..., 0].astype(float)
+        median = median_level(channels.level[..., channels.places(start_s + NOISE_TIMES_S)])
         assumed = ASSUMED_NOISE_M_S2 * np.sqrt(CHANNELS_OF_SENSOR / 2)
         noise_m_s2 = np.where(channels.physical & (median > 0), median, assumed)
         # Each sensor's signal over its noise in a window, for a source of UNIT_NM.
         power = self._energies / (window_s(self._timing) * noise_m_s2[self._rows] ** 2)
         weights = sensors * CHANNELS_OF_SENSOR
         weights = weights / np.maximum(weights.sum(axis=(1, 2), keepdims=True), 1)
-        needed, gain = np.nan_to_num(threshold) / (1 - _UNEXPLAINED), np.zeros(len(threshold))
-        for _ in range(6):  # Newton's steps, which rise steadily since the share is concave
-            noise_share = 1 / (1 + gain[:, None, None] * power)
-            missing = needed - (weights * (1 - noise_share)).sum(axis=(1, 2))
-            gain += missing / ((weights * power * noise_share**2).sum(axis=(1, 2)) + 1e-300)
-        moments_nm = UNIT_NM * np.sqrt(np.where(np.isnan(threshold), np.nan, gain))
-        return moment_magnitude(moments_nm)
+        needed, shape = np.nan_to_num(threshold) / (1 - _UNEXPLAINED), (-1, 2 * power.shape[1])
+        factor = power_factor_for(needed, weights.reshape(shape), power.reshape(shape))
+        return moment_magnitude(UNIT_NM * np.sqrt(np.where(np.isnan(threshold), np.nan, factor)))
 
     def _view(self, live: Booleans) -> tuple[Booleans, Floats]:
         """Each place's live sensors, and the share that a source needs there, or else NaN."""
@@ -112,7 +97,7 @@ class TensorSurvey:
             distinct, of_place = np.unique(
                 numbers * self._timing.numbers_per_s, return_inverse=True
             )
-            threshold = share_for(self._rarity, distinct)[of_place]
+            threshold = share_for(self._minus_log_p, distinct)[of_place]
             seen = is_enough(sensors, self._least_stations) & _is_curved(
                 self._paths, sensors.any(axis=2)
             )
@@ -124,10 +109,8 @@ class TensorSurvey:
 def _is_curved(paths: Paths, used: Booleans) -> Booleans:
     """Whether a place's wavefront, at the stations that are used, differs enough from any plane."""
     distances_km, shares = paths.distances_km, used / np.maximum(used.sum(axis=1, keepdims=True), 1)
-    east, north = (
-        distances_km * np.sin(paths.azimuths_rad),
-        distances_km * np.cos(paths.azimuths_rad),
-    )
+    east = distances_km * np.sin(paths.azimuths_rad)
+    north = distances_km * np.cos(paths.azimuths_rad)
     values = np.stack([east, north, distances_km], axis=1)
     values -= (values * shares[:, None]).sum(axis=2, keepdims=True)
     spread = (values * shares[:, None]) @ values.transpose(0, 2, 1)

@@ -9,22 +9,23 @@ from math import lgamma, log, log1p
 import numpy as np
 from scipy.special import betaincc, betainccinv
 
-from detector.common.geo import Floats, arc_km, moved
+from detector.common.geo import Floats, Indexes, arc_km, moved
 from detector.common.network import Network
 from detector.greens.paths import Paths
 from detector.greens.sources import DEVIATORIC
 from detector.greens.tables import REDUCING_KM_S, Spectra, Table
 from detector.methods.tensor.channels import CHANNELS_OF_SENSOR, Block, Channels, Timing
-from detector.methods.tensor.grid import TRIAL_DEPTHS_KM, Indexes
+from detector.methods.tensor.grid import TRIAL_DEPTHS_KM
 
 TERMS = len(DEVIATORIC)
 # A station's window is this many of the band's longest periods, centred on its arrival.
 WINDOW_PERIODS = 2.4
 # Refining moves an origin time by less than this.
 LARGEST_LAG_S = 48
+# The standard deviation of a real crust's travel times around the model's, as a share of them.
+USUAL_STRETCH = 0.035
 
 _STRETCHES = np.linspace(-0.08, 0.08, 9)
-_USUAL_STRETCH = 0.035
 _LAGS_S = np.arange(-18.0, 19, 2)
 _MOVES = np.array([(east, north) for east in (0, -1, 1) for north in (0, -1, 1)], float)
 _MOST_MOVES, _FINEST_KM = 10, 3.0
@@ -35,7 +36,7 @@ def window_s(timing: Timing) -> float:
     return WINDOW_PERIODS / timing.band.low_hz
 
 
-def rarity_of(share: float, numbers: float) -> float:
+def minus_log_p_of(share: float, numbers: float) -> float:
     """Minus the logarithm of the chance that one trial explains this share of white noise."""
     a, b = TERMS / 2, max(numbers - TERMS, 1) / 2
     if (chance := float(betaincc(a, b, share))) > 1e-250:
@@ -43,9 +44,11 @@ def rarity_of(share: float, numbers: float) -> float:
     return -(b * log1p(-share) + (a - 1) * log(share) + lgamma(a + b) - lgamma(a) - lgamma(b + 1))
 
 
-def share_for(rarity: float, numbers: Floats | float) -> Floats:
-    """The inverse of `rarity_of`."""
-    return np.asarray(betainccinv(TERMS / 2, np.maximum(numbers - TERMS, 1) / 2, np.exp(-rarity)))
+def share_for(minus_log_p: float, numbers: Floats | float) -> Floats:
+    """The inverse of `minus_log_p_of`."""
+    return np.asarray(
+        betainccinv(TERMS / 2, np.maximum(numbers - TERMS, 1) / 2, np.exp(-minus_log_p))
+    )
 
 
 @dataclass(frozen=True, eq=False)
@@ -136,8 +139,8 @@ class Focus:
         return self.solution[0]
 
     @cached_property
-    def rarity(self) -> float:
-        return rarity_of(self.share, self.numbers)
+    def minus_log_p(self) -> float:
+        return minus_log_p_of(self.share, self.numbers)
 
     @cached_property
     def fitted(self) -> Spectra:
@@ -175,7 +178,7 @@ class Focus:
             explained = ((np.abs(sums) ** 2).sum(axis=2) + np.abs((sums**2).sum(axis=2))) / 2
             share = np.minimum(explained / max(self.energies.sum(), 1e-30), _HIGHEST_SHARE)
             costs.append(
-                self.numbers * np.log1p(-share) + (_STRETCHES[:, None] / _USUAL_STRETCH) ** 2
+                self.numbers * np.log1p(-share) + (_STRETCHES[:, None] / USUAL_STRETCH) ** 2
             )
         place = np.unravel_index(np.round(costs, 2).argmin(), np.shape(costs))
         depth, point, stretch, lag = map(int, place)

@@ -12,16 +12,16 @@ from math import pi
 import numpy as np
 from numpy.typing import NDArray
 
-from detector.common.geo import KM_PER_DEGREE, Floats, rounded_arc_km
+from detector.common.geo import KM_PER_DEGREE, Booleans, Floats, Indexes, rounded_arc_km
 from detector.common.kernels import LANES, add, kernel, load, multiply, splat, store, subroutine
 from detector.common.network import Network
 from detector.conditioning.filtering import Singles
 from detector.greens.paths import Paths, triangle
 from detector.greens.tables import DEPTHS_KM, REDUCING_KM_S, SPACING_KM, Table, samples
-from detector.methods.tensor.channels import CHANNELS_OF_SENSOR, ORIGINS, Block, Booleans, Timing
+from detector.methods.tensor.channels import CHANNELS_OF_SENSOR, ORIGINS, Block, Timing
+from detector.search.grids import trial_grid
+from detector.search.rates import RateModel
 from detector.settings import DetectorSettings
-
-Indexes = NDArray[np.intp]
 
 REACH_KM = 700.0
 # The trial sources' depths, of which the coarse scan takes the second and the fourth.
@@ -35,6 +35,8 @@ UNIT_NM = 1e15
 # and of up with the three vertical ones.
 _TRACES = 13
 _WAVE_KM_S = 3.5
+# The peaks of noise for each of the scan's independent trials.
+_PEAKS_A_TRIAL = 0.0252
 # Stations in a row or in a huddle still tell trials apart, as if they were spread by this much.
 _LEAST_RADIANS, _LEAST_SPREAD_KM = 0.1, 30.0
 
@@ -73,14 +75,14 @@ def counted_stations(live: Booleans) -> Indexes:
 class TensorGrid:
     """Trial sources in and around a network. `nodes` are unit vectors.
 
-    `stations` and `in_reach` are by [node, place]. `trials_per_s` says how many independent trials
-    the scan makes, with all stations live.
+    `stations` and `in_reach` are by [node, place]. `rate_model` gives the rate of false alarms
+    with all stations live.
     """
 
     def __init__(self, network: Network, settings: DetectorSettings, table: Table) -> None:
         scan, self.table, self.timing = settings.tensor, table, Timing(settings.conditioning)
         self.spacing_km = scan.grid_deg * KM_PER_DEGREE
-        nodes = network.surroundings(scan.grid_deg, scan.margin_km, even=True)
+        nodes = trial_grid(network, scan.grid_deg, scan.margin_km, even=True)
         parts = [
             nearest_stations(part, network, scan.stations)
             for part in np.array_split(nodes, 1 + len(nodes) // 256)
@@ -89,7 +91,7 @@ class TensorGrid:
         seen = in_reach.sum(axis=1) >= settings.location.min_arrays
         self.nodes, self.stations, self.in_reach = nodes[seen], stations[seen], in_reach[seen]
         paths = Paths.between(self.nodes[:, None], network.points[self.stations])
-        self.trials_per_s = self._count_trials(paths)
+        self.rate_model = RateModel(_PEAKS_A_TRIAL * self._count_trials(paths))
 
         steps = np.rint(paths.distances_km.round(3) / SPACING_KM).astype(np.intp)
         self._distances = int(steps.max(where=self.in_reach, initial=0)) + 1
@@ -194,14 +196,8 @@ def _match(
             if steps[node, k] < 0:
                 continue
             turn, at = turns[node, k], stations[node, k] * _TRACES * apart + steps[node, k] * LANES
-            cos1, cos2, north, sin1, sin2, east = (
-                turn[0],
-                turn[1],
-                turn[2],
-                turn[3],
-                turn[4],
-                turn[5],
-            )
+            cos1, cos2, north = turn[0], turn[1], turn[2]
+            sin1, sin2, east = turn[3], turn[4], turn[5]
             b0 = add(b0, _along(traces, at, apart, north, east))
             p2 = _along(traces, at + apart, apart, north, east)
             p1 = _along(traces, at + 2 * apart, apart, north, east)
@@ -243,13 +239,8 @@ def _add_products(products: Floats, turn: Singles, work: Floats) -> None:
     """Add a station to the lower triangle of the tensor's normal equations."""
     along, across = work[5], work[6]
     along[0], along[1], along[2], along[3], along[4] = 1.0, turn[1], turn[4], turn[0], turn[3]
-    across[0], across[1], across[2], across[3], across[4] = (
-        0.0,
-        -turn[4],
-        turn[1],
-        -turn[3],
-        turn[0],
-    )
+    across[0], across[1], across[2] = 0.0, -turn[4], turn[1]
+    across[3], across[4] = -turn[3], turn[0]
     for i in range(5):
         for j in range(i + 1):
             high, low = (i + 1) // 2, (j + 1) // 2

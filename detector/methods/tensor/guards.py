@@ -14,12 +14,12 @@ import numpy as np
 from detector.common.geo import Floats, axes, dot, normalised, offset_km
 from detector.methods.tensor.channels import CHANNELS_OF_SENSOR
 from detector.methods.tensor.focus import Focus, window_s
+from detector.results import PlaneWaveFit
+from detector.search.plane_waves import MAX_SLOWNESS_S_KM, MOST_STEPS, plane_wave_fit, slowness_axis
 from detector.settings import TensorSettings
 
-_MAX_SLOWNESS_S_KM = 0.42
 # The plane waves' delays differ by this share of a period between neighbours on their grid.
 _DELAY_STEP = 0.12
-_MOST_STEPS = 24
 # In noise, the best plane wave reaches about this share of a source's threshold.
 _CHANCE_PLANE = 0.45
 # Noise moves a rise in energy by up to about this much.
@@ -40,8 +40,8 @@ def is_local(focus: Focus, threshold: float, plane_share: float, gates: TensorSe
     return all(rise >= share / 2 + distant - _CHANCE_RISE for rise in _rises(focus))
 
 
-def plane_wave_share(focus: Focus) -> float:
-    """The coherence of the best plane wave in the source's windows, whatever its waveform."""
+def fit_plane_waves(focus: Focus) -> PlaneWaveFit:
+    """The coherence of plane waves in the source's windows, whatever their waveform."""
     used = (focus.live_shares > 0).any(axis=1)
     points, timing, channels = focus.points[used], focus.block.timing, focus.channels
     times_s = focus.window_times_s[used]
@@ -61,8 +61,8 @@ def plane_wave_share(focus: Focus) -> float:
     north, east = spectra[:, 0].copy(), spectra[:, 1].copy()
     spectra[:, 0], spectra[:, 1] = north * cos - east * sin, north * sin + east * cos
     radius_km = max(float(np.sqrt((layout_km**2).sum(axis=1).mean())), 1.0)
-    steps = min(int(_MAX_SLOWNESS_S_KM * radius_km * hz.mean() / _DELAY_STEP) + 2, _MOST_STEPS)
-    axis = np.linspace(-_MAX_SLOWNESS_S_KM, _MAX_SLOWNESS_S_KM, 2 * steps + 1)
+    steps = min(int(MAX_SLOWNESS_S_KM * radius_km * hz.mean() / _DELAY_STEP) + 2, MOST_STEPS)
+    axis = slowness_axis(steps)
     by_east, by_north = (
         np.exp(2j * np.pi * hz[:, None, None] * axis[:, None] * km) for km in layout_km.T
     )
@@ -70,8 +70,7 @@ def plane_wave_share(focus: Focus) -> float:
     own = (np.abs(spectra) ** 2).sum(axis=(0, 2))
     others = np.maximum((focus.live_shares[used] > 0).sum(axis=0) - 1, 1)[[0, 0, 1]]
     pairs = ((np.abs(beams) ** 2).sum(axis=0) - own[:, None, None]) / others[:, None, None]
-    inside = np.hypot(axis[:, None], axis) <= _MAX_SLOWNESS_S_KM
-    return float(pairs.sum(axis=0)[inside].max() / max(own.sum(), 1e-30))
+    return plane_wave_fit(axis, pairs.sum(axis=0) / max(own.sum(), 1e-30))
 
 
 def _rises(focus: Focus) -> Iterator[float]:

@@ -15,34 +15,30 @@ import numpy as np
 from detector.common.geo import EARTH_RADIUS_KM, Floats
 from detector.common.kernels import in_threads
 from detector.common.network import Network
-from detector.common.times import Span
+from detector.common.times import Span, from_seconds
 from detector.conditioning.filtering import Singles
-from detector.methods.migration.false_alarms import Search
 from detector.methods.tensor.channels import CHANNELS_OF_SENSOR, ORIGINS, Block, Channels, Timing
 from detector.methods.tensor.focus import (
     LARGEST_LAG_S,
     Focus,
     Trial,
-    rarity_of,
+    minus_log_p_of,
     share_for,
     window_s,
 )
 from detector.methods.tensor.grid import TensorGrid, is_enough
-from detector.methods.tensor.guards import is_local, plane_wave_share
-from detector.results import Scores
+from detector.methods.tensor.guards import fit_plane_waves, is_local
+from detector.results import PlaneWaveFit, Scores
 from detector.search.scores import near_nodes, scores_on_grid
 from detector.settings import DetectorSettings
 
-# The scan's peaks for each of its trials, beside those of `migration`. It was fitted to the events
-# that Gaussian and recorded noise gave.
-PEAKS_A_TRIAL = 4.0
 # A coarse peak is refined if it explains this share of what a source must.
 _COARSE_SHARE = 0.7
 _PEAK_KM, _PEAK_S = 70.0, 40
 # Sources whose waves can share a window with this one's began within this long of it.
 _EARLIER_S, _LATER_S = 600, 330
 _TRAIN_S = 100.0
-# A coarse peak is not refined if one that is this many times as rare claims its waves.
+# A coarse peak is not refined if one with this many times its -ln p claims its waves.
 _CLEARLY_BETTER = 1.3
 
 
@@ -53,10 +49,6 @@ def horizon_s(timing: Timing) -> tuple[float, float]:
     return before_s, 2 * _LATER_S + reach_s + timing.window_s - timing.lead_s
 
 
-def search_of(grid: TensorGrid) -> Search:
-    return Search(PEAKS_A_TRIAL * grid.trials_per_s, "NE")
-
-
 @dataclass(frozen=True, eq=False)
 class Source:
     """A refined peak, and the share that noise seldom reaches at its stations."""
@@ -65,11 +57,11 @@ class Source:
     threshold: float
 
     @cached_property
-    def plane_share(self) -> float:
-        return plane_wave_share(self.focus)
+    def plane_waves(self) -> PlaneWaveFit:
+        return fit_plane_waves(self.focus)
 
     def passes_guards(self, settings: DetectorSettings) -> bool:
-        return is_local(self.focus, self.threshold, self.plane_share, settings.tensor)
+        return is_local(self.focus, self.threshold, self.plane_waves.best, settings.tensor)
 
 
 class Scan:
@@ -83,14 +75,10 @@ class Scan:
         channels: Channels,
         span: Span,
     ) -> None:
-        self._network, self._settings, self._grid, self._channels = (
-            network,
-            settings,
-            grid,
-            channels,
-        )
+        self._network, self._settings = network, settings
+        self._grid, self._channels = grid, channels
         self._span, timing = span, channels.timing
-        self._needed = search_of(grid).rarity_for(settings.false_alarms_per_year)
+        self._needed = grid.rate_model.minus_log_p_for(settings.false_alarms_per_year)
         slack_s = 2 * LARGEST_LAG_S + _PEAK_S
         wide = span.padded(2 * _EARLIER_S + slack_s, 2 * _LATER_S + slack_s)
         first, last = (t.timestamp() / timing.block_s for t in (wide.start, wide.end))
@@ -106,18 +94,16 @@ class Scan:
         peaks = self._peaks()
         worthy = [
             focus
-            for focus, rarity in peaks
+            for focus, minus_log_p in peaks
             if first_s <= focus.trial.origin_s <= last_s
-            and not _is_claimed(focus, [f for f, r in peaks if r > _CLEARLY_BETTER * rarity])
+            and not _is_claimed(focus, [f for f, r in peaks if r > _CLEARLY_BETTER * minus_log_p])
         ]
         found = [each for each in in_threads(self._examine, worthy) if each]
-        found.sort(key=lambda source: -round(source.focus.rarity, 2))
+        found.sort(key=lambda source: -round(source.focus.minus_log_p, 2))
         return [
             source
             for rank, source in enumerate(found)
-            if self._span.start.timestamp()
-            <= source.focus.trial.origin_s
-            < self._span.end.timestamp()
+            if from_seconds(round(source.focus.trial.origin_s)) in self._span
             and not _is_claimed(source.focus, [better.focus for better in found[:rank]])
             and source.passes_guards(self._settings)
         ]
@@ -151,7 +137,7 @@ class Scan:
         return block, grid.matches(block) * seen[:, None], numbers
 
     def _peaks(self) -> list[tuple[Focus, float]]:
-        """Trials that come near the threshold and top their neighbours, each with its rarity."""
+        """Trials that come near the threshold and top their neighbours, each with its -ln p."""
         grid, matches, timing = self._grid, self._matches, self._channels.timing
         distinct, of_node = np.unique(self._numbers, return_inverse=True)
         least = (_COARSE_SHARE * distinct * share_for(self._needed, distinct))[of_node]
@@ -166,14 +152,12 @@ class Scan:
             near = grid.nodes[nodes] @ grid.nodes.T > np.cos(_PEAK_KM / EARTH_RADIUS_KM)
             for node in nodes[matches[nodes, time] >= (near * highest).max(axis=1)].tolist():
                 trial = Trial(grid.nodes[node], self._start_s + time * timing.origin_step_s)
-                rows, block = (
-                    grid.stations[node, grid.in_reach[node]],
-                    self._blocks[time // ORIGINS],
-                )
+                rows = grid.stations[node, grid.in_reach[node]]
+                block = self._blocks[time // ORIGINS]
                 focus = Focus(self._network, self._channels, block, grid.table, rows, trial)
                 if self._is_seen(focus):
                     share = min(float(matches[node, time]) / max(focus.energies.sum(), 1e-30), 0.99)
-                    peaks.append((focus, rarity_of(share, focus.numbers)))
+                    peaks.append((focus, minus_log_p_of(share, focus.numbers)))
         return peaks
 
     def _is_seen(self, focus: Focus) -> bool:
@@ -181,7 +165,7 @@ class Scan:
 
     def _examine(self, start: Focus) -> Source | None:
         focus = start.refined(self._grid.spacing_km / 2)
-        if not self._is_seen(focus) or round(focus.rarity, 2) <= self._needed:
+        if not self._is_seen(focus) or round(focus.minus_log_p, 2) <= self._needed:
             return None
         return Source(focus, float(share_for(self._needed, focus.numbers)))
 

@@ -23,6 +23,7 @@ class World(Feed):
     """Feed, detector and clock in one. An event is found once 200 s of data follow it."""
 
     stations, arrays, settings = STATIONS, ARRAYS, Config().detector
+    requested_method = None
 
     def __init__(self, data, events=(), now_s=20 * YEAR_S):
         self.data, self.events, self.now_s = data, events, now_s
@@ -54,7 +55,7 @@ class World(Feed):
     def condition(self, segments, wanted, overlap):
         return [Span(s.start, s.end).padded(300, -200) for s in segments]
 
-    def analyse(self, have, wanted):
+    def analyse(self, have, wanted, search):
         self.detected.append(wanted)
         return detection(wanted, [e for e in self.events if any(e.origin_time in h for h in have)])
 

@@ -10,8 +10,9 @@ import pytest
 
 from benchmarks.validation import noise
 from benchmarks.validation.noise import DAY_S, GaussianNoise, RecordedNoise, false_events
-from detector.methods.migration.false_alarms import YEAR_S, ScoreNoise, Search
+from detector.methods.migration.false_alarms import ScoreNoise
 from detector.pipeline import Detector
+from detector.search.rates import YEAR_S, RateModel
 from detector.settings import DetectorSettings
 from detector.simulation.recording import Recording
 from tests.detector.worlds import CALM, between, detect, lattice, source
@@ -92,20 +93,20 @@ def test_the_papers_method_states_no_rate():
     assert rate_of(4.2, method="asano2008") == [None]
 
 
-def test_a_rate_and_its_rarity_are_inverses():
-    search = Search(trials_per_s=30, components="NE")
+def test_a_rate_and_its_minus_log_p_are_inverses():
+    search = RateModel(peaks_per_s=0.2)
     for rate in (1e-9, 6, 1e5):
-        assert search.rate_per_year(search.rarity_for(rate)) == pytest.approx(rate, rel=1e-4)
+        assert search.rate_per_year(search.minus_log_p_for(rate)) == pytest.approx(rate, rel=1e-4)
 
 
-def test_the_rarity_of_a_score_agrees_with_drawing_noise():
+def test_the_minus_log_p_of_a_score_agrees_with_drawing_noise():
     stations, spectrum = 8, np.array([1, 0.8, 0.5, 0.1])
     pairs = (1 - np.eye(stations)) / (stations * (stations - 1))
     model = ScoreNoise(pairs, np.full(stations, 1 / stations), 0.0, spectrum)
     traces = np.random.default_rng(0).normal(size=(200_000, stations, 4)) * np.sqrt(spectrum)
     semblance = (traces.sum(axis=1) ** 2).sum(axis=1) / (traces**2).sum(axis=(1, 2))
     score = np.quantile((semblance - 1) / (stations - 1), 1 - 1e-3)
-    assert model.rarity(score) == pytest.approx(np.log(1e3), abs=0.3)
+    assert model.minus_log_p(score) == pytest.approx(np.log(1e3), abs=0.3)
 
 
 def test_time_slides_destroy_sources_and_measure_the_stated_rate():

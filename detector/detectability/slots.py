@@ -1,0 +1,58 @@
+"""Detectability is judged in slots of five minutes, which are tied to UTC."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from detector.common.cells import Cells
+from detector.common.geo import Booleans, Floats
+from detector.common.times import Span
+from detector.conditioning.filtering import Singles
+from detector.results import Detectability
+
+SLOT_S = 300
+# The times, from a slot's start, at which its noise is sampled. A source's waves fill too few of
+# them to move their median.
+NOISE_TIMES_S = np.arange(-600, SLOT_S + 600, 60)
+
+
+def median_level(levels: Singles) -> Floats:
+    """The median of the positive levels along the last axis, or zero if there are none."""
+    ordered = np.sort(levels)
+    middle = ((ordered <= 0).sum(axis=-1, keepdims=True) + ordered.shape[-1] - 1) // 2
+    return np.take_along_axis(ordered, middle, -1)[..., 0].astype(float)
+
+
+def power_factor_for(score: Floats, weights: Floats, power: Floats) -> Floats:
+    """By place, the factor on a source's power at which its expected score reaches `score`.
+
+    `power` is the signal-to-noise ratio by [place, array or sensor]. Each of those scores the
+    signal's share of its energy, and `weights` add them up.
+    """
+    factor = np.zeros(len(score))
+    for _ in range(8):  # Newton's steps, which rise steadily since the score is concave
+        noise_share = 1 / (1 + factor[:, None] * power)
+        missing = score - (weights * (1 - noise_share)).sum(axis=1)
+        factor += missing / ((weights * power * noise_share**2).sum(axis=1) + 1e-300)
+    return factor
+
+
+class WatchedSteps:
+    """Counts the steps in which each cell was watched, and sums its smallest magnitudes."""
+
+    def __init__(self, cells: Cells) -> None:
+        self._cells, self._steps, self._sums = cells, np.zeros(len(cells)), np.zeros(len(cells))
+
+    def add(self, steps: Floats, magnitudes: Floats) -> None:
+        """Both are by cell. A magnitude of NaN says that no source would be found there."""
+        self._steps += steps * np.isfinite(magnitudes)
+        self._sums += steps * np.nan_to_num(magnitudes)
+
+    def over(self, span: Span, steps: int, live: Booleans, physical: Booleans) -> Detectability:
+        """For a span of so many steps. `live` and `physical` are by station or by sensor."""
+        seconds = np.rint(self._steps / max(steps, 1) * span.duration_s)
+        hundredths = np.rint(100 * self._sums / np.maximum(self._steps, 1))
+        columns = np.array([self._cells, seconds, hundredths], int).tolist()
+        cells, watched_s, magnitudes = map(tuple, columns)
+        noise_assumed = bool(2 * (live & ~physical).sum() > live.sum())
+        return Detectability(cells, watched_s, magnitudes, noise_assumed)
