@@ -16,8 +16,6 @@ os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 # The test workers fill the cores. Tests of threads and of worker processes ask for more.
 os.environ.setdefault("NUMBA_NUM_THREADS", "1")
-# A fit takes longer than most tests do. Those that need one take the fixture `with_mechanisms`.
-os.environ["VLFE_DETECTOR__MECHANISM__ENABLED"] = "false"
 sys.dont_write_bytecode = False
 LONGEST_FILES = {
     f"test_{name}.py"
@@ -58,9 +56,3 @@ def shared():
 def vlfe():
     """Run a command to its end, as a user would."""
     return commands.run
-
-
-@pytest.fixture
-def with_mechanisms(monkeypatch):
-    """Configs fit mechanisms, as they do by default."""
-    monkeypatch.delenv("VLFE_DETECTOR__MECHANISM__ENABLED")

@@ -12,16 +12,21 @@ from lxml import etree
 from obspy import UTCDateTime, read_events
 
 from detector.common.times import iso
+from detector.screening.catalog import Earthquake
 from detector.simulation.crusts import OTHER_CRUSTS
 from detector.simulation.recording import Recording
+from service.archive.batch import Batch
+from service.archive.reprocess import Reprocessing, open_live_run
 from service.archive.simulate import write_mseed
 from service.config.loading import load_config
+from service.feeds.base import FeedError
 from service.processing import mechanisms
 from service.server import open_inputs
+from service.store import tables
 from service.store.database import open_database
 from service.worker.cycle import Cycle
-from tests.detector.worlds import CALM, at, between, lattice, source
-from tests.service.builders import client, items
+from tests.detector.worlds import CALM, at, between, lattice, place, source
+from tests.service.builders import client, items, open_run, rows, store_catalog
 from tests.service.site import Site, region
 
 STATIONS = lattice(4, 2, 110)
@@ -39,7 +44,7 @@ def waves(tmp_path_factory):
 
 
 @pytest.fixture
-def site(tmp_path, waves, database_url, with_mechanisms):
+def site(tmp_path, waves, database_url):
     site = Site(tmp_path, waves, database_url)
     site.list_stations(STATIONS)
     site.deliver("all")
@@ -168,3 +173,87 @@ def test_the_commands_agree_with_the_service(serve, site, vlfe):
     assert fitted["mw"] == pytest.approx(stored[0]["mechanism"]["mw"], abs=0.05)
     assert (site.folder / "fit.png").read_bytes().startswith(b"\x89PNG")
     assert "no samples near that time" in run("mechanism", "--origin", "2020-01-01", 36, 138).stderr
+
+
+def unreadable(*_):
+    raise FeedError("timed out")
+
+
+def test_a_fit_that_cannot_be_read_again_stands_and_is_retried_with_back_off(site, monkeypatch):
+    config, now, tries = load_config(site.folder / "vlfe.toml"), [at(10**6)], []
+    inputs = replace(open_inputs(config), clock=lambda: now[0])
+    with open_database(site.database_url) as engine, closing(inputs.feed):
+        cycle, api = Cycle(config, inputs, engine), client(engine, config)
+        cycle.turn()
+        before = items(api)
+        drawn = api.get(f"/v1/events/{before[0]['id']}/waveforms").json()
+        assert all(event["mechanism"] for event in before)
+
+        monkeypatch.setattr(mechanisms, "needs", lambda *_: tries.append(now[0]) or unreadable())
+        batch = Batch(inputs.detector, inputs.feed)
+        run = open_live_run(engine, inputs.clock, config, batch)
+        assert Reprocessing(run, batch, between(0, 1800)).process(lambda _: None).events == 2
+        tries.clear()
+        for seconds in range(0, 500, 30):
+            now[0] = at(10**6 + seconds)
+            cycle.turn()
+        assert tries == [at(10**6 + seconds) for seconds in (0, 0, 60, 60, 180, 180, 420, 420)]
+        assert [e["mechanism"] for e in items(api)] == [e["mechanism"] for e in before]
+        assert {e["mechanism_reason"] for e in items(api)} == {None}
+        assert api.get(f"/v1/events/{before[0]['id']}/waveforms").json() == drawn
+
+        monkeypatch.undo()
+        now[0] = at(10**6 + 900)
+        cycle.turn()
+        assert {row.fit_attempts for row in rows(engine, tables.events)} == {None}
+        assert all(event["mechanism"] for event in items(api))
+
+
+@only_sqlite
+def test_a_first_fit_that_cannot_be_read_says_so_and_is_made_up(site, monkeypatch):
+    config, now = load_config(site.folder / "vlfe.toml"), [at(10**6)]
+    inputs = replace(open_inputs(config), clock=lambda: now[0])
+    with open_database(site.database_url) as engine, closing(inputs.feed):
+        cycle, api = Cycle(config, inputs, engine), client(engine, config)
+        with monkeypatch.context() as patch:
+            patch.setattr(mechanisms, "needs", unreadable)
+            cycle.turn()
+        assert all("could not be read" in event["mechanism_reason"] for event in items(api))
+        now[0] = at(10**6 + 60)
+        cycle.turn()
+        assert [event["mechanism"]["faulting"] for event in items(api)] == ["normal", "thrust"]
+
+
+def test_the_api_marks_fitted_readings_and_screening_compares_the_stored_fits(serve, site):
+    api = serve()
+    event = items(api, order="oldest")[0]
+    assert {each["fitted"] for each in api.get(f"/v1/events/{event['id']}").json()["readings"]} == {
+        True
+    }
+    with open_database(site.database_url) as engine:
+        run, distant = open_run(engine), Earthquake(at(-1400), *place(6000, 0), 10, 6.5)
+        store_catalog(run, [distant], [between(-9000, 9000)])
+        assert "do not fit its records" in items(api, order="oldest")[0]["reason"]
+        from_the_east = {"by_back_azimuth": [0.9 * (k == 9) for k in range(36)], "steep": 0}
+        with engine.begin() as connection:
+            connection.execute(tables.evidence.update().values(plane_waves=from_the_east))
+        store_catalog(run, [replace(distant, magnitude=6.6)], [between(-9000, 9000)])
+        assert items(api, order="oldest")[0]["classification"] == "teleseism"
+
+
+@only_sqlite
+@pytest.mark.parametrize("release", ["this", "7acfa5c"])
+def test_a_run_that_fell_back_to_tensor_goes_on_when_tensor_is_named(serve, site, vlfe, release):
+    api = serve()
+    stored = api.get(f"/v1/settings/{items(api)[0]['settings_id']}").json()
+    assert (stored["requested_method"], stored["detector"]["method"]) == (None, "tensor")
+    if release == "7acfa5c":
+        del stored["requested_method"]
+        stored["detector"]["method"] = "migration"
+        with open_database(site.database_url) as engine, engine.begin() as connection:
+            connection.execute(tables.settings.update().values(content=stored))
+    for detector in ({"method": "tensor"}, {}):
+        site.configure(detector=detector)
+        result = vlfe("backfill", iso(at(0)), iso(at(1500)), cwd=site.folder, check=True)
+        assert result.stdout.startswith("0.0 h scanned, 0 events")
+    assert [run["name"] for run in items(api, "/v1/runs")] == ["live"]

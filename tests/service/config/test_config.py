@@ -11,7 +11,7 @@ from service.config.toml import section_of
 
 
 @pytest.fixture
-def load(tmp_path, with_mechanisms):
+def load(tmp_path):
     def load(text, encoding="utf-8"):
         (tmp_path / "vlfe.toml").write_text(text, encoding)
         return load_config(tmp_path / "vlfe.toml")
