@@ -2,34 +2,42 @@
 
 import { h } from "./dom.js";
 
+/** @param {string} name */
 export const param = (name) => new URLSearchParams(location.search).get(name) || null;
 
-/** The present URL with these parameters changed. Null or "" removes one. */
+/** The present URL with these parameters changed. Null or "" removes one.
+ * @param {Params} changes */
 export function href(changes) {
   const params = new URLSearchParams(location.search);
   for (const [name, value] of Object.entries(changes)) {
     if (value == null || value === "") params.delete(name);
-    else params.set(name, value);
+    else params.set(name, String(value));
   }
   const query = params.toString().replaceAll("%2C", ",").replaceAll("%3A", ":");
   return location.pathname + (query && `?${query}`);
 }
 
-/** A change of filter replaces the browser's history entry, and a change of view adds one. */
+/** A change of filter replaces the browser's history entry, and a change of view adds one.
+ * @param {string} url */
 export function go(url, { push = false } = {}) {
   history[push ? "pushState" : "replaceState"](null, "", url);
   dispatchEvent(new PopStateEvent("popstate"));
 }
 
+/** @param {Params} changes */
 export const change = (changes) => go(href(changes));
+/** @param {string} id */
 export const eventHref = (id) => href({ event: id, view: null });
+/** @param {string} id */
 export const openEvent = (id) => go(eventHref(id), { push: true });
+/** @param {string} url @param {string} key @param {Child[]} content */
 export const link = (url, key, ...content) => h("a", { href: url, "data-key": key }, content);
 
 export function followLinks() {
   document.addEventListener("click", (click) => {
-    const anchor = click.target.closest("a[data-key]");
-    if (!anchor || click.ctrlKey || click.metaKey || click.shiftKey) return;
+    const anchor = click.target instanceof Element && click.target.closest("a[data-key]");
+    if (!(anchor instanceof HTMLAnchorElement) || click.ctrlKey || click.metaKey || click.shiftKey)
+      return;
     click.preventDefault();
     go(anchor.href, { push: true });
   });

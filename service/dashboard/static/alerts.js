@@ -2,7 +2,7 @@
 
 import { eventHref, link } from "./address.js";
 import { get } from "./api.js";
-import { card, empty, failure, fill, h, loading, serial } from "./dom.js";
+import { button, card, empty, failure, fill, h, loading, serial } from "./dom.js";
 import { periodParams } from "./filters.js";
 import { capital, counted, stamp, zone } from "./format.js";
 import { table } from "./table.js";
@@ -50,22 +50,12 @@ export function alertHistory() {
       });
       // Drawing the same again would close what the operator has opened.
       if (shown === (shown = JSON.stringify([items, next, zone()]))) return;
-      const button = (label, to) =>
-        h(
-          "button",
-          {
-            type: "button",
-            "data-key": label,
-            value: String(to),
-            disabled: !to,
-            onclick: () => turn(to),
-          },
-          label,
-        );
+      const turnTo = (label, to) =>
+        button(label, () => turn(to), { "data-key": label, value: String(to), disabled: !to });
       const pager = h(
         "div.row.pager",
-        button("Newer", cursors.length > 0 && cursors.slice(0, -1)),
-        button("Older", next && [...cursors, next]),
+        turnTo("Newer", cursors.length > 0 && cursors.slice(0, -1)),
+        turnTo("Older", next && [...cursors, next]),
       );
       fill(
         body,

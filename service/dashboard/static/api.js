@@ -1,27 +1,25 @@
 // The service's public API. URLs are relative, so the page also works under a proxy's path.
 
 import { param } from "./address.js";
+import { h, required } from "./dom.js";
 import { capital } from "./format.js";
 import { token } from "./token.js";
 
-const PATIENCE_MS = 60e3;
+const TIMEOUT_MS = 60e3;
 const FRESH_MS = 3e3;
 const RUNLESS = /^(runs|regions|overlays|settings)/;
 
 export const RUN = param("run") ?? "live";
 
-/** The reply, or an Error with a sentence for the operator and the HTTP `status`. */
+/** The reply, or an Error with a sentence for the operator and the HTTP `status`.
+ * @param {string} path @param {Params} params @param {RequestInit} options */
 export async function request(path, params = {}, options = {}) {
   const given = Object.entries({ run: RUNLESS.test(path) ? null : RUN, ...params });
-  const query = new URLSearchParams(given.filter(([, value]) => value != null));
+  const query = new URLSearchParams(given.flatMap(([k, v]) => (v == null ? [] : [[k, `${v}`]])));
   const headers = { ...options.headers, ...(token() && { Authorization: `Bearer ${token()}` }) };
-  const settings = {
-    signal: AbortSignal.timeout(PATIENCE_MS),
-    cache: "no-store",
-    ...options,
-    headers,
-  };
-  const reply = await fetch(`v1/${path}?${query}`, settings).catch(() => {
+  const signal = AbortSignal.timeout(TIMEOUT_MS);
+  const sent = fetch(`v1/${path}?${query}`, { signal, cache: "no-store", ...options, headers });
+  const reply = await sent.catch(() => {
     throw new Error("The service does not answer.");
   });
   if (reply.ok) return reply;
@@ -33,7 +31,8 @@ export async function request(path, params = {}, options = {}) {
 
 const askedEarly = new Map();
 
-/** Asks for what a view is about to `get`, so that the service works while the page starts. */
+/** Asks for what a view is about to `get`, so that the service works while the page starts.
+ * @param {string[]} paths */
 export function askEarly(paths) {
   for (const path of paths) {
     const reply = request(path);
@@ -43,29 +42,35 @@ export function askEarly(paths) {
   setTimeout(() => askedEarly.clear(), FRESH_MS);
 }
 
+/** @param {string} path @param {Params} [params] @param {RequestInit} [options] */
 export async function get(path, params, options) {
   const early = !params && askedEarly.get(path);
   if (early) askedEarly.delete(path);
   return (await (early || request(path, params, options))).json();
 }
 
+/** @param {string} path @param {Params} [params] */
 export const list = async (path, params) => (await get(path, params)).items;
 
+/** @param {string} path @param {object} body */
 export async function post(path, body) {
   const headers = { "Content-Type": "application/json" };
   return get(path, {}, { method: "POST", headers, body: JSON.stringify(body) });
 }
 
-/** Through fetch, since a link cannot carry the token. */
+/** Save a reply as a file. It is fetched, since a plain link cannot carry the token.
+ * @param {string} path @param {Params} [params] */
 export async function download(path, params) {
   const reply = await request(path, params, { signal: null });
-  const name = /filename="(.+)"/.exec(reply.headers.get("Content-Disposition"))?.[1] ?? "events";
+  const name =
+    /filename="(.+)"/.exec(reply.headers.get("Content-Disposition") ?? "")?.[1] ?? "events";
   const url = URL.createObjectURL(await reply.blob());
-  Object.assign(document.createElement("a"), { href: url, download: name }).click();
-  setTimeout(() => URL.revokeObjectURL(url), PATIENCE_MS);
+  h("a", { href: url, download: name }).click();
+  setTimeout(() => URL.revokeObjectURL(url), TIMEOUT_MS);
 }
 
-/** The messages of the event stream, until it ends, is stopped, or misses three keep-alives. */
+/** The messages of the event stream, until it ends, is stopped, or misses three keep-alives.
+ * @param {AbortController} stop */
 export async function* messages(stop) {
   let watchdog;
   const alive = () => {
@@ -75,18 +80,18 @@ export async function* messages(stop) {
   try {
     alive();
     const reply = await request("stream", {}, { signal: stop.signal });
-    const reader = reply.body.pipeThrough(new TextDecoderStream()).getReader();
+    const reader = required(reply.body).pipeThrough(new TextDecoderStream()).getReader();
     let rest = "";
     for (let part; !(part = await reader.read()).done; alive()) {
       const blocks = (rest + part.value).split("\n\n");
-      rest = blocks.pop();
+      rest = blocks.pop() ?? "";
       for (const block of blocks) {
         const value = (name) =>
           block
             .split("\n")
             .find((line) => line.startsWith(`${name}: `))
             ?.slice(name.length + 2);
-        if (value("event")) yield { kind: value("event"), data: JSON.parse(value("data")) };
+        if (value("event")) yield { kind: value("event"), data: JSON.parse(value("data") ?? "{}") };
       }
     }
   } finally {

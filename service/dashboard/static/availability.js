@@ -1,7 +1,7 @@
 // Availability by station and time, with the reason for each exclusion.
 
 import { change, param } from "./address.js";
-import { axis, timeAxis } from "./chart.js";
+import { axis, LIGHT_HOVER, timeAxis } from "./chart.js";
 import { card, empty, fill, h } from "./dom.js";
 import { capital, percent, plotted, stamp, zone, zoned } from "./format.js";
 import { live } from "./live.js";
@@ -23,7 +23,7 @@ export const OUTAGES = {
 
 /**
  * The stations, each with its usable `share`, its `reasons`, commonest first, and its `faults`.
- * Those that disagree with their neighbours lead, since they are in use, and then the least usable.
+ * Those that disagree with their neighbours come first, since they are in use, then the least usable.
  */
 export function ranked({ bins, stations, disagreements }) {
   const weights = bins.map((bin) => bin.processed * (Date.parse(bin.end) - Date.parse(bin.start)));
@@ -45,7 +45,7 @@ export function ranked({ bins, stations, disagreements }) {
           .map((each) => each.detail),
       };
     })
-    .sort((a, b) => (b.faults.length > 0) - (a.faults.length > 0) || a.share - b.share);
+    .sort((a, b) => Math.sign(b.faults.length) - Math.sign(a.faults.length) || a.share - b.share);
 }
 
 /** Neighbouring bins in the same state are one piece, whose title gives the time and the reason. */
@@ -75,7 +75,7 @@ function strip(station, bins) {
         { title: `${stamp(start, 16)} to ${zoned(end, 16)}: ${what}` },
         count > bins.length / 5 && state !== "live" && what,
       );
-      piece.style.flexGrow = count;
+      piece.style.flexGrow = String(count);
       return piece;
     }),
   );
@@ -185,7 +185,7 @@ export function networkFigure({ bins, stations }, { width }) {
   const layout = {
     margin: TIME_MARGIN,
     hovermode: "x unified",
-    hoverlabel: { bgcolor: "white", bordercolor: "#c3ccd5", namelength: -1 },
+    hoverlabel: LIGHT_HOVER,
     shapes: blindShapes(bins.filter(isBlind)),
     xaxis: timeAxis([x[0], x.at(-1)], { nticks: Math.round(width / 95), tickangle: 0 }),
     yaxis: axis({ range: [0, 1.06], tickformat: ".0%", dtick: 0.25 }),

@@ -1,11 +1,11 @@
 // A moment tensor's lower hemisphere, in equal area. Compressions are coloured.
 
+import { newPen } from "./dom.js";
 import { INK } from "./marks.js";
 
 /** A canvas of `size` pixels. The tensor's axes are up, south and east. */
 export function beachBall({ mrr, mtt, mpp, mrt, mrp, mtp }, size, colour) {
-  const canvas = Object.assign(document.createElement("canvas"), { width: size, height: size });
-  const pen = canvas.getContext("2d", { willReadFrequently: true });
+  const pen = newPen(size, size);
   const radius = size / 2 - 1;
   pen.beginPath();
   pen.arc(size / 2, size / 2, radius, 0, 2 * Math.PI);
@@ -33,5 +33,5 @@ export function beachBall({ mrr, mtt, mpp, mrt, mrp, mtp }, size, colour) {
   pen.strokeStyle = INK;
   pen.lineWidth = Math.max(size / 100, 1);
   pen.stroke();
-  return canvas;
+  return pen.canvas;
 }

@@ -1,4 +1,4 @@
-// Plotly, in one look. The bundle is large, so it loads beside the page and never holds it up.
+// Plotly charts in one shared style. The bundle is large, so the page does not wait for it to load.
 
 import { empty, failure, fill, h, loading, serial, sleep } from "./dom.js";
 import { INK } from "./marks.js";
@@ -6,10 +6,12 @@ import { INK } from "./marks.js";
 const CONFIG = {
   displayModeBar: false,
   doubleClick: false,
+  scrollZoom: false,
   showTips: false,
   showAxisRangeEntryBoxes: false,
 };
 const FONT = { family: "system-ui, sans-serif", size: 11.5, color: "#4a5866" };
+export const LIGHT_HOVER = { bgcolor: "white", bordercolor: "#c3ccd5", namelength: -1 };
 export const TOUCH = matchMedia("(pointer: coarse)").matches;
 
 let library;
@@ -42,6 +44,7 @@ export const axis = (more) => ({
   ...more,
 });
 
+/** @param {string} text */
 export const titled = (text) => ({ title: { text, standoff: 6, font: FONT } });
 
 export const timeAxis = (range, more) =>
@@ -58,11 +61,18 @@ export const timeAxis = (range, more) =>
     ...more,
   });
 
-/** About `count` round ticks in a range, written by `label`. */
+/** A horizontal line across a chart, at `y` on the axis `yref`. */
+export function level(y, yref = "y", color = INK, dash = "4px,3px") {
+  const line = { color, dash, width: 1 };
+  return { type: "line", xref: "paper", x0: 0, x1: 1, yref, y0: y, y1: y, line };
+}
+
+/** About `count` round ticks in a range, written by `label`.
+ * @param {number[]} range @param {number} count @param {(value: number) => string} label */
 export function ticks([low, high], count, label) {
   const rough = (high - low) / Math.max(count, 2);
   const power = 10 ** Math.floor(Math.log10(rough));
-  const step = power * [1, 2, 5, 10].find((factor) => factor * power >= rough);
+  const step = power * ([1, 2, 5].find((factor) => factor * power >= rough) ?? 10);
   const tickvals = [];
   for (let k = Math.ceil(low / step); k * step <= high; k++) tickvals.push(k * step);
   return { range: [low, high], tickvals, ticktext: tickvals.map((value) => label(value)) };
@@ -78,7 +88,7 @@ export class Chart {
   #listeners;
   #build;
   #released;
-  #drawnAt = null; // the size, while what is drawn is current
+  #drawnAt = ""; // the size at which it was last drawn, or "" if it needs drawing again
 
   constructor(label, build, listeners = {}) {
     this.element = h(
@@ -91,7 +101,7 @@ export class Chart {
     this.#listeners = listeners;
     const redraw = serial(() => this.#draw());
     this.draw = () => {
-      this.#drawnAt = null;
+      this.#drawnAt = "";
       return redraw();
     };
     this.#plot.addEventListener("pointerdown", () => this.#hold());
@@ -105,7 +115,7 @@ export class Chart {
     window.Plotly?.purge(this.#plot);
   }
 
-  /** A live update must not pull the chart from under a drag. */
+  /** Redrawing would interrupt a drag, so it waits until the pointer is released. */
   #hold() {
     this.#released = new Promise((resolve) => {
       const listening = new AbortController();
@@ -121,14 +131,14 @@ export class Chart {
     try {
       await loadPlotly();
       await this.#released;
-      await sleep(0); // a task for each chart, so that the page answers between them
+      await sleep(0); // each chart is drawn in its own task, so the page stays responsive
       const { clientWidth: width, clientHeight: height } = this.element;
       // A hidden chart is drawn when it is shown.
       if (!width || this.#drawnAt === `${width} ${height}`)
         return this.element.setAttribute("aria-busy", "false");
       this.#drawnAt = `${width} ${height}`;
       const figure = await this.#build({ width, height });
-      if (!figure || !this.element.isConnected) return void (this.#drawnAt = null);
+      if (!figure || !this.element.isConnected) return void (this.#drawnAt = "");
       this.#plot.hidden = !figure.data;
       if (figure.data) await this.#show(figure, width, height);
       fill(this.#note, figure.empty && empty(figure.empty));
@@ -154,9 +164,9 @@ export class Chart {
       hovermode: "closest",
       dragmode: false,
     };
-    await Plotly.react(this.#plot, data, { ...base, ...layout }, { ...CONFIG, scrollZoom: false });
+    const plot = await window.Plotly.react(this.#plot, data, { ...base, ...layout }, CONFIG);
     for (const [name, listener] of Object.entries(this.#listeners))
-      this.#plot.on(`plotly_${name}`, listener);
+      plot.on(`plotly_${name}`, listener);
     this.#listeners = {};
   }
 }

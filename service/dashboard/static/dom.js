@@ -1,8 +1,11 @@
-// Building the page. Text only ever goes in as text nodes.
+// Helpers that build the page. Text is always inserted as text nodes, never as markup.
 
-/** An element: `h("a.button", {href, onclick}, "text", child)`. Null and false are left out. */
-export function h(selector, ...content) {
-  const [tag, ...classes] = selector.split(".");
+/** An element: `h("a.button", {href, onclick}, "text", child)`. Null and false are left out.
+ * @type {<S extends string>(selector: S, ...content: [(Attributes | Child)?, ...Child[]]) => ElementFor<TagOf<S>>} */
+export const h = build;
+
+function build(selector, ...content) {
+  const [tag, ...classes] = selector.split(".").filter(Boolean);
   const element = document.createElement(tag);
   if (classes.length) element.classList.add(...classes);
   const attributes = content[0]?.constructor === Object ? content.shift() : {};
@@ -15,29 +18,48 @@ export function h(selector, ...content) {
   return element;
 }
 
-/** Replace an element's content, unless that would change nothing, and keep the keyboard's place. */
+/** The value itself, which must not be null. @type {<T>(value: T) => NonNullable<T>} */
+export function required(value) {
+  if (value == null) throw new Error("The page lacks a value that it needs.");
+  return value;
+}
+
+/** Replace an element's content, unless that would change nothing, and keep the keyboard focus.
+ * @param {Element} element @param {Child[]} content */
 export function fill(element, ...content) {
-  const draft = element.cloneNode(false);
+  const draft = /** @type {Element} */ (element.cloneNode(false));
   draft.append(...present(content));
   if (draft.isEqualNode(element)) return;
-  const key = element.contains(document.activeElement) && document.activeElement.dataset.key;
+  const focused = document.activeElement;
+  const key = element.contains(focused) && focused?.getAttribute("data-key");
   element.replaceChildren(...draft.childNodes);
-  if (key) element.querySelector(`[data-key="${CSS.escape(key)}"]`)?.focus({ preventScroll: true });
+  const same = key && element.querySelector(`[data-key="${CSS.escape(key)}"]`);
+  if (same instanceof HTMLElement) same.focus({ preventScroll: true });
 }
 
 const present = (content) =>
   content.flat(Infinity).filter((item) => item != null && item !== false);
 
-export function card(name, title, aside, ...body) {
-  return h(
-    `section.card.${name}`,
-    { "aria-label": title },
-    h("header", h("h2", title), aside),
-    body,
-  );
+/** @type {(name: string, title: string, aside: Child, ...body: Child[]) => HTMLElement} */
+export const card = (name, title, aside, ...body) =>
+  h(`section.card.${name}`, { "aria-label": title }, h("header", h("h2", title), aside), body);
+
+/** @param {Child} label @param {() => unknown} onclick @param {Attributes} more */
+export const button = (label, onclick, more = {}, style = "") =>
+  h(`button.${style}`, { type: "button", onclick, ...more }, label);
+
+/** A button that shows a sign, such as "+", and has its `name` as a tooltip.
+ * @param {string} sign @param {string} name @param {() => unknown} onclick */
+export const tool = (sign, name, onclick) =>
+  button(sign, onclick, { title: name, "aria-label": name });
+
+/** The drawing context of a new canvas. @param {number} width @param {number} height */
+export function newPen(width, height) {
+  const canvas = Object.assign(h("canvas"), { width, height });
+  return required(canvas.getContext("2d", { willReadFrequently: true }));
 }
 
-/** Pairs of a name and a value. Those without a value are left out. */
+/** Pairs of a name and a value. Those without a value are left out. @param {Child[][]} pairs */
 export function facts(pairs) {
   const known = pairs.filter(([, value]) => value != null && value !== "");
   return h(
@@ -46,21 +68,23 @@ export function facts(pairs) {
   );
 }
 
+/** @param {string} text */
 export const empty = (text) => h("p.notice", text);
 export const loading = (text = "Loading…") => h("p.notice.loading", { role: "status" }, text);
 
-export function failure(error, retry) {
-  const again = retry && h("button", { type: "button", onclick: retry }, "Try again");
-  return h("p.notice.failure", { role: "alert" }, error.message, again);
-}
+/** @param {Error} error @param {(() => unknown) | null} retry */
+export const failure = (error, retry) =>
+  h("p.notice.failure", { role: "alert" }, error.message, retry && button("Try again", retry));
 
-export function options(choices, chosen) {
-  return choices.map(([value, label]) => h("option", { value, selected: value === chosen }, label));
-}
+/** @param {string[][]} choices Pairs of a value and its label. @param {string} [chosen] */
+export const options = (choices, chosen) =>
+  choices.map(([value, label]) => h("option", { value, selected: value === chosen }, label));
 
+/** @param {string} label @param {Element} control */
 export const field = (label, control) => h("label.field", h("span", label), control);
 
-/** `task` as a function that never runs twice at once, and runs again if called meanwhile. */
+/** `task` as a function that never runs twice at once, and runs again if called meanwhile.
+ * @param {() => unknown} task */
 export function serial(task, pauseMs = 0) {
   let running = false;
   let again = false;
@@ -80,4 +104,5 @@ export function serial(task, pauseMs = 0) {
   };
 }
 
+/** @param {number} ms */
 export const sleep = (ms) => new Promise((resolve) => setTimeout(resolve, ms));

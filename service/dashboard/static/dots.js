@@ -1,11 +1,12 @@
 // Events as markers. Plotly's SVG markers are slow by the thousand, and its WebGL ones need `eval`
-// and a graphics card. So a crowd is painted into one image, under traces that only take the pointer.
+// and a graphics card. So many events are painted into one image, and invisible traces handle hovering.
 
+import { newPen } from "./dom.js";
 import { fixed, place, zone, zoned } from "./format.js";
 import { CLASSES } from "./marks.js";
 
 const MOST_MARKERS = 400;
-// From the bottom up. Candidates are the newest, so nothing may hide them.
+// The order of drawing. Candidates are the newest events, so they are drawn on top.
 const LAYERS = ["earthquake", "teleseism", "vlfe", "candidate"];
 const CORNERS = {
   diamond: [
@@ -85,11 +86,7 @@ export function dots(events, frame, across, written = (x) => x, up = (event) => 
 
 function painted(groups, { x, y, width, height }, radius) {
   const scale = Math.min(devicePixelRatio, 2);
-  const canvas = Object.assign(document.createElement("canvas"), {
-    width: width * scale,
-    height: height * scale,
-  });
-  const pen = canvas.getContext("2d", { willReadFrequently: true });
+  const pen = newPen(width * scale, height * scale);
   pen.scale(scale, scale);
   for (const group of groups) {
     pen.fillStyle = group.colour;
@@ -105,5 +102,5 @@ function painted(groups, { x, y, width, height }, radius) {
       pen.fill();
     });
   }
-  return canvas.toDataURL();
+  return pen.canvas.toDataURL();
 }

@@ -9,12 +9,8 @@ import { inside } from "./regions.js";
 import { table } from "./table.js";
 
 export function origin(event) {
-  const {
-    ellipse,
-    mechanism,
-    corrected_latitude: latitude,
-    corrected_longitude: longitude,
-  } = event;
+  const { ellipse, mechanism } = event;
+  const [latitude, longitude] = [event.corrected_latitude, event.corrected_longitude];
   const sizes = [
     event.magnitude != null && `Mlp ${fixed(event.magnitude, 1)}`,
     mechanism && `Mw ${fixed(mechanism.mw, 1)}`,

@@ -1,13 +1,11 @@
 // An event's charts: directions on a map, beams, and the panels of figure 1 of Asano et al. (2008).
 
-import { axis, plain, titled } from "./chart.js";
-import { fixed, latitude, longitude, near, place } from "./format.js";
+import { axis, level, plain, titled } from "./chart.js";
+import { fixed, KM_PER_DEGREE, latitude, longitude, near, place, RADIANS } from "./format.js";
 import { BLUE, CLASSES, FAINT, INK, RED } from "./marks.js";
 
 export const BEFORE_S = 120;
 export const AFTER_S = 360;
-const KM_PER_DEGREE = 111.195;
-const RADIANS = Math.PI / 180;
 const MARGIN = { l: 66, r: 8, t: 4, b: 40 };
 
 const seconds = (event, time) => (Date.parse(time) - Date.parse(event.origin_time)) / 1000;
@@ -34,23 +32,19 @@ export function ellipseOutline({ latitude: lat, longitude: lon, ellipse }) {
 }
 
 export function eventLayers(event, stations, gates, frame) {
-  const at = (places) => ({
-    x: places.map((p) => frame.lon(p.longitude)),
-    y: places.map((p) => p.latitude),
-  });
   const { colour, shape } = CLASSES[event.classification];
   const coherent = (reading) => reading.semblance > gates.min_semblance;
   const listed = event.classification === "earthquake" && event.match ? [event.match] : [];
   const point = { mode: "markers", hoverinfo: "text" };
   const data = [
     {
-      ...at(stations),
+      ...frame.xy(stations),
       ...point,
       hoverinfo: "skip",
       marker: { symbol: "triangle-up", size: stations.length > 200 ? 5 : 7, color: "#b5bdc5" },
     },
     {
-      ...at(ellipseOutline(event)),
+      ...frame.xy(ellipseOutline(event)),
       name: "ellipse",
       mode: "lines",
       hoverinfo: "skip",
@@ -65,13 +59,13 @@ export function eventLayers(event, stations, gates, frame) {
     ),
     ...arrows(event.readings.filter(coherent), INK, frame),
     {
-      ...at(listed),
+      ...frame.xy(listed),
       ...point,
       hovertext: listed.map((quake) => `Listed earthquake<br>${place(quake)}`),
       marker: { symbol: "star", size: 15, color: "white", line: { color: INK, width: 1 } },
     },
     {
-      ...at([event]),
+      ...frame.xy([event]),
       ...point,
       hovertext: [`Epicentre<br>${place(event)}`],
       marker: { symbol: shape, size: 10, color: colour, line: { color: "white", width: 1 } },
@@ -80,28 +74,14 @@ export function eventLayers(event, stations, gates, frame) {
   return { data };
 }
 
-/** The slowness points the way that the wave travels, so the source lies against it. */
+/** The slowness points the way that the wave travels, so each arrow points the opposite way. */
 function arrows(readings, color, frame) {
   const perPixel = [
     (frame.x[1] - frame.x[0]) / frame.width,
     (frame.y[1] - frame.y[0]) / frame.height,
   ];
-  const shafts = {
-    name: "arrows",
-    x: [],
-    y: [],
-    mode: "lines",
-    hoverinfo: "skip",
-    line: { color, width: 1.6, simplify: false },
-  };
-  const centres = {
-    x: [],
-    y: [],
-    hovertext: [],
-    mode: "markers",
-    hoverinfo: "text",
-    marker: { color, size: 6 },
-  };
+  const corners = [];
+  const hovertext = [];
   for (const reading of readings) {
     const [east, north] = [-reading.slowness_east_s_km, -reading.slowness_north_s_km];
     const [x, y, slowness] = [
@@ -110,31 +90,25 @@ function arrows(readings, color, frame) {
       Math.hypot(east, north),
     ];
     const heading = Math.atan2(east / Math.cos(y * RADIANS) / perPixel[0], north / perPixel[1]);
-    const move = ([x0, y0], angle, px) => [
-      x0 + Math.sin(angle) * px * perPixel[0],
-      y0 + Math.cos(angle) * px * perPixel[1],
+    const move = (from, angle, px) => [
+      from[0] + Math.sin(angle) * px * perPixel[0],
+      from[1] + Math.cos(angle) * px * perPixel[1],
     ];
     const tip = move([x, y], heading, Math.min(frame.width / 11, 40));
-    const line = [
-      [x, y],
-      tip,
-      move(tip, heading + 0.45, -8),
-      tip,
-      move(tip, heading - 0.45, -8),
-      [null, null],
-    ];
-    if (slowness) {
-      shafts.x.push(...line.map((corner) => corner[0]));
-      shafts.y.push(...line.map((corner) => corner[1]));
-    }
-    centres.x.push(x);
-    centres.y.push(y);
-    centres.hovertext.push(
+    const [left, right] = [0.45, -0.45].map((turn) => move(tip, heading + turn, -8));
+    if (slowness) corners.push([x, y], tip, left, tip, right, [null, null]);
+    hovertext.push(
       `Array ${plain(reading.array)}, ${reading.live_stations} stations<br>Semblance ${fixed(reading.semblance, 2)}<br>` +
         `Back azimuth ${fixed((Math.atan2(east, north) / RADIANS + 360) % 360, 0)}°, slowness ${fixed(slowness, 2)} s/km`,
     );
   }
-  return [shafts, centres];
+  const [x, y] = [0, 1].map((k) => corners.map((corner) => corner[k]));
+  const line = { color, width: 1.6, simplify: false };
+  const marker = { color, size: 6 };
+  return [
+    { name: "arrows", x, y, mode: "lines", hoverinfo: "skip", line },
+    { ...frame.xy(readings), hovertext, mode: "markers", hoverinfo: "text", marker },
+  ];
 }
 
 export function beamFigure(event, beams) {
@@ -182,27 +156,20 @@ export function stepFigure(event, steps, gates) {
     );
   const points = { mode: "markers", marker: { color, size, opacity: 1, line: { width: 0 } } };
   const east = (step) => (step.longitude == null ? null : near(step.longitude, event.longitude));
+  const north = (step) => step.latitude;
+  const coherent = (step) => step.coherent_arrays;
   const data = [
-    trace(
-      "y",
-      (step) => step.coherent_arrays,
-      (value) => `${value} coherent`,
-      { type: "bar", marker: { color } },
-    ),
+    trace("y", coherent, (value) => `${value} coherent`, { type: "bar", marker: { color } }),
     index("cylindrical", INK, "circle"),
     index("plane", BLUE, "square"),
-    trace(
-      "y3",
-      (step) => step.latitude,
-      (value) => latitude(value, 2),
-      points,
-    ),
+    trace("y3", north, (value) => latitude(value, 2), points),
     trace("y4", east, (value) => longitude(value, 2), points),
   ];
   return { data, layout: stepLayout(event, gates, data) };
 }
 
-function stepLayout(event, gates, [coherent, cylindrical, plane, north, east]) {
+function stepLayout(event, gates, traces) {
+  const [coherent, cylindrical, plane, north, east] = traces;
   const panel = (row, text, more) =>
     axis({
       domain: [(3 - row) * 0.26, (3 - row) * 0.26 + 0.22],
@@ -214,16 +181,6 @@ function stepLayout(event, gates, [coherent, cylindrical, plane, north, east]) {
     const reach = 1.2 * Math.max(0.5, ...y.map((value) => Math.abs((value ?? centre) - centre)));
     return { range: [centre - reach, centre + reach], ticksuffix: "°" };
   };
-  const level = (yref, y, color, dash) => ({
-    type: "line",
-    xref: "paper",
-    x0: 0,
-    x1: 1,
-    yref,
-    y0: y,
-    y1: y,
-    line: { color, dash, width: 1 },
-  });
   return {
     margin: MARGIN,
     xaxis: secondsAxis({ anchor: "y4", mirror: "all" }),
@@ -238,11 +195,11 @@ function stepLayout(event, gates, [coherent, cylindrical, plane, north, east]) {
     yaxis3: panel(2, "Latitude", around(event.latitude, north)),
     yaxis4: panel(3, "Longitude", around(event.longitude, east)),
     shapes: [
-      level("y", gates.min_arrays, INK, "4px,3px"),
-      level("y2", gates.min_cylindrical_index, INK, "4px,3px"),
-      level("y2", gates.max_plane_index, BLUE, "4px,3px"),
-      level("y3", event.latitude, INK, "1px,3px"),
-      level("y4", event.longitude, INK, "1px,3px"),
+      level(gates.min_arrays),
+      level(gates.min_cylindrical_index, "y2"),
+      level(gates.max_plane_index, "y2", BLUE),
+      level(event.latitude, "y3", INK, "1px,3px"),
+      level(event.longitude, "y4", INK, "1px,3px"),
     ],
   };
 }

@@ -2,7 +2,7 @@
 
 import { change, eventHref, link, openEvent, param } from "./address.js";
 import { download } from "./api.js";
-import { card, empty, failure, fill, h, loading, options } from "./dom.js";
+import { button, card, empty, failure, fill, h, loading, options } from "./dom.js";
 import { apiParams } from "./filters.js";
 import { capital, fixed, howOften, latitude, longitude, number, stamp, zone } from "./format.js";
 import { live, loadEvents } from "./live.js";
@@ -61,7 +61,7 @@ const columns = () =>
     { key: "counts", title: "Counts", style: ".number.wide", cell: (e) => e.counts || "–" },
     { key: "arrays", title: "Arrays", style: ".number.wide", cell: (e) => e.arrays },
     { key: "review", title: "Review", style: ".review", cell: (e) => reviewPill(e.review) },
-  ].filter(Boolean);
+  ].filter((column) => column !== false);
 
 function order() {
   const asked = param("sort") ?? "";
@@ -77,7 +77,7 @@ export function sorted(events) {
   const value = key === "region" ? (event) => event.regions[0] : (event) => event[key];
   return [...events].sort((first, second) => {
     const [a, b] = [value(first), value(second)];
-    return (a == null) - (b == null) || (down ? -1 : 1) * ((a > b) - (a < b));
+    return +(a == null) - +(b == null) || (down ? -1 : 1) * (+(a > b) - +(a < b));
   });
 }
 
@@ -89,7 +89,7 @@ function heading({ key, title, style = "" }) {
   return h(
     `th${style}`,
     { scope: "col", "aria-sort": sort },
-    h("button", { type: "button", "data-key": `sort-${key}`, onclick }, title),
+    button(title, onclick, { "data-key": `sort-${key}` }),
   );
 }
 
@@ -100,9 +100,8 @@ const row = (event) => ({
 export function eventTable() {
   const [body, problem] = [h("div.stack"), h("span.error", { role: "alert" })];
   const format = h("select", { "aria-label": "Export format" }, options(FORMATS));
-  const save = h("button", { type: "button", onclick: exportShown }, "Export");
-
-  const queue = h("button", { type: "button", onclick: review }, "Review queue");
+  const save = button("Export", exportShown);
+  const queue = button("Review queue", review);
 
   async function review() {
     const found = await openNext().catch((error) => error);
@@ -130,7 +129,7 @@ export function eventTable() {
       live.truncated &&
       h(
         "p.soft",
-        `The page holds the newest ${number(live.events.length)} events. An export has them all.`,
+        `The page holds the newest ${number(live.events?.length ?? 0)} events. An export has them all.`,
       );
     return fill(
       body,
@@ -147,4 +146,4 @@ export function eventTable() {
 }
 
 export const nothingShown = () =>
-  live.events.length ? "No event passes the filters." : "No events have been detected yet.";
+  live.events?.length ? "No event passes the filters." : "No events have been detected yet.";

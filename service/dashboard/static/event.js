@@ -4,7 +4,7 @@ import { change, eventHref, href, link } from "./address.js";
 import { get, list } from "./api.js";
 import { beachBall } from "./beach-ball.js";
 import { Chart } from "./chart.js";
-import { card, empty, failure, fill, h, loading, serial } from "./dom.js";
+import { button, card, empty, failure, fill, h, loading, serial } from "./dom.js";
 import { earthquakeList, familyList, mechanismFacts, origin, reasons } from "./event-cards.js";
 import { reviewPill, sorted } from "./event-table.js";
 import {
@@ -31,13 +31,18 @@ const MEMBERS_A_SIDE = 4;
 const PARTS = ["", "/waveforms", "/scores", "/earthquakes", "/studies", "/spectrum"];
 const pathOf = (id) => `events/${encodeURIComponent(id)}`;
 
-/** What an event's page asks for, whatever the event. */
+/** The paths that every event's page requests. */
 export const eventPaths = (id) => PARTS.map((part) => pathOf(id) + part);
 
 export function eventView(id) {
   const path = pathOf(id);
-  const [urls, closing] = [[], new AbortController()];
-  let [known, seen, studiesKey] = [null, null, ""];
+  const urls = [];
+  const closing = new AbortController();
+  /** @type {Awaited<ReturnType<typeof context>>} */
+  let known;
+  /** @type {{key: string, spectra?: object} & Awaited<ReturnType<typeof evidence>>} */
+  let seen;
+  let studiesKey = "";
   const [title, turns] = [h("div.row"), h("nav.row", { "aria-label": "Events" })];
   const [state, studies, queueNote] = [
     h("div", loading()),
@@ -119,8 +124,8 @@ export function eventView(id) {
   // The bulky parts are fetched again only if the event has been found or fitted anew.
   const load = serial(async () => {
     try {
-      const first = !seen && evidence(path);
-      first && first.catch(() => {}); // if the event itself is missing, that is what is said
+      const first = seen ? null : evidence(path);
+      first?.catch(() => {}); // if the event is missing, its own error is shown instead
       const event = await get(path);
       const key = JSON.stringify([event.origin_time, event.latitude, event.mechanism?.mw]);
       const isNew = seen?.key !== key;
@@ -128,7 +133,7 @@ export function eventView(id) {
         context(path, event),
         first || (isNew && evidence(path)),
       ]);
-      known = { event, ...around };
+      known = around;
       if (bulky) seen = { key, ...bulky };
       fill(state);
       show();
@@ -167,7 +172,7 @@ export function eventView(id) {
     }
   }
 
-  /** They take the service longest, so the rest of the page does not wait for them. */
+  /** Spectra are the slowest reply, so the rest of the page does not wait for them. */
   function showSpectra(spectra) {
     const other = spectra.earthquake;
     const name = other && `earthquake ${fixed(other.distance_km, 0)} km away`;
@@ -236,11 +241,13 @@ async function context(path, event) {
     event.family && around(event, { family: event.family }, MEMBERS_A_SIDE),
   ]);
   const inOrder = members && [...members[0].reverse(), event, ...members[1]];
-  return { quakes, studies, gates: settings.detector.location, beside, family, members: inOrder };
+  const gates = settings.detector.location;
+  return { event, quakes, studies, gates, beside, family, members: inOrder };
 }
 
 /** The events before this one, newest first, and those after it, oldest first. */
-async function around(event, { start, end, ...filters }, limit) {
+async function around(event, params, limit) {
+  const { start, end, ...filters } = params;
   const time = Date.parse(event.origin_time);
   const sides = await Promise.all([
     list("events", { ...filters, limit, end: iso(time) }),
@@ -251,7 +258,7 @@ async function around(event, { start, end, ...filters }, limit) {
   return sides.map((side) => side.filter(isShown).slice(0, limit));
 }
 
-/** Without the whole list, the newer event is the previous one, as it is in the table. */
+/** The previous and next events in the table's default order, for when the list is not loaded. */
 async function besideInTime(event) {
   const filters = apiParams();
   const [[older], [newer]] = filters.classification ? await around(event, filters, 1) : [[], []];
@@ -261,18 +268,17 @@ async function besideInTime(event) {
 /** Links to the events beside this one in the table, and into the queue or out of it. */
 function navigation(id, beside, skip) {
   const events = live.events && sorted(select(live.events).shown);
-  const at = events?.findIndex((event) => event.id === id);
+  const at = events?.findIndex((event) => event.id === id) ?? -1;
   const [previous, next] = events ? (at < 0 ? [] : [events[at - 1], events[at + 1]]) : beside || [];
   const turn = (label, event) =>
     event ? link(eventHref(event.id), label, label) : h("span.off", label);
-  const button = (label, onclick) =>
-    h("button", { type: "button", "data-key": label, onclick }, label);
+  const action = (label, onclick) => button(label, onclick, { "data-key": label });
   return [
     link(href({ event: null, queue: null }), "all", "All events"),
     inQueue()
-      ? [button("Leave the queue", () => change({ queue: null })), button("Skip ›", skip)]
+      ? [action("Leave the queue", () => change({ queue: null })), action("Skip ›", skip)]
       : [
-          button("Review from here", () => change({ queue: 1 })),
+          action("Review from here", () => change({ queue: 1 })),
           turn("‹ Previous", previous),
           turn("Next ›", next),
         ],

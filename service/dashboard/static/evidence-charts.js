@@ -1,6 +1,6 @@
-// What speaks for an event: its spectrum, its method's scores, and its fit against depth.
+// The evidence for an event: its spectrum, its method's scores, and its fit against depth.
 
-import { axis, titled } from "./chart.js";
+import { axis, level, titled } from "./chart.js";
 import { ellipseOutline } from "./event-charts.js";
 import { fixed, howOften } from "./format.js";
 import { BLUE, CLASSES, FAINT, INK, RED } from "./marks.js";
@@ -98,21 +98,13 @@ export function scoreFigure(event, scores) {
     },
   ];
   const top = 1.1 * Math.max(scores.final, scores.threshold, ...scores.through_time);
-  const level = {
-    type: "line",
-    xref: "paper",
-    x0: 0,
-    x1: 1,
-    y0: scores.threshold,
-    y1: scores.threshold,
-  };
   return {
     data,
     layout: {
       margin: MARGIN,
       xaxis: axis(titled("Origin time, s after this one")),
       yaxis: axis({ range: [Math.min(0, ...scores.through_time), top], ...titled(title) }),
-      shapes: [{ ...level, line: { color: INK, width: 1, dash: "4px,3px" } }],
+      shapes: [level(scores.threshold)],
     },
   };
 }
@@ -130,10 +122,6 @@ export const scorePlaces = (scores) =>
   scores.latitudes.map((latitude, k) => ({ latitude, longitude: scores.longitudes[k] }));
 
 export function scoreLayers(event, scores, stations, frame) {
-  const at = (places) => ({
-    x: places.map((place) => frame.lon(place.longitude)),
-    y: places.map((place) => place.latitude),
-  });
   const places = scorePlaces(scores);
   const rows = Math.sqrt(places.length) + 1;
   const span = Math.max(...scores.latitudes) - Math.min(...scores.latitudes);
@@ -147,7 +135,7 @@ export function scoreLayers(event, scores, stations, frame) {
   const quiet = { hoverinfo: "skip", mode: "markers" };
   const data = [
     {
-      ...at(places),
+      ...frame.xy(places),
       name: "scores",
       mode: "markers",
       hoverinfo: "text",
@@ -163,13 +151,18 @@ export function scoreLayers(event, scores, stations, frame) {
       },
     },
     {
-      ...at(stations.filter((station) => frame.holds(station))),
+      ...frame.xy(stations.filter((station) => frame.holds(station))),
       ...quiet,
       marker: { symbol: "triangle-up", size: 5, color: "#7d8791" },
     },
-    { ...at(ellipseOutline(event)), ...quiet, mode: "lines", line: { color: INK, width: 1.3 } },
     {
-      ...at([event]),
+      ...frame.xy(ellipseOutline(event)),
+      ...quiet,
+      mode: "lines",
+      line: { color: INK, width: 1.3 },
+    },
+    {
+      ...frame.xy([event]),
       ...quiet,
       marker: { symbol: shape, size: 9, color: colour, line: { color: "white", width: 1 } },
     },

@@ -1,7 +1,7 @@
 // The filters: read from the URL, applied to events, and set by the controls.
 
 import { change, param } from "./address.js";
-import { field, fill, h, options } from "./dom.js";
+import { button, field, fill, h, options } from "./dom.js";
 import { DAY, HOUR, howOften, iso, number, readTime, stamp, zone } from "./format.js";
 import { live, now } from "./live.js";
 import { CLASSES, labelled } from "./marks.js";
@@ -19,11 +19,11 @@ const NAMES = [
 ];
 const RATES_PER_YEAR = [1, 0.1, 0.01, 1e-3, 1e-6];
 const PERIODS = {
-  "6h": [6 * HOUR, "6 hours"],
-  "24h": [DAY, "24 hours"],
-  "7d": [7 * DAY, "7 days"],
-  "30d": [30 * DAY, "30 days"],
-  "365d": [365 * DAY, "365 days"],
+  "6h": { ms: 6 * HOUR, label: "6 hours" },
+  "24h": { ms: DAY, label: "24 hours" },
+  "7d": { ms: 7 * DAY, label: "7 days" },
+  "30d": { ms: 30 * DAY, label: "30 days" },
+  "365d": { ms: 365 * DAY, label: "365 days" },
 };
 const REVIEWS = [
   ["", "Not rejected"],
@@ -38,7 +38,7 @@ const finite = (value) => (Number.isFinite(value) ? value : null);
 
 /** As in the API, a time with no zone is in UTC. */
 const time = (text) => finite(Date.parse(/T[\d:.]+$/.test(text) ? `${text}Z` : text));
-const lastMs = () => (Object.hasOwn(PERIODS, param("last")) ? PERIODS[param("last")][0] : null);
+const lastMs = () => Object.entries(PERIODS).find(([key]) => key === param("last"))?.[1].ms ?? 0;
 
 /** What the URL asks for. A value that makes no sense is ignored, and the controls show that. */
 export function filters() {
@@ -57,7 +57,7 @@ export function filters() {
     reviews: { "": ["unreviewed", "confirmed"], all: ["unreviewed", "confirmed", "rejected"] }[
       review
     ] ?? [review],
-    least: finite(parseFloat(param("min_magnitude"))),
+    least: finite(parseFloat(param("min_magnitude") ?? "")),
     highestRate: rate > 0 ? rate : null,
   };
 }
@@ -120,7 +120,7 @@ function valid(input) {
 export function periodControls() {
   const choices = [
     ["", "All time"],
-    ...Object.entries(PERIODS).map(([key, [, label]]) => [key, `Last ${label}`]),
+    ...Object.entries(PERIODS).map(([key, { label }]) => [key, `Last ${label}`]),
     ["dates", "Dates…"],
   ];
   const onchange = () => {
@@ -141,11 +141,9 @@ export function periodControls() {
     const { start, end } = filters();
     const dated =
       !lastMs() && (start != null || end != null || dates.contains(document.activeElement));
-    show(period, dated ? "dates" : lastMs() && param("last"));
-    [
-      [from, start],
-      [to, end],
-    ].forEach(([input, value]) => show(input, value && stamp(value, 16)));
+    show(period, dated ? "dates" : lastMs() ? param("last") : "");
+    show(from, start && stamp(start, 16));
+    show(to, end && stamp(end, 16));
     dates.hidden = !dated;
     fill(unit, zone());
   };
@@ -164,11 +162,7 @@ export function filterBar() {
     oninput: () => set({ min_magnitude: least.value }),
   });
   const rate = h("select", { onchange: () => set({ max_false_alarms_per_year: rate.value }) });
-  const reset = h(
-    "button",
-    { type: "button", onclick: () => set(Object.fromEntries(NAMES.map((name) => [name, null]))) },
-    "Reset",
-  );
+  const reset = button("Reset", () => set(Object.fromEntries(NAMES.map((name) => [name, null]))));
   const regionField = field("Region", region);
   const rest = h(
     "div.row.choices",
@@ -184,12 +178,7 @@ export function filterBar() {
     fill(
       chips,
       Object.keys(CLASSES).map((name) => chip(name, chosen.classes, tally?.[name])),
-      chosen.family &&
-        h(
-          "button.chip",
-          { type: "button", onclick: () => set({ family: null }) },
-          `${chosen.family} ×`,
-        ),
+      chosen.family && button(`${chosen.family} ×`, () => set({ family: null }), {}, "chip"),
     );
     fill(region, options([["", "Everywhere"], ...live.regions.map(({ name }) => [name, name])]));
     regionField.hidden = !live.regions.length;
@@ -217,11 +206,14 @@ function chip(name, classes, count) {
     set({ classification: next.length === all.length ? null : next.join() || "none" });
   };
   const attributes = {
-    type: "button",
     "aria-pressed": String(classes.includes(name)),
     title: CLASSES[name].meaning,
     "data-key": name,
-    onclick,
   };
-  return h("button.chip", attributes, labelled(name), " ", count != null && h("b", number(count)));
+  return button(
+    [labelled(name), " ", count != null && h("b", number(count))],
+    onclick,
+    attributes,
+    "chip",
+  );
 }

@@ -1,8 +1,10 @@
-// Times, places and numbers as the page writes them. Times are milliseconds since 1970.
+// Times, places and numbers as the page writes them. Numeric times are Unix milliseconds.
 
 export const MINUTE = 60e3;
 export const HOUR = 60 * MINUTE;
 export const DAY = 24 * HOUR;
+export const RADIANS = Math.PI / 180;
+export const KM_PER_DEGREE = 111.195;
 
 const OFFSETS = { UTC: 0, JST: 9 * HOUR };
 let current = "UTC";
@@ -10,14 +12,17 @@ let current = "UTC";
 export const zone = () => current;
 export const setZone = (name) => (current = name === "JST" ? name : "UTC");
 
+/** @param {Time} time */
 export const stamp = (time, length = 19) =>
   new Date(+new Date(time) + OFFSETS[current]).toISOString().slice(0, length).replace("T", " ");
 
-/** A time for a Plotly axis. Given a number, it would use the browser's zone. */
+/** A time for a Plotly axis. Given a number, it would use the browser's zone. @param {Time} time */
 export const plotted = (time) => stamp(time, 21);
-export const zoned = (time, length) => `${stamp(time, length)} ${current}`;
+/** @param {Time} time */
+export const zoned = (time, length = 19) => `${stamp(time, length)} ${current}`;
 
-/** A date, with as much of a time as is given, in the chosen zone. Null if it is none. */
+/** A date, with as much of a time as is given, in the chosen zone. Null if it is invalid.
+ * @param {string} text */
 export function readTime(text) {
   const parts = /^(\d{4})[-/](\d\d?)[-/](\d\d?)(?:[ T](\d\d?)(?::(\d\d)(?::([\d.]+))?)?)?$/.exec(
     text.normalize("NFKC").trim(),
@@ -29,8 +34,10 @@ export function readTime(text) {
   return sound ? +date + hour * HOUR + minute * MINUTE + second * 1000 - OFFSETS[current] : null;
 }
 
+/** @param {Time} time */
 export const iso = (time) => new Date(time).toISOString().replace(".000", "");
 
+/** @param {number} ms */
 export function duration(ms) {
   const minutes = Math.floor(Math.max(ms, 0) / MINUTE);
   if (minutes < 1) return `${Math.floor(Math.max(ms, 0) / 1000)} s`;
@@ -40,34 +47,34 @@ export function duration(ms) {
 }
 
 const GROUPED = new Intl.NumberFormat("en");
+/** @param {number} value */
 export const number = (value) => GROUPED.format(value);
+/** @param {number | null} value @param {number} digits */
 export const fixed = (value, digits) => (value == null ? "–" : value.toFixed(digits));
+/** @param {number} count @param {string} noun */
 export const counted = (count, noun) => `${number(count)} ${noun}${count === 1 ? "" : "s"}`;
+/** @param {string} text */
 export const capital = (text) => text.charAt(0).toUpperCase() + text.slice(1);
 
-const LOWEST_RATE = 1e-12; // it stands for all lower rates too
-const LARGE_NUMBERS = [
-  [1e12, " trillion"],
-  [1e9, " billion"],
-  [1e6, " million"],
-  [1, ""],
-];
+const LOWEST_RATE = 1e-12; // the service reports any lower rate as this one
+const LARGE_NUMBERS = ["", "", " million", " billion", " trillion"]; // by power of 1000
 
-/** A false-alarm rate, such as "6 times a year" or "once in 40 years". Alerts say the same. */
+/** A false-alarm rate, such as "6 times a year" or "once in 40 years". Alerts say the same.
+ * @param {number | null} perYear */
 export function howOften(perYear) {
   if (perYear == null) return "–";
   if (perYear <= LOWEST_RATE) return "almost never";
   const [times, years] = [perYear, 1 / perYear].map((value) => +value.toPrecision(2));
   if (times > 1) return `${number(times)} times a year`;
   if (years <= 1) return "once a year";
-  const [size, name] = LARGE_NUMBERS.find(([least]) => years >= least);
-  return `once in ${number(years / size)}${name} years`;
+  const power = years < 1e6 ? 0 : Math.floor(Math.log10(years) / 3);
+  return `once in ${number(years / 1000 ** power)}${LARGE_NUMBERS[power]} years`;
 }
 
-/** Rounded down, so that 100% means all of it. */
+/** It is rounded down, so that only a share of 1 shows as 100%. @param {number} share */
 export const percent = (share) => `${Math.floor(share * 1000 + 1e-6) / 10}%`;
 
-/** A longitude within 180 degrees of `middle`. */
+/** A longitude within 180 degrees of `middle`. @param {number} longitude */
 export const near = (longitude, middle = 0) =>
   longitude - 360 * Math.round((longitude - middle) / 360);
 
@@ -77,6 +84,9 @@ function degrees(value, positive, negative, digits) {
   return `${text}°${+text % 180 === 0 ? "" : value > 0 ? positive : negative}`;
 }
 
+/** @param {number} value @param {number} [digits] */
 export const latitude = (value, digits) => degrees(value, "N", "S", digits);
+/** @param {number} value @param {number} [digits] */
 export const longitude = (value, digits) => degrees(near(value), "E", "W", digits);
+/** @param {Place} at */
 export const place = (at) => `${latitude(at.latitude, 2)} ${longitude(at.longitude, 2)}`;

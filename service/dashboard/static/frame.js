@@ -1,8 +1,8 @@
-// What stands on every view: the bar, the banners, the footer, and the notice of a new event.
+// The parts that every view shares: the bar, the banners, the footer, and the notice of a new event.
 
 import { change, eventHref, href, link, param } from "./address.js";
 import { RUN } from "./api.js";
-import { fill, h, options } from "./dom.js";
+import { button, fill, h, options, required } from "./dom.js";
 import { place, zone, zoned } from "./format.js";
 import { verdict } from "./health.js";
 import { live } from "./live.js";
@@ -10,7 +10,7 @@ import { CLASSES } from "./marks.js";
 import { forgetToken, token } from "./token.js";
 
 const TOAST_MS = 12e3;
-const part = (id) => document.getElementById(id);
+const part = (id) => required(document.getElementById(id));
 const [tabs, runs, health, clock, zones] = [
   h("nav", { "aria-label": "Views" }),
   h("span"),
@@ -45,7 +45,7 @@ export function updateFrame(viewTitle) {
     part("foot"),
     status && `vlfe ${status.version} · run ${RUN} · `,
     h("a", { href: "openapi.json" }, "API"),
-    token() && [" · ", h("button.quiet", { type: "button", onclick: signOut }, "Sign out")],
+    token() && [" · ", button("Sign out", signOut, {}, "quiet")],
   );
 }
 
@@ -74,11 +74,7 @@ function runChoice() {
 
 function zoneButton(name) {
   const onclick = () => change({ zone: name === "UTC" ? null : name });
-  return h(
-    "button",
-    { type: "button", "aria-pressed": String(zone() === name), "data-key": name, onclick },
-    name,
-  );
+  return button(name, onclick, { "aria-pressed": String(zone() === name), "data-key": name });
 }
 
 function banners() {

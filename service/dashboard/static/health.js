@@ -1,10 +1,10 @@
-// The five-second answer: is it healthy, and is anything happening?
+// The tiles that show whether the service is healthy, and its recent activity.
 
 import { eventHref, href, link } from "./address.js";
 import { RUN } from "./api.js";
 import { h } from "./dom.js";
 import { capital, counted, DAY, duration, fixed, number, place, zoned } from "./format.js";
-import { live, now } from "./live.js";
+import { live, now, serviceStatus } from "./live.js";
 import { CLASSES, isSlow, mark } from "./marks.js";
 
 const SIGNS = { good: "✓", warn: "▲", bad: "✕", plain: "●" };
@@ -36,13 +36,13 @@ function judge() {
   const worst = Object.keys(PROBLEMS).find((check) => checks.includes(check));
   if (worst === "data" && ["starting", "catching up"].includes(status.state))
     return ["warn", capital(status.state), detail];
-  return [worst === "catalog" ? "warn" : "bad", PROBLEMS[worst] ?? "Unhealthy", detail];
+  return [worst === "catalog" ? "warn" : "bad", worst ? PROBLEMS[worst] : "Unhealthy", detail];
 }
 
 const tile = (name, tone, value, detail) =>
   h(`div.tile.${tone ?? "plain"}`, h("h2", name), h("p.value", value), h("p.detail", detail));
 const fails = (check) =>
-  RUN === "live" && live.status.health.problems.some((problem) => problem.check === check);
+  RUN === "live" && serviceStatus().health.problems.some((problem) => problem.check === check);
 
 export function healthTiles() {
   const { tone, title, detail } = verdict();
@@ -52,8 +52,9 @@ export function healthTiles() {
 }
 
 function ageTile() {
-  const { processed_until: until, health } = live.status;
-  if (!until) return tile("Data age", null, "–", "Nothing processed yet");
+  const { processed_until: until, health } = serviceStatus();
+  if (!until || health.data_age_s == null)
+    return tile("Data age", null, "–", "Nothing processed yet");
   return tile(
     "Data age",
     fails("data") ? "warn" : null,
@@ -63,7 +64,7 @@ function ageTile() {
 }
 
 function networkTile() {
-  const { live_arrays, arrays, live_stations, stations } = live.status;
+  const { live_arrays, arrays, live_stations, stations } = serviceStatus();
   // Under the method tensor, each station stands for an array.
   const alone = arrays === stations;
   const [count, whole] = alone

@@ -41,7 +41,7 @@ export function landPath(land, box, pixel) {
   return parts.join("");
 }
 
-/** Points outside the box are pressed onto its edge, where they fill as the true outline does. */
+/** Points outside the box are clamped to its edge, which leaves the area filled inside it unchanged. */
 function outline(ring, shift, box, pixel) {
   const points = [];
   for (let k = 0; k < ring.x.length; k++) {
@@ -49,7 +49,11 @@ function outline(ring, shift, box, pixel) {
     const y = Math.min(Math.max(ring.y[k], box.south), box.north);
     const [last, before] = [points.at(-1), points.at(-2)];
     if (last && Math.abs(x - last[0]) + Math.abs(y - last[1]) < 1.5 * pixel) continue;
-    if (before && ((x === last[0] && x === before[0]) || (y === last[1] && y === before[1])))
+    if (
+      last &&
+      before &&
+      ((x === last[0] && x === before[0]) || (y === last[1] && y === before[1]))
+    )
       points.pop();
     points.push([x, y]);
   }

@@ -1,7 +1,7 @@
 // What the page knows of the service, kept current by polling the status and following the stream.
 
 import { get, list, messages } from "./api.js";
-import { serial, sleep } from "./dom.js";
+import { required, serial, sleep } from "./dom.js";
 import { MINUTE } from "./format.js";
 import { inside } from "./regions.js";
 
@@ -23,22 +23,25 @@ const KEPT = [
   "family",
 ];
 
-/** `events` are newest first, and null until loaded. `truncated` means that there are older ones. */
+/** @type {Live} */
 export const live = {
   status: null,
   error: null,
   streaming: null,
-  stations: null,
+  stations: [],
   regions: [],
-  overlays: null,
+  overlays: [],
   runs: [],
   events: null,
   eventsError: null,
   truncated: false,
 };
 
+/** The status, for views, which open only once it has loaded. */
+export const serviceStatus = () => required(live.status);
+
 /** The service's clock. The browser's may be wrong, and the demo's runs fast. */
-export const now = () => Date.parse(live.status.now);
+export const now = () => Date.parse(serviceStatus().now);
 
 let tell;
 let byId = new Map();
@@ -67,11 +70,12 @@ export const pollStatus = serial(async () => {
   let moved = false;
   try {
     const status = await get("status", {}, { signal: AbortSignal.timeout(15e3) });
-    moved = !live.status || live.error || status.processed_until !== live.status.processed_until;
+    moved =
+      !live.status || live.error != null || status.processed_until !== live.status.processed_until;
     if (moved)
       [live.stations, live.regions, live.runs, live.overlays] = await Promise.all([
         ...["stations", "regions", "runs"].map((path) => list(path)),
-        live.overlays ?? list("overlays"),
+        live.status ? live.overlays : list("overlays"),
       ]);
     Object.assign(live, { status, error: null });
   } catch (error) {
@@ -81,7 +85,7 @@ export const pollStatus = serial(async () => {
   tell(moved && !live.error ? "progress" : "status");
 });
 
-/** The list is loaded once the stream is open, so that nothing falls between them. */
+/** The list is loaded once the stream is open, so that no event is missed in between. */
 async function followStream() {
   const stop = new AbortController();
   // A browser allows six connections to a host, which the streams of hidden tabs would use up.
@@ -138,7 +142,7 @@ export function receive(record, change) {
   if (live.events) publish();
 }
 
-/** A burst of messages costs one redraw. */
+/** A burst of messages causes only one redraw. */
 const publish = serial(async () => {
   await sleep(0);
   live.events = listed();
@@ -152,7 +156,7 @@ function keep(event) {
 const listed = () =>
   [...byId.values()].filter((event) => !event.withdrawn).sort((a, b) => b.time - a.time);
 
-/** Only what the overview needs, since there may be a hundred thousand. */
+/** Only the fields that the overview needs, since the page may hold a hundred thousand events. */
 function summary(record) {
   return {
     ...Object.fromEntries(KEPT.map((name) => [name, record[name]])),

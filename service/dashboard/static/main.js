@@ -3,7 +3,7 @@
 import { followLinks, param } from "./address.js";
 import { askEarly } from "./api.js";
 import { loadPlotly } from "./chart.js";
-import { failure, fill, h, loading } from "./dom.js";
+import { button, failure, fill, h, loading, required } from "./dom.js";
 import { eventPaths, eventView } from "./event.js";
 import { setZone } from "./format.js";
 import { announce, buildFrame, updateFrame } from "./frame.js";
@@ -13,7 +13,7 @@ import { networkView } from "./network.js";
 import { overview } from "./overview.js";
 import { askToken, takeToken, token } from "./token.js";
 
-const main = document.getElementById("view");
+const main = required(document.getElementById("view"));
 const scrolled = new Map();
 let view = null;
 let viewKey = null;
@@ -62,11 +62,7 @@ function showWaiting() {
   if (!main.querySelector(".locked")) signIn();
   return fill(
     main,
-    h(
-      "p.notice.locked",
-      "This service needs a token to be read.",
-      h("button", { type: "button", onclick: signIn }, "Sign in"),
-    ),
+    h("p.notice.locked", "This service needs a token to be read.", button("Sign in", signIn)),
   );
 }
 
@@ -95,4 +91,4 @@ update("status");
 follow(update);
 askEarly(["stations", "regions", "runs", "overlays"]);
 if (param("event")) askEarly(eventPaths(param("event")));
-Promise.all([loadPlotly(), loadLand()]).catch(() => {}); // each chart says so, and tries again
+Promise.all([loadPlotly(), loadLand()]).catch(() => {}); // each chart reports a failure itself

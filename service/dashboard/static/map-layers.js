@@ -1,6 +1,7 @@
 // Layers that the overview's map can add: mechanisms, and the smallest magnitude that is found now.
 
 import { beachBall } from "./beach-ball.js";
+import { newPen } from "./dom.js";
 import { fixed } from "./format.js";
 import { CLASSES } from "./marks.js";
 
@@ -27,22 +28,22 @@ export function mechanismImages(events, frame) {
   return [{ ...image(), layer: "above" }];
 }
 
-/** At twice the screen's resolution. `at` gives a place's pixel, and `image` the result for Plotly. */
+/** A canvas at twice the frame's size. `at` gives a place's pixel, and `image` Plotly's image. */
 function canvasOver({ x, y, width, height }) {
   const size = { width: 2 * width, height: 2 * height };
-  const canvas = Object.assign(document.createElement("canvas"), size);
+  const pen = newPen(size.width, size.height);
   const extent = { xref: "x", yref: "y", x: x[0], y: y[1], sizex: x[1] - x[0], sizey: y[1] - y[0] };
   return {
-    pen: canvas.getContext("2d", { willReadFrequently: true }),
+    pen,
     at: (east, north) => [
       Math.round(((east - x[0]) / extent.sizex) * size.width),
       Math.round(((y[1] - north) / extent.sizey) * size.height),
     ],
-    image: () => ({ source: canvas.toDataURL(), ...extent, sizing: "stretch" }),
+    image: () => ({ source: pen.canvas.toDataURL(), ...extent, sizing: "stretch" }),
   };
 }
 
-/** The first shade's upper edge, in steps of 0.2. */
+/** The largest magnitude of the first shade, which is a multiple of 0.2. */
 const firstEdge = (grid) =>
   Math.ceil(5 * grid.smallest_magnitude.reduce((least, mw) => Math.min(least, mw ?? 9), 9) + 0.3) /
   5;

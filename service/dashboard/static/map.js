@@ -1,22 +1,21 @@
 // A regional map on plain axes: true scale in the middle latitude, and no seam at the date line.
 
 import { axis, Chart, plain, ticks, TOUCH } from "./chart.js";
-import { h } from "./dom.js";
-import { latitude, longitude, near } from "./format.js";
+import { h, tool } from "./dom.js";
+import { KM_PER_DEGREE, latitude, longitude, near, RADIANS } from "./format.js";
 import { landPath, loadLand } from "./land.js";
 import { live } from "./live.js";
 import { INK, OVERLAY_COLOURS } from "./marks.js";
 
 const MARGIN = { l: 50, r: 8, t: 4, b: 24 };
-const KM_PER_DEGREE = 111.195;
 const KEYS = { ArrowLeft: [-1, 0], ArrowRight: [1, 0], ArrowUp: [0, 1], ArrowDown: [0, -1] };
-const squeeze = (degrees) => Math.cos((Math.min(Math.abs(degrees), 80) * Math.PI) / 180);
+const squeeze = (degrees) => Math.cos(Math.min(Math.abs(degrees), 80) * RADIANS);
 
 /** The smallest box that holds the places. Its east may pass 180. */
 export function bounds(places) {
   if (!places.length) return { west: -30, east: 330, south: -70, north: 70 };
   const ordered = Float64Array.from(places, (at) => near(at.longitude)).sort();
-  let [west, east] = [ordered[0], ordered.at(-1)];
+  let [west, east] = [ordered[0], ordered[ordered.length - 1]];
   for (let k = 1; k < ordered.length; k++) {
     if (ordered[k - 1] + 360 - ordered[k] < east - west)
       [west, east] = [ordered[k], ordered[k - 1] + 360];
@@ -32,11 +31,13 @@ export function bounds(places) {
 
 /**
  * `home()` gives the box to show, or null until it is known. `layers(frame)` gives `{data, images}`,
- * where a frame has the ranges `x` and `y`, `width` and `height` in pixels, `lon(degrees)` and
- * `holds(place)`.
+ * where a frame has the ranges `x` and `y`, `width` and `height` in pixels, `lon(degrees)`,
+ * `holds(place)`, and `xy(places)` for the coordinates of a trace.
  */
 export class MapChart extends Chart {
+  /** @type {ReturnType<typeof fitted> | null} The view that the user chose, if any. */
   #moved = null;
+  /** @type {ReturnType<typeof fitted> | null} */
   #shown = null;
   #land = {};
 
@@ -45,13 +46,11 @@ export class MapChart extends Chart {
       ...listeners,
       relayout: (change) => this.#dragged(change),
     });
-    const button = (text, name, onclick) =>
-      h("button", { type: "button", title: name, "aria-label": name, onclick }, text);
     this.tools = h(
       "div.row.zoom",
-      button("+", "Zoom in", () => this.#zoom(0.5)),
-      button("−", "Zoom out", () => this.#zoom(2)),
-      button("Fit", "Fit everything in", () => this.#go(null)),
+      tool("+", "Zoom in", () => this.#zoom(0.5)),
+      tool("−", "Zoom out", () => this.#zoom(2)),
+      tool("Fit", "Fit everything in", () => this.#go(null)),
     );
     this.element.append(h("span.credit", "Natural Earth; NOAA ETOPO1"));
     this.element.tabIndex = 0;
@@ -70,26 +69,26 @@ export class MapChart extends Chart {
     const lon = (degrees) => near(degrees, view.x);
     const holds = (at) =>
       Math.abs(lon(at.longitude) - view.x) < across && Math.abs(at.latitude - view.y) < view.span;
-    const { data, images = [] } = layers({ x, y, width, height, lon, holds });
+    const xy = (places) => ({
+      x: places.map((at) => lon(at.longitude)),
+      y: places.map((at) => at.latitude),
+    });
+    const { data, images = [] } = layers({ x, y, width, height, lon, holds, xy });
     const bar = scaleBar(across * squeeze(view.y) * KM_PER_DEGREE, width, height);
     // On a phone a swipe must scroll the page, so the map takes drags only once it is zoomed.
     const fixedrange = TOUCH && !this.#moved;
+    const style = { fixedrange, gridcolor: "rgba(255,255,255,0.55)" };
     const layout = {
       margin: MARGIN,
       plot_bgcolor: "#d9e9f6",
       dragmode: !fixedrange && "pan",
-      images: [...seaFloor(x), ...images],
+      images: [...seaFloor(x[0], x[1]), ...images],
       shapes: [...this.#shapes(land, x, y, view.span / height), bar.shape],
       annotations: [bar.label],
-      xaxis: axis({
-        ...ticks(x, width / 70, longitude),
-        fixedrange,
-        gridcolor: "rgba(255,255,255,0.55)",
-      }),
+      xaxis: axis({ ...ticks(x, width / 70, longitude), ...style }),
       yaxis: axis({
         ...ticks(y, height / 55, (v) => (Math.abs(v) > 90 ? "" : latitude(v))),
-        fixedrange,
-        gridcolor: "rgba(255,255,255,0.55)",
+        ...style,
       }),
     };
     return { data: [...data, ...overlayTraces(lon)], layout };
@@ -126,7 +125,7 @@ export class MapChart extends Chart {
     if (view) this.#go({ ...view, span: Math.min(Math.max(view.span * factor, 0.25), 180) });
   }
 
-  /** Only with Ctrl, which a trackpad's pinch also sends, so that the wheel scrolls the page. */
+  /** The wheel zooms only with Ctrl, which a trackpad's pinch also sends. Otherwise it scrolls. */
   #wheeled(event) {
     if (!event.ctrlKey) return;
     event.preventDefault();
@@ -136,7 +135,8 @@ export class MapChart extends Chart {
   #dragged(change) {
     const middle = (name) => (change[`${name}axis.range[0]`] + change[`${name}axis.range[1]`]) / 2;
     const [x, y] = [middle("x"), middle("y")];
-    if (x || y) this.#go({ ...this.#shown, x: x || this.#shown.x, y: y || this.#shown.y });
+    if (this.#shown && (x || y))
+      this.#go({ ...this.#shown, x: x || this.#shown.x, y: y || this.#shown.y });
   }
 
   #pressed(event) {
@@ -163,7 +163,7 @@ function fitted({ west, east, south, north }, heightPerWidth) {
 }
 
 /** The picture is of the whole world, and is repeated beyond the date line. */
-function seaFloor([west, east]) {
+function seaFloor(west, east) {
   const images = [];
   for (let turn = Math.round(west / 360); turn <= Math.round(east / 360); turn++) {
     const extent = { xref: "x", yref: "y", x: 360 * turn - 180, y: 90, sizex: 360, sizey: 180 };
@@ -181,7 +181,7 @@ function seaFloor([west, east]) {
 /** A round length of about a fifth of the map, true at its middle latitude. */
 function scaleBar(acrossKm, width, height) {
   const power = 10 ** Math.floor(Math.log10(acrossKm / 4));
-  const km = power * [5, 2, 1].find((factor) => factor * power <= acrossKm / 4);
+  const km = power * ([5, 2].find((factor) => factor * power <= acrossKm / 4) ?? 1);
   const [x0, y] = [10 / width, 10 / height];
   const at = { xref: "paper", yref: "paper" };
   return {

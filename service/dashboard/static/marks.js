@@ -40,7 +40,9 @@ export const CLASSES = {
 export const isSlow = (event) =>
   event.classification === "vlfe" || event.classification === "candidate";
 
+/** @param {string} name */
 export const mark = (name) => h(`span.mark.${name}`, { "aria-hidden": "true" });
+/** @param {string} name */
 export const labelled = (name) => h("span.labelled", mark(name), CLASSES[name].label);
 export const legend = (...entries) =>
   h(

@@ -9,7 +9,7 @@ import { card, empty, failure, fill, h, loading, serial } from "./dom.js";
 import { periodControls, periodParams } from "./filters.js";
 import { capital, counted, zoned } from "./format.js";
 import { healthTiles } from "./health.js";
-import { live } from "./live.js";
+import { live, serviceStatus } from "./live.js";
 import { legend } from "./marks.js";
 
 const NAMED = 12;
@@ -48,7 +48,7 @@ export function networkView() {
     period.update();
     const moved = asked !== (asked = ["last", "start", "end"].map(param).join());
     if (moved) alerts.restart();
-    else alerts.load(); // deliveries change with no other sign
+    else alerts.load(); // nothing announces a change in deliveries
     if (moved || topic === "progress") load();
     else if (topic === "url" && known?.bins) {
       stations.update(known.bins, known.stations);
@@ -78,8 +78,8 @@ export function networkView() {
 }
 
 function exclusions() {
-  if (live.status.live_stations == null) return empty("Nothing has been processed yet.");
-  const reasons = [...new Set(live.stations.map((station) => station.outage).filter(Boolean))];
+  if (serviceStatus().live_stations == null) return empty("Nothing has been processed yet.");
+  const reasons = [...new Set(live.stations.flatMap(({ outage }) => outage ?? []))];
   if (!reasons.length) return empty("Every station was usable.");
   return h(
     "ul.history",
@@ -98,23 +98,25 @@ function exclusions() {
 }
 
 function catalogList() {
-  if (!live.status.catalogs.length) return empty("None is set, so every event stays a candidate.");
+  if (!serviceStatus().catalogs.length)
+    return empty("None is set, so every event stays a candidate.");
   return h(
     "ul.history",
-    live.status.catalogs.map(({ name, earthquakes, complete, doubts, loaded_at: loaded, error }) =>
-      h(
-        "li",
-        h("p", h("b", name), `: ${counted(earthquakes, "earthquake")}`),
+    serviceStatus().catalogs.map(
+      ({ name, earthquakes, complete, doubts, loaded_at: loaded, error }) =>
         h(
-          "p.soft",
-          complete.length
-            ? `Complete to ${zoned(complete.at(-1).end, 16)}`
-            : "Not complete, so it proves no VLFE",
+          "li",
+          h("p", h("b", name), `: ${counted(earthquakes, "earthquake")}`),
+          h(
+            "p.soft",
+            complete.length
+              ? `Complete to ${zoned(complete[complete.length - 1].end, 16)}`
+              : "Not complete, so it proves no VLFE",
+          ),
+          h("p.soft", loaded ? `Read ${zoned(loaded, 16)}` : "Not read yet"),
+          doubts.map((doubt) => h("p.soft", `${capital(doubt)}.`)),
+          error && h("p.error", error),
         ),
-        h("p.soft", loaded ? `Read ${zoned(loaded, 16)}` : "Not read yet"),
-        doubts.map((doubt) => h("p.soft", `${capital(doubt)}.`)),
-        error && h("p.error", error),
-      ),
     ),
   );
 }

@@ -1,6 +1,6 @@
 // The overview's charts: the map, latitude against time, and cumulative activity by region.
 
-import { axis, plain, ticks, timeAxis, TOUCH } from "./chart.js";
+import { axis, LIGHT_HOVER, plain, ticks, timeAxis, TOUCH } from "./chart.js";
 import { dots } from "./dots.js";
 import { latitude, percent, plotted } from "./format.js";
 import { INK, isSlow, LINE_COLOURS } from "./marks.js";
@@ -31,8 +31,7 @@ export function mapLayers(events, stations, regions, frame) {
       hoverinfo: "text",
       marker,
       hovertext: group.map(stationLabel),
-      x: group.map((station) => frame.lon(station.longitude)),
-      y: group.map((station) => station.latitude),
+      ...frame.xy(group),
     };
   });
   return {
@@ -87,7 +86,7 @@ export function blindShapes(bins) {
   }));
 }
 
-export function timeLayout(period, blind, width) {
+function timeLayout(period, blind, width) {
   const xaxis = timeAxis(period.map(plotted), {
     fixedrange: TOUCH,
     nticks: Math.round(width / 90),
@@ -96,23 +95,21 @@ export function timeLayout(period, blind, width) {
   return { margin: TIME_MARGIN, dragmode: !TOUCH && "zoom", xaxis, shapes: blindShapes(blind) };
 }
 
+/** Events against time, each at the height `up(event)`. `left` is the left margin in pixels. */
+export function timeFigure(events, up, period, blind, size, yaxis, left = TIME_MARGIN.l) {
+  const margin = { ...TIME_MARGIN, l: left };
+  const [width, height] = [size.width - margin.l - margin.r, size.height - margin.t - margin.b];
+  const frame = { x: period, y: yaxis.range, width, height };
+  const { data, images } = dots(events, frame, (event) => event.time, plotted, up);
+  const above = images.map((image) => ({ ...image, layer: "above" }));
+  return { data, layout: { ...timeLayout(period, blind, width), margin, yaxis, images: above } };
+}
+
 export function latitudeFigure(events, { south, north }, period, blind, size) {
   const margin = Math.max((north - south) * 0.06, 0.2);
-  const [width, height] = [
-    size.width - TIME_MARGIN.l - TIME_MARGIN.r,
-    size.height - TIME_MARGIN.t - TIME_MARGIN.b,
-  ];
-  const frame = { x: period, y: [south - margin, north + margin], width, height };
-  const { data, images } = dots(events, frame, (event) => event.time, plotted);
-  const yaxis = axis(ticks(frame.y, height / 32, latitude));
-  return {
-    data,
-    layout: {
-      ...timeLayout(period, blind, size.width),
-      yaxis,
-      images: images.map((image) => ({ ...image, layer: "above" })),
-    },
-  };
+  const count = (size.height - TIME_MARGIN.t - TIME_MARGIN.b) / 32;
+  const yaxis = axis(ticks([south - margin, north + margin], count, latitude));
+  return timeFigure(events, (event) => event.latitude, period, blind, size, yaxis);
 }
 
 /** `events` are newest first. `measure` is "events", "counts", or "moment" in 1e15 N m. */
@@ -138,7 +135,7 @@ export function cumulativeFigure(events, regions, measure, period, blind, size) 
     ...timeLayout(period, blind, size.width),
     hovermode: "x unified",
     showlegend: regions.length > 0,
-    hoverlabel: { bgcolor: "white", bordercolor: "#c3ccd5", namelength: -1 },
+    hoverlabel: LIGHT_HOVER,
     legend: { orientation: "h", x: 0, y: 1, yanchor: "bottom", font: { size: 11 } },
     yaxis: axis({ range: [-top / 40, top], tickformat: isMoment ? "~g" : ",d", nticks: 5 }),
   };
@@ -146,7 +143,7 @@ export function cumulativeFigure(events, regions, measure, period, blind, size) 
   return { data, layout, empty: !slow.length && none };
 }
 
-/** Rises closer in time than a pixel are drawn as one. */
+/** The points of a cumulative curve. Events less than about a pixel apart make one step. */
 function steps(events, measure, [start, end]) {
   const [x, y] = [[start], [0]];
   for (const event of events) {

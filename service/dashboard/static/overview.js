@@ -98,10 +98,8 @@ export function overview() {
     step: 5,
     oninput: () => change({ strike: strike.value }),
   });
-  const chosenStrike = () =>
-    Number.isFinite(parseFloat(param("strike")))
-      ? parseFloat(param("strike"))
-      : longestAxis(shown ?? []);
+  const chosenStrike = (asked = parseFloat(param("strike") ?? "")) =>
+    Number.isFinite(asked) ? asked : longestAxis(shown ?? []);
   const along = againstTime(
     "Distance along the strike against time",
     (...rest) => strikeFigure(shown, chosenStrike(), ...rest),
@@ -130,8 +128,8 @@ export function overview() {
       ...periodParams(),
       station: live.stations[0]?.id,
     }).catch(() => null);
-    const own =
-      filters().region && reply?.regions.find((each) => each.region === filters().region.name);
+    const name = filters().region?.name;
+    const own = reply?.regions.find((each) => each.region === name);
     const found =
       reply?.bins.filter((bin, k) => isBlind(bin) || isUnseen(bin, own?.watched[k])) ?? [];
     if (JSON.stringify(found) === JSON.stringify(blind)) return;
@@ -155,7 +153,7 @@ export function overview() {
     measure.value = param("sum") === "counts" ? "counts" : "";
     layers.forEach((box) => (box.checked = hasLayer(box.name)));
     if (strike !== document.activeElement) strike.value = param("strike") ?? "";
-    strike.placeholder = longestAxis(shown ?? []);
+    strike.placeholder = String(longestAxis(shown ?? []));
     fill(stations, mapLegend(grid));
     if (topic !== "events" && hasLayer("detectability")) loadGrid();
     fill(timeNote, `${zone()} · grey: not watched`, h("span.wide", " · drag to choose a period"));
@@ -202,12 +200,16 @@ export function overview() {
   };
 }
 
-/** What lies before and after the processed time is not quiet either. */
-function unwatched(blind, [start, end]) {
+/** The start and end of what the run has processed. Both are NaN until it has processed any. */
+function processed() {
   const run = live.runs.find(({ name }) => name === RUN);
-  const [from, until] = [run?.processed_from, run?.processed_until].map(
-    (time) => Date.parse(time) || end,
-  );
+  return [run?.processed_from, run?.processed_until].map((time) => Date.parse(time ?? ""));
+}
+
+/** The blind spans, and the parts of the period before and after the processed time.
+ * @param {object[]} blind @param {number[]} period */
+function unwatched(blind, [start, end]) {
+  const [from, until] = processed().map((time) => time || end);
   return [
     { start, end: from },
     { start: until, end },
@@ -238,27 +240,15 @@ function mapLegend(grid) {
 /** The filters' period. An open end is closed by what the run has processed. */
 function period(shown) {
   const { start, end } = filters();
-  const run = live.runs.find(({ name }) => name === RUN);
-  const last =
-    end ??
-    Math.max(
-      RUN === "live" ? now() : Date.parse(run?.processed_until) || now(),
-      shown[0]?.time ?? 0,
-    );
-  const first =
-    start ??
-    Math.min(
-      Date.parse(run?.processed_from) || Infinity,
-      shown.at(-1)?.time ?? Infinity,
-      last - HOUR,
-    );
+  const [from, until] = processed();
+  const last = end ?? Math.max(RUN === "live" ? now() : until || now(), shown[0]?.time ?? 0);
+  const first = start ?? Math.min(from || Infinity, shown.at(-1)?.time ?? Infinity, last - HOUR);
   const margin = Math.max(last - first, MINUTE) / 100;
   return [first - margin, Math.max(first, last) + margin];
 }
 
 function dragged(change) {
-  const edges = [0, 1].map((k) => change[`xaxis.range[${k}]`]);
-  if (edges.includes(undefined)) return;
-  const [start, end] = edges.map(readTime);
+  const [start, end] = [0, 1].map((k) => readTime(change[`xaxis.range[${k}]`] ?? ""));
+  if (start == null || end == null) return;
   setPeriod(Math.floor(start / MINUTE) * MINUTE, Math.ceil(end / MINUTE) * MINUTE);
 }

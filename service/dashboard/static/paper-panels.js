@@ -1,8 +1,8 @@
-// The arrays' directions and beams, and figure 1 of Asano et al. (2008), one click away.
+// The arrays' directions and beams, and figure 1 of Asano et al. (2008), in a folding section.
 
 import { list } from "./api.js";
 import { Chart } from "./chart.js";
-import { card, failure, fill, h, serial } from "./dom.js";
+import { button, card, failure, fill, h, serial } from "./dom.js";
 import { isFitted } from "./event-cards.js";
 import {
   AFTER_S,
@@ -17,9 +17,9 @@ import { live } from "./live.js";
 import { bounds, MapChart } from "./map.js";
 import { legend } from "./marks.js";
 
-/** `show(event, gates, open)`: they begin open if `open`, and load nothing until they are. */
+/** `show(event, gates, open)`: the panels start open if `open`, and load nothing while closed. */
 export function paperPanels(path) {
-  let [event, gates, known] = [null, null, null];
+  let event, gates, known;
   const [mapKey, beamKey, state] = [h("div"), h("div"), h("div")];
   const home = () => known && bounds([...event.readings, ...ellipseOutline(event)]);
   const map = new MapChart("Directions from the arrays", home, (frame) =>
@@ -45,11 +45,8 @@ export function paperPanels(path) {
     card("beams", "Beams by distance", beamKey, beams.element),
     card("steps", "Arrays, indexes and position by step", indexes, steps.element, stepKey),
   );
-  const toggle = h(
-    "button.disclosure",
-    { type: "button", "aria-expanded": "false", onclick: () => turn(body.hidden) },
-    "Directions, beams, and the figure of Asano et al. (2008)",
-  );
+  const title = "Directions, beams, and the figure of Asano et al. (2008)";
+  const toggle = button(title, () => turn(body.hidden), { "aria-expanded": "false" }, "disclosure");
   const charts = [map, beams, steps];
 
   const load = serial(async () => {
@@ -60,7 +57,8 @@ export function paperPanels(path) {
         list(`${path}/beams`),
         list("steps", { start, end, order: "oldest", limit: 1000 }),
       ]);
-      const counts = event.steps.map((step) => ({ ...step, passed: true })); // they outlive the pruned steps
+      // An event's counts are still kept after the detector's other steps have been pruned.
+      const counts = event.steps.map((step) => ({ ...step, passed: true }));
       known = { beams: found, steps: around.length ? around : counts };
     } catch (error) {
       return fill(state, failure(error, load));

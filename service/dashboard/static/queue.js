@@ -3,7 +3,7 @@
 import { go, href, param } from "./address.js";
 import { list } from "./api.js";
 import { h } from "./dom.js";
-import { apiParams } from "./filters.js";
+import { apiParams, filters } from "./filters.js";
 import { CLASSES } from "./marks.js";
 
 export const inQueue = () => param("queue") != null;
@@ -12,10 +12,8 @@ export const inQueue = () => param("queue") != null;
 export async function openNext(current) {
   const asked = { ...apiParams(), review: "unreviewed", order: "oldest", limit: 20 };
   if (!asked.classification) return false;
-  const inPeriod =
-    current &&
-    !(Date.parse(current.origin_time) < Date.parse(asked.start)) &&
-    !(Date.parse(current.origin_time) > Date.parse(asked.end));
+  const [time, { start, end }] = [Date.parse(current?.origin_time), filters()];
+  const inPeriod = time >= (start ?? -Infinity) && time <= (end ?? Infinity);
   const later = inPeriod ? await list("events", { ...asked, start: current.origin_time }) : [];
   const next =
     later[later.findIndex(({ id }) => id === current.id) + 1] ??
@@ -26,7 +24,7 @@ export async function openNext(current) {
 
 const KINDS = [...Object.keys(CLASSES), "automatic"];
 
-/** They work only in the queue, so that a stray key decides nothing elsewhere. */
+/** The shortcuts work only in the queue, so that a stray key press reviews nothing elsewhere. */
 export function listenForKeys({ decide, classify, write, skip }, signal) {
   const actions = {
     c: () => decide("confirmed"),

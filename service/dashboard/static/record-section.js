@@ -2,8 +2,8 @@
 
 import { download } from "./api.js";
 import { axis, Chart, plain, titled, TOUCH } from "./chart.js";
-import { card, field, fill, h, options } from "./dom.js";
-import { fixed } from "./format.js";
+import { button, card, field, fill, h, options, tool } from "./dom.js";
+import { fixed, RADIANS } from "./format.js";
 import { FAINT, INK, legend, RED } from "./marks.js";
 
 const NAMES = { R: "Radial", T: "Transverse", Z: "Vertical", N: "North", E: "East" };
@@ -35,7 +35,7 @@ function turned(traces, component, backAzimuth) {
   if (!"RT".includes(component)) return traces[component];
   const { N: north, E: east } = traces;
   if (!north || !east || north.x[0] !== east.x[0]) return null;
-  const angle = ((backAzimuth + (component === "R" ? 180 : 270)) * Math.PI) / 180;
+  const angle = (backAzimuth + (component === "R" ? 180 : 270)) * RADIANS;
   const y = north.y.map((n, k) =>
     n == null || east.y[k] == null ? null : n * Math.cos(angle) + east.y[k] * Math.sin(angle),
   );
@@ -70,6 +70,7 @@ function bandTraces(stations, chosen, heightKm) {
     return band ? [{ station, band, fitted, top: peak(band) || 1 }] : [];
   });
   const usual = median(shown.filter(({ band }) => band.physical).map(({ top }) => top));
+  /** @type {Record<string, object[]>} */
   const groups = { recorded: [], unscaled: [], fitted: [] };
   for (const { station, band, fitted, top } of shown) {
     const isTrue = chosen.amplitudes === "true";
@@ -99,7 +100,7 @@ function fittedShare(stations, component) {
   return quantile(shares, 0.8) ?? 0;
 }
 
-/** In decades over each station's own noise, so that a flat line means that nothing came. */
+/** The high band as log10 of its ratio to each station's noise, so a flat line means no signal. */
 function highTrace(stations, heightKm) {
   const parts = stations.flatMap(({ high, station, distance_km: km }) => {
     const known = high?.y.filter((y) => y != null) ?? [];
@@ -201,14 +202,12 @@ export function recordSection(path) {
     "Record section",
     ({ width }) => stations && figure(stations, chosen(), width),
   );
-  const zoom = (text, name, factor) => {
-    const onclick = () => {
+  const zoom = (sign, name, factor) =>
+    tool(sign, name, () => {
       view.zoom = factor ? Math.min(Math.max(view.zoom * factor, 1), 8) : 1;
       view.revision += 1;
       draw();
-    };
-    return h("button", { type: "button", title: name, "aria-label": name, onclick }, text);
-  };
+    });
   const save = () => download(`${path}/waveforms/mseed`).catch((e) => fill(problem, e.message));
   const controls = h(
     "div.row",
@@ -221,7 +220,7 @@ export function recordSection(path) {
       zoom("−", "Shrink time", 1 / 1.5),
       zoom("Fit", "Show all"),
     ),
-    h("button", { type: "button", onclick: save }, "miniSEED"),
+    button("miniSEED", save),
     problem,
   );
 

@@ -1,12 +1,11 @@
 // The config's regions: a box, a circle, or what lies in both.
 
-import { near } from "./format.js";
+import { near, RADIANS } from "./format.js";
 
-const RADIANS = Math.PI / 180;
 const EARTH_RADIUS_KM = 6371;
 const { sin, cos, asin, atan2 } = Math;
 
-/** West, and the degrees from there to the eastern edge. */
+/** The longitude of the western edge, and the region's width in degrees. */
 function extent(region) {
   const [west, east] = [region.min_longitude ?? -180, region.max_longitude ?? 180];
   return [west, east - west >= 360 ? 360 : (east - west + 720) % 360];
@@ -29,11 +28,8 @@ export function outline(region) {
   if (region.radius_km != null)
     return Array.from({ length: 73 }, (_, k) => onCircle(region, 5 * k * RADIANS));
   const [west, width] = extent(region);
-  const [south, north, east] = [
-    region.min_latitude ?? -90,
-    region.max_latitude ?? 90,
-    west + width,
-  ];
+  const [south, north] = [region.min_latitude ?? -90, region.max_latitude ?? 90];
+  const east = west + width;
   const corners = [
     [south, west],
     [south, east],

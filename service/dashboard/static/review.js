@@ -1,9 +1,9 @@
 // An operator's review of an event, and the event's history.
 
 import { post } from "./api.js";
-import { fill, h } from "./dom.js";
+import { button, fill, h } from "./dom.js";
 import { capital, place, zoned } from "./format.js";
-import { live } from "./live.js";
+import { serviceStatus } from "./live.js";
 import { CLASSES, labelled } from "./marks.js";
 import { askToken, token } from "./token.js";
 
@@ -41,7 +41,7 @@ export function reviewForm(path, saved) {
   const controls = h("div.stack.controls", note, reviewer, signed, kind, buttons, outcome);
 
   async function submit(decision) {
-    if (busy || stored == null || !live.status.writable) return;
+    if (busy || stored == null || !serviceStatus().writable) return;
     const classification = kind.value === stored ? null : kind.value;
     if (!decision && !classification && !note.value.trim())
       return fill(outcome, h("span.error", "Write a note first."));
@@ -65,32 +65,28 @@ export function reviewForm(path, saved) {
   }
 
   function update(event) {
-    const { review } = event;
+    const [{ review }, { user, writable }] = [event, serviceStatus()];
     const chosen = event.reviewed_classification ?? "automatic";
     if (chosen !== stored) kind.value = stored = chosen;
     kind.onchange = () => update(event);
-    const button = (key, label, decision, style = "") =>
-      h(
-        `button${style}`,
-        {
-          type: "button",
-          "data-key": key,
-          disabled: decision === review,
-          onclick: () => submit(decision),
-        },
+    const action = (key, label, decision, style) =>
+      button(
         label,
+        () => submit(decision),
+        { "data-key": key, disabled: decision === review },
+        style,
       );
     fill(
       buttons,
-      button("confirm", "Confirm", "confirmed", ".primary"),
-      button("reject", "Reject", "rejected"),
-      button("note", kind.value === stored ? "Add note" : "Reclassify", null),
-      review !== "unreviewed" && button("undo", "Take back", "unreviewed"),
+      action("confirm", "Confirm", "confirmed", "primary"),
+      action("reject", "Reject", "rejected"),
+      action("note", kind.value === stored ? "Add note" : "Reclassify", null),
+      review !== "unreviewed" && action("undo", "Take back", "unreviewed"),
     );
-    reviewer.hidden = Boolean(live.status.user);
-    fill(signed, live.status.user && `Signed as ${live.status.user}.`);
-    controls.hidden = !live.status.writable;
-    off.hidden = live.status.writable;
+    reviewer.hidden = Boolean(user);
+    fill(signed, user && `Signed as ${user}.`);
+    controls.hidden = !writable;
+    off.hidden = writable;
   }
 
   function classify(name) {

@@ -1,13 +1,10 @@
 // How swarms behave: distance along a strike against time, and families through time.
 
 import { axis, plain, ticks } from "./chart.js";
-import { dots } from "./dots.js";
-import { near, plotted } from "./format.js";
+import { KM_PER_DEGREE, near, RADIANS } from "./format.js";
 import { isSlow } from "./marks.js";
-import { TIME_MARGIN, timeLayout } from "./overview-charts.js";
+import { timeFigure } from "./overview-charts.js";
 
-const KM_PER_DEGREE = 111.195;
-const RADIANS = Math.PI / 180;
 const MOST_FAMILIES = 10;
 
 /** A function that gives an event's kilometres east and north of the events' middle. */
@@ -33,20 +30,6 @@ export function longestAxis(events) {
   return (Math.round(Math.atan2(mixed, across) / 2 / RADIANS) + 180) % 180;
 }
 
-function timeFigure(events, up, y, period, blind, size, yaxis, left = TIME_MARGIN.l) {
-  const margin = { ...TIME_MARGIN, l: left };
-  const [width, height] = [size.width - margin.l - margin.r, size.height - margin.t - margin.b];
-  const { data, images } = dots(
-    events,
-    { x: period, y, width, height },
-    (event) => event.time,
-    plotted,
-    up,
-  );
-  const above = images.map((image) => ({ ...image, layer: "above" }));
-  return { data, layout: { ...timeLayout(period, blind, width), margin, yaxis, images: above } };
-}
-
 export function strikeFigure(events, strike, period, blind, size) {
   const slow = events.filter(isSlow);
   if (!slow.length) return { empty: "No VLFE or candidate to show." };
@@ -60,7 +43,7 @@ export function strikeFigure(events, strike, period, blind, size) {
   );
   const margin = Math.max((high - low) * 0.08, 5);
   const y = [low - margin, high + margin];
-  return timeFigure(slow, along, y, period, blind, size, axis(ticks(y, size.height / 45, String)));
+  return timeFigure(slow, along, period, blind, size, axis(ticks(y, size.height / 45, String)));
 }
 
 /** A row for each of the families with the most events, from north to south. */
@@ -70,23 +53,15 @@ export function familyFigure(events, period, blind, size) {
     (event) => event.family,
   );
   if (!members.size) return { empty: "No event belongs to a family." };
-  const names = [...members.keys()]
-    .sort((a, b) => members.get(b).length - members.get(a).length)
+  const rows = [...members.values()]
+    .sort((a, b) => b.length - a.length)
     .slice(0, MOST_FAMILIES)
-    .sort((a, b) => members.get(a)[0].latitude - members.get(b)[0].latitude);
+    .sort((a, b) => a[0].latitude - b[0].latitude);
+  const names = rows.map(([first]) => first.family);
   const y = [-0.6, names.length - 0.4];
   const short = (name) => plain(name.length > 12 ? `…${name.slice(-9)}` : name);
-  const ticktext = names.map((name) => `${short(name)} (${members.get(name).length})`);
+  const ticktext = names.map((name, k) => `${short(name)} (${rows[k].length})`);
   const yaxis = axis({ range: y, tickvals: names.map((_, k) => k), ticktext });
-  const shown = names.flatMap((name) => members.get(name));
-  return timeFigure(
-    shown,
-    (event) => names.indexOf(event.family),
-    y,
-    period,
-    blind,
-    size,
-    yaxis,
-    122,
-  );
+  const row = (event) => names.indexOf(event.family);
+  return timeFigure(rows.flat(), row, period, blind, size, yaxis, 122);
 }

@@ -1,6 +1,6 @@
 // The bearer token: asked for when the service wants one, and kept only as long as the tab.
 
-import { h } from "./dom.js";
+import { button, h } from "./dom.js";
 
 const KEY = "vlfe-token";
 const VALID = /^[!-~]+$/;
@@ -13,11 +13,11 @@ export const forgetToken = () => sessionStorage.removeItem(KEY);
 export function takeToken() {
   if (!location.hash.startsWith("#token=")) return;
   const given = new URLSearchParams(location.hash.slice(1).replaceAll("+", "%2B")).get("token");
-  if (VALID.test(given)) sessionStorage.setItem(KEY, given);
+  if (given && VALID.test(given)) sessionStorage.setItem(KEY, given);
   history.replaceState(null, "", location.pathname + location.search);
 }
 
-/** Resolves to whether one was given. Callers at the same time share one dialog. */
+/** Ask for a token, and resolve to whether one was given. Concurrent callers share one dialog. */
 export function askToken(why) {
   asking ??= new Promise((resolve) => {
     const input = h("input", {
@@ -48,7 +48,7 @@ export function askToken(why) {
         h(
           "div.row",
           h("button.primary", "Continue"),
-          h("button", { type: "button", onclick: () => dialog.close() }, "Cancel"),
+          button("Cancel", () => dialog.close()),
         ),
       ),
     );
