@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: install demo kernels test lint pins validate false-alarms bench
+.PHONY: install demo kernels test lint lint-js pins validate false-alarms bench
 
 install: .venv/installed
 
@@ -38,11 +38,19 @@ test: kernels
 	MALLOC_MMAP_THRESHOLD_=33554432 MALLOC_TRIM_THRESHOLD_=268435456 \
 	$(BIN)/pytest $(PYTEST_FLAGS) --numprocesses 3 --dist loadfile --no-loadscope-reorder
 
-lint: install
+lint: install lint-js
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+node_modules/.package-lock.json: package.json package-lock.json
+	npm ci --ignore-scripts --no-audit --no-fund
+
+# The dashboard's scripts. No other target needs Node.
+lint-js: node_modules/.package-lock.json
+	node_modules/.bin/eslint --max-warnings 0 service/dashboard/static
+	node_modules/.bin/tsc
 
 # Pins what .venv holds now: upgrade there, test, then run this.
 pins: install

@@ -36,7 +36,8 @@ def call(*command, **options):
 def repository(tmp_path_factory):
     """The working tree as a commit of its own, less what git ignores."""
     copy = tmp_path_factory.mktemp("source") / "vlfe"
-    shutil.copytree(ROOT, copy, ignore=shutil.ignore_patterns(".git", ".venv*", ".*_cache"))
+    ignored = shutil.ignore_patterns(".git", ".venv*", ".*_cache", "node_modules")
+    shutil.copytree(ROOT, copy, ignore=ignored)
     git = "git", "-C", copy, "-c", "user.name=test", "-c", "user.email=test@example.org"
     environment = {name: value for name, value in os.environ.items() if name[:4] != "GIT_"}
     for arguments in (["init"], ["add", "."], ["commit", "--no-gpg-sign", "-m", "Test"]):
