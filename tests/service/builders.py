@@ -85,8 +85,10 @@ def turned(station, degrees, seconds, at_s=0):
     return [Comparison(station, at(at_s).date(), *each, seconds) for each in values.items()]
 
 
-def open_run(engine, name="live", **science):
-    run = register_run(engine, later, Science(**science), STATIONS, ARRAYS, name=name)
+def open_run(engine, name="live", simulated=False, **science):
+    run = register_run(
+        engine, later, Science(**science), STATIONS, ARRAYS, name=name, simulated=simulated
+    )
     adopt_settings(run)
     return run
 

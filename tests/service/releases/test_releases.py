@@ -5,14 +5,17 @@ import json
 import re
 import tomllib
 from contextlib import closing
+from datetime import datetime, timedelta
 from pathlib import Path
 
+import obspy
 import psycopg
 import pytest
 from alembic.autogenerate import compare_metadata
 from alembic.migration import MigrationContext
 from typer.main import get_command
 
+import vlfe as library
 from detector.common.times import Span
 from detector.settings import DetectorSettings
 from service.cli.main import app
@@ -26,7 +29,14 @@ from service.store.spans import Job, commit
 from service.worker.cycle import Cycle
 from tests.service.builders import client, items, open_run, rows
 
-RELEASES = ["b604b5c"]
+# Each release's schema, and the records from which its reference store was made.
+SCHEMAS = {"b604b5c": "0001", "7acfa5c": "0006"}
+RECORDS = {"b604b5c": "network/japan-simulated", "7acfa5c": "network/japan-swarm"}
+RELEASES = list(SCHEMAS)
+
+
+def only(commit):
+    return pytest.mark.parametrize("release", [commit], indirect=True)
 
 
 def reference_folder(shared, commit):
@@ -71,7 +81,7 @@ def restore(release, url):
 
 def configure(release, shared, folder, url):
     """The released config, beside its data."""
-    for path in (shared / "network/japan-simulated").iterdir():
+    for path in (shared / RECORDS[release.name]).iterdir():
         (folder / path.name).symlink_to(path)
     text = (release / "vlfe.toml").read_text()
     (folder / "vlfe.toml").write_text(f"{text}\n[database]\nurl = '{url}'\n")
@@ -86,47 +96,80 @@ def without_additions(now, then):
     return now
 
 
-def test_every_reply_is_unchanged_but_for_added_fields(stores, sqlite_url):
-    with open_database(restore(stores, sqlite_url)) as engine:
+def released_replies(stores):
+    return json.loads(unpacked(stores / "replies.json.gz"))
+
+
+def without_own_marks(reply, within=None):
+    """Without the clock's times and the alerts' random ids, which differ from run to run."""
+    if isinstance(reply, list):
+        return [without_own_marks(each, within) for each in reply]
+    if not isinstance(reply, dict):
+        return reply
+    marks = {"created_at", "updated_at"}
+    if within == "history":
+        marks |= {"time"}
+    if "deliveries" in reply:
+        marks |= {"id", "time", "refers_to"}
+    return {key: without_own_marks(value, key) for key, value in reply.items() if key not in marks}
+
+
+def test_every_reply_is_unchanged_but_for_added_fields(stores, database_url):
+    with open_database(restore(stores, database_url)) as engine:
         api = client(engine)
-        for route, then in json.loads(unpacked(stores / "replies.json.gz")).items():
+        for route, then in released_replies(stores).items():
+            if engine.name != "sqlite":  # the replies are from the run that made the SQLite store
+                then = without_own_marks(then)
             assert without_additions(api.get(route).json(), then) == then, route
 
 
+def test_the_sparse_store_holds_readings_of_tensor_and_of_a_template_and_a_mechanism():
+    replies = released_replies(Path(__file__).with_name("7acfa5c"))
+    events = [replies[f"/v1/events/{each['id']}"] for each in replies["/v1/events"]["items"]]
+    assert {event["method"] for event in events if event["readings"]} == {"tensor", "template"}
+    assert any(event["mechanism"] for event in events)
+
+
 def test_a_released_store_is_upgraded_whole(stores, database_url):
-    assert probe_database(restore(stores, database_url)).endswith("will be upgraded")
-    released = json.loads(unpacked(stores / "replies.json.gz"))
+    state, released = probe_database(restore(stores, database_url)), released_replies(stores)
     with open_database(database_url) as engine:
         with engine.connect() as connection:
-            assert compare_metadata(MigrationContext.configure(connection), tables.metadata) == []
+            schema = MigrationContext.configure(connection)
+            assert compare_metadata(schema, tables.metadata) == []
+            is_current = schema.get_current_revision() == SCHEMAS[stores.name]
+        assert state.endswith("is ready" if is_current else "will be upgraded")
         api = client(engine)
-        for route in ("/v1/events", "/v1/counts", "/v1/steps?limit=1000", "/v1/stations"):
+        for route in ("/v1/events", "/v1/steps?limit=1000", "/v1/stations"):
             assert len(api.get(route).json()["items"]) == len(released[route]["items"]) > 0
-        events = items(api)
+        assert len(items(api, "/v1/counts")) == len(released["/v1/counts"]["items"])
+        events, has_rates = items(api), stores.name != "b604b5c"
         for event in events:
             detail = api.get(f"/v1/events/{event['id']}").json()
-            assert event["false_alarms_per_year"] is None
+            assert (event["false_alarms_per_year"] is not None) == has_rates
             assert without_additions(detail, event) == event
             assert items(api, f"/v1/events/{event['id']}/beams")
-        assert items(api, max_false_alarms_per_year=1000) == []
+        assert items(api, max_false_alarms_per_year=1000) == (events if has_rates else [])
         assert api.get("/v1/availability").json()["disagreements"] == []
         assert len(api.get("/v1/export").text.splitlines()) == 1 + len(events)
 
-        # A released span holds no comparisons, and can be taken out all the same.
-        run, (span, *_) = open_run(engine), rows(engine, tables.spans)
+        # A released span can be taken out, even one that holds no comparisons of stations.
+        run = open_run(engine, simulated=events[0]["simulated"])
+        span, *_ = rows(engine, tables.spans)
         assert commit(run, Job(Span(span.start_time, span.end_time), span.revision), None)
 
 
-def test_a_backfill_resumes_in_the_released_run(release, shared, vlfe, sqlite_url, tmp_path):
-    config = configure(release, shared, tmp_path, restore(release, sqlite_url))
-    with open_database(sqlite_url) as engine:
+def test_a_backfill_resumes_in_the_released_run(release, shared, vlfe, database_url, tmp_path):
+    config = configure(release, shared, tmp_path, restore(release, database_url))
+    with open_database(database_url) as engine:
         (run,) = items(client(engine), "/v1/runs")
     period = (run["processed_from"], run["processed_until"])
     resumed = vlfe("backfill", *period, "--config", config)
     assert resumed.stdout == "0.0 h scanned, 0 events: /v1/events?run=live\n", resumed.stderr
-    assert "begun by a release without false-alarm rates" in resumed.stderr
+    is_warned = "begun by a release without false-alarm rates" in resumed.stderr
+    assert is_warned == (release.name == "b604b5c")
 
 
+@only("b604b5c")
 def test_only_a_setting_that_the_user_changed_parts_from_a_released_run(release, sqlite_url):
     with open_database(restore(release, sqlite_url)) as engine:
         stored = rows(engine, tables.settings)[0].content["detector"]
@@ -143,6 +186,7 @@ def test_only_a_setting_that_the_user_changed_parts_from_a_released_run(release,
     assert not same_detector(tuned, DetectorSettings())
 
 
+@only("b604b5c")
 def test_a_service_goes_on_from_a_released_store(release, shared, sqlite_url, tmp_path):
     config = load_config(configure(release, shared, tmp_path, restore(release, sqlite_url)))
     inputs = open_inputs(config)
@@ -156,12 +200,91 @@ def test_a_service_goes_on_from_a_released_store(release, shared, sqlite_url, tm
         assert "false_alarms_per_year" not in api.get(f"/v1/settings/{old_id}").json()["detector"]
 
 
+def origin(event):
+    return datetime.fromisoformat(event["origin_time"])
+
+
+def repeats_of(originals, events, delay=timedelta(0)):
+    """For each original, the methods and families of the events within 10 s of its time."""
+    return [
+        [
+            (event["method"], event["family"])
+            for event in events
+            if abs(origin(event) - delay - origin(original)) <= timedelta(seconds=10)
+        ]
+        for original in originals
+    ]
+
+
+def first_events(release):
+    """The released swarm's first clear events. A marginal one depends on the template's stack."""
+    first = [
+        event
+        for event in released_replies(release)["/v1/events"]["items"]
+        if event["origin_time"] < "2009-03-24T02:49" and event["false_alarms_per_year"] < 0.01
+    ]
+    assert sorted(event["method"] for event in first) == ["migration"] * 2 + ["template"] * 4
+    return first
+
+
+@only("7acfa5c")
+def test_a_worker_goes_on_with_no_event_doubled_or_lost(release, shared, database_url, tmp_path):
+    """The records ended at 04:00. Those from 02:15 to 02:55 now arrive again, as what follows."""
+    config = load_config(configure(release, shared, tmp_path, restore(release, database_url)))
+    waveforms, delay = tmp_path / "waveforms.mseed", timedelta(minutes=105)
+    stream, start = obspy.read(waveforms), obspy.UTCDateTime("2009-03-24T02:15")
+    again = stream.slice(start, start + 2399)
+    for trace in again:
+        trace.stats.starttime += delay
+    waveforms.unlink()
+    (stream + again).write(waveforms, "MSEED")
+
+    inputs = open_inputs(config)
+    with open_database(database_url) as engine, closing(inputs.feed):
+        api = client(engine)
+        before, families = items(api), items(api, "/v1/families")
+        Cycle(config, inputs, engine).turn()
+        status, after = api.get("/v1/status").json(), items(api)
+        assert (status["error"], status["processed_until"]) == (None, "2009-03-24T04:40:00Z")
+        assert {each["id"] for each in items(api, "/v1/families")} == {f["id"] for f in families}
+
+    def kept(event):
+        return event["id"], event["method"], event["family"], event["review"]
+
+    old = [event for event in after if event["origin_time"] < "2009-03-24T04"]
+    assert list(map(kept, old)) == list(map(kept, before))
+    first = first_events(release)
+    assert repeats_of(first, after, delay) == repeats_of(first, first)
+
+
+@only("7acfa5c")
+def test_a_released_file_of_templates_finds_the_weak_events(release, shared, vlfe, tmp_path):
+    records, file = shared / RECORDS[release.name], tmp_path / "templates.json"
+    file.write_bytes(unpacked(release / "templates.json.gz"))
+    scan = vlfe(
+        *("scan", records / "waveforms.mseed", "--stations", records / "stations-73.csv"),
+        *("--start", "2009-03-24T02:30", "--end", "2009-03-24T02:50"),
+        *("--templates", file, "--format", "json"),
+    )
+    assert scan.returncode == 0, scan.stderr
+    first = first_events(release)
+    assert repeats_of(first, json.loads(scan.stdout)) == repeats_of(first, first)
+
+
+@only("7acfa5c")
+def test_every_python_name_still_exists(release):
+    names = json.loads((release / "python.json").read_text())
+    assert "scan" in names
+    assert set(names) <= set(library.__all__)
+    assert [getattr(library, name).__name__ for name in names] == names
+
+
 def test_every_flag_still_exists(release):
     for words, flags in json.loads((release / "flags.json").read_text()).items():
         command = get_command(app)
         for word in words.split():
             command = command.commands[word]
-        offered = {flag for parameter in command.params for flag in parameter.opts}
+        offered = {flag for each in command.params for flag in (*each.opts, *each.secondary_opts)}
         assert set(flags) - {"--help"} <= offered, words
 
 
@@ -178,7 +301,7 @@ def keys_of(text):
 
 def test_every_config_key_still_exists(release):
     released, now = keys_of((release / "init.toml").read_text()), keys_of(template())
-    assert ("[detector.methods.migration]", "min_score") in released
+    assert ("[detector.migration]", "min_score") in released
     assert released <= now
     assert ("[detector]", "false_alarms_per_year") in now
     assert ("[[alerts.events]]", "max_false_alarms_per_year") in now
