@@ -36,12 +36,12 @@ export function origin(event) {
       isFitted(event) ? "Stations" : "Arrays",
       `${event.arrays_used}, gap ${fixed(event.azimuthal_gap_deg, 0)}°`,
     ],
-    ["Counts", event.method === "asano2008" ? String(event.counts) : null],
+    ["Counts", event.counts || null],
   ]);
 }
 
-/** Whether its method fits waveforms, and measures no directions. */
-export const isFitted = (event) => ["tensor", "template"].includes(event.method);
+/** Whether its directions were computed from the epicentre, and not measured. */
+export const isFitted = (event) => event.readings.some((r) => r.fitted);
 
 export function reasons(event) {
   const ratio = event.high_low_ratio;
