@@ -84,7 +84,7 @@ class SimulatedCatalog:
 
 
 class DemoFeed(SimulatedFeed):
-    """With a migrating swarm, and high frequencies at some of the stations.
+    """The demo's inputs, with a migrating swarm and high frequencies at some of the stations.
 
     It lets its clock run fast until `lead` after the first sample that the worker needs next.
     """

@@ -19,7 +19,7 @@ _DISTANT_KM = 1500.0
 
 @dataclass(frozen=True, eq=False)
 class View:
-    """By [place, array], for each place's nearest live arrays. Those out of reach weigh nothing.
+    """Each place's nearest live arrays, by [place, array]. Those out of reach weigh nothing.
 
     `plane_index` is the paper's, for a source at each place. `distant_share` is how much of its
     score a wave from far away would reach. `array_variances_km2` are those of an array's stations'
@@ -58,11 +58,11 @@ class Geometry:
         np.put_along_axis(self._asked, self._order, asked, axis=1)
 
     def has_enough_arrays(self, live: Booleans) -> Booleans:
-        """[place, window], from the live arrays by [array, window]."""
+        """Whether enough serve each place, by [place, window], given `live` by [array, window]."""
         return self._asked @ live.astype(np.float32) >= self._settings.location.min_arrays
 
     def view(self, live: Booleans, components: int) -> View:
-        """Of the arrays that are `live`, of which there is at least one."""
+        """The view of the arrays that are `live`. There must be at least one."""
         settings, kept = self._settings, live[self._order]
         shape = len(self._order), int(live.sum())
         arrays = self._order[kept].reshape(shape)[:, : settings.waves.arrays]
@@ -99,8 +99,8 @@ class Geometry:
         band, speed_km_s = self._settings.conditioning, self._settings.waves.phase_velocity_km_s
         radians_km = pi * (band.low_hz + band.high_hz) / speed_km_s
         centre_km = (weights * offsets_km).sum(axis=1, keepdims=True)
-        rival = offsets_km - centre_km + _DISTANT_KM * mean / (np.abs(mean) + 1e-9)
-        misfit = np.abs(directions - np.abs(mean) * rival / np.abs(rival)) ** 2
+        distant = offsets_km - centre_km + _DISTANT_KM * mean / (np.abs(mean) + 1e-9)
+        misfit = np.abs(directions - np.abs(mean) * distant / np.abs(distant)) ** 2
         variances_km2 = self._variances_km2[arrays]
         misfit += variances_km2 / (np.abs(offsets_km) ** 2 + variances_km2 + 1) / 2
         response = np.exp(-(radians_km**2) * variances_km2 * misfit)

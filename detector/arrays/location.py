@@ -36,7 +36,7 @@ class Locator:
         self._nodes = trial_grid(network, settings.location.grid_deg, settings.location.margin_km)
 
     def coherent(self, waves: PlaneWaves) -> Booleans:
-        """By [array, window]: above the semblance gate, and with a direction to speak of."""
+        """By [array, window], whether the semblance and the slowness both pass their gates."""
         fast_enough = np.hypot(*np.moveaxis(waves.slowness, -1, 0))
         return np.asarray(
             (waves.semblance >= self._settings.location.min_semblance)
@@ -133,7 +133,7 @@ def _climb(
     semblance: Floats,
     floor_km: float,
 ) -> tuple[float, float, float]:
-    """From the best node up the gradient, for at most 60 steps of half the spacing or less."""
+    """The epicentre, by at most 60 steps of steepest ascent from the grid's best node."""
     seen = (centres, directions, semblance, floor_km)
     best, x, y, z = -2.0, 0.0, 0.0, 0.0
     for node in nodes:

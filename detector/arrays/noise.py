@@ -28,7 +28,7 @@ class ArrayNoise:
 
     @classmethod
     def of(cls, weights: Floats, shared: Floats, freedom: float) -> ArrayNoise:
-        """From the weights [..., array] and the stations in common [..., array, array]."""
+        """The model for weights by [..., array], and shared stations by [..., array, array]."""
         sizes = np.einsum("...aa->...a", shared)
         pair_weights = weights / (sizes * (sizes - 1))
         squares = np.einsum("...a,...ab,...b", pair_weights, shared * (shared - 1), pair_weights)
@@ -46,7 +46,7 @@ class ArrayNoise:
 
     @property
     def deviation(self) -> Floats:
-        """The standard deviation."""
+        """The standard deviation of the mean coherence."""
         others = self.stations - self.beams
         return np.asarray(np.sqrt(2 * self.beams / (self.stations * others * self.freedom)))
 
@@ -60,6 +60,6 @@ class ArrayNoise:
 
 
 def window_freedom(settings: DetectorSettings) -> float:
-    """The independent numbers in one window of one component of band-passed white noise."""
+    """The degrees of freedom of one window of one component of band-passed white noise."""
     band = settings.conditioning
     return 1 + 2 * (band.high_hz - band.low_hz) * settings.semblance.window_s

@@ -34,8 +34,8 @@ from detector.settings import DetectorSettings
 _LOVE_FASTER = 1.1
 SPEED_RANGE = 1.2
 _NEAR_KM = 150.0
-# Rivals to a local source: the nearest distant source, and a true plane wave.
-_RIVAL_KM = (1500.0, np.pi / 2 * EARTH_RADIUS_KM)
+# The distant sources that a local one is compared with: the nearest such, and a true plane wave.
+_DISTANT_KM = (1500.0, np.pi / 2 * EARTH_RADIUS_KM)
 
 _Decode = Callable[[Floats], tuple[Floats, Floats]]
 
@@ -100,7 +100,7 @@ class Steering:
         self._thinned, self.stride = thinned, thinned.shape[2]
 
     def distinct(self) -> tuple[Indexes, Floats]:
-        """Each station once, though arrays overlap, and its position."""
+        """The indexes of its stations, each once though arrays overlap, and their positions."""
         stations, first_seen = np.unique(self.stations, return_index=True)
         return stations, self.points[first_seen]
 
@@ -143,18 +143,22 @@ class Steering:
         """A quick lower bound on `best_distant`: surface waves from 24 directions."""
         azimuths = np.radians(np.arange(0, 360, 15))
         trials = np.stack([azimuths, np.ones(len(azimuths)), np.ones(len(azimuths))], axis=1)
-        return float((self._coherences(*self._distant(trials, _RIVAL_KM[0])) @ self.weights).max())
+        return float(
+            (self._coherences(*self._distant(trials, _DISTANT_KM[0])) @ self.weights).max()
+        )
 
     def best_distant(self) -> float:
         """The best score of a wave from far away, of any direction and slowness down to zero."""
         azimuths, scales = np.meshgrid(np.radians(np.arange(0, 360, 12)), [0.15, 0.45, 0.75, 1])
         grid = np.stack([azimuths.ravel(), scales.ravel(), scales.ravel()], axis=1)
-        first = grid[(self._coherences(*self._distant(grid, _RIVAL_KM[0])) @ self.weights).argmax()]
+        first = grid[
+            (self._coherences(*self._distant(grid, _DISTANT_KM[0])) @ self.weights).argmax()
+        ]
 
         def refined(distance_km: float) -> float:
             return self._climb(lambda x: self._distant(first + 0.08 * x, distance_km), 3)[1]
 
-        return max(map(refined, _RIVAL_KM))
+        return max(map(refined, _DISTANT_KM))
 
     def _distant(self, trials: Floats, distance_km: float) -> tuple[Floats, Floats]:
         """Places and slownesses, for rows of an azimuth and two shares of the assumed slowness."""

@@ -22,11 +22,11 @@ def cell_at(latitude: ArrayLike, longitude: ArrayLike) -> Cells:
 
 
 def centre_of(cells: ArrayLike) -> tuple[Floats, Floats]:
-    """Latitude and longitude."""
+    """The latitude and longitude of each cell's centre."""
     row, column = np.divmod(np.asarray(cells, np.intp), _COLUMNS)
     return row * CELL_DEG - 90, column * CELL_DEG - 180
 
 
 def relative_area(cells: ArrayLike) -> Floats:
-    """Against a cell on the equator."""
+    """Each cell's area as a share of that of a cell on the equator."""
     return np.asarray(np.cos(np.radians(centre_of(cells)[0])))

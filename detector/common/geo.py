@@ -30,7 +30,7 @@ def to_degrees(vector: Floats) -> tuple[Floats, Floats]:
 
 
 def dot(a: Floats, b: Floats) -> Floats:
-    """Along the last axis."""
+    """The dot product along the last axis."""
     return np.asarray(np.einsum("...k,...k->...", a, b))
 
 

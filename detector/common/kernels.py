@@ -69,13 +69,13 @@ def thread_count() -> int:
 
 
 def set_thread_count(threads: int) -> None:
-    """For a process that has only a share of the machine."""
+    """Limit the threads of a process that has only a share of the machine."""
     os.environ["NUMBA_NUM_THREADS"] = str(threads)
 
 
 @contextmanager
 def thread_limit(threads: int) -> Iterator[None]:
-    """The same for a while."""
+    """Set the thread count for the length of a `with` block."""
     before = os.environ.get("NUMBA_NUM_THREADS")
     set_thread_count(threads)
     try:

@@ -21,7 +21,7 @@ def from_iso(text: str) -> datetime:
 
 
 def typed_time(value: object) -> datetime:
-    """From a date, a datetime, or anything that prints as ISO 8601. Else a ValueError."""
+    """The time in a date, a datetime, or anything that prints as ISO 8601, or a ValueError."""
     try:
         return from_iso(value.isoformat() if isinstance(value, date) else str(value))
     except (ValueError, OverflowError):

@@ -54,7 +54,7 @@ class Overlap:
         return Span(from_seconds(self._until_s - self._reach_s), needed.end)
 
     def forget_from(self, time: datetime) -> None:
-        """For when the waveforms from that time on have changed."""
+        """Drop what is kept from this time on, since its waveforms have changed."""
         self._until_s = min(self._until_s, floor(time.timestamp()) - self._reach_s)
 
     def take(self, start_s: int, length: int) -> Gathered:
@@ -64,7 +64,7 @@ class Overlap:
         return kept.moved(start_s, until_s, length) if serves else Gathered()
 
     def keep(self, whole: Gathered, start_s: int, length: int) -> None:
-        """A channel that changed its rate or response would carry its first ones on for ever."""
+        """Keep a span's channels, unless one changed its rate or response and would carry it on."""
         if not all(track.uniform for own in whole.tracks.values() for track in own.values()):
             return
         self._start_s, self._until_s = start_s, start_s + length - self._reach_s

@@ -42,7 +42,7 @@ class Spectrum:
 def spectrum_of(
     event: Located, waveforms: Sequence[Waveform], band: ConditioningSettings
 ) -> Spectrum | None:
-    """None if no station recorded its waves."""
+    """An event's spectrum, or None if no station recorded its waves."""
     hz, by_station = np.geomspace(0.85 * band.low_hz, 1.15 * band.high_hz, 9), defaultdict(list)
     for each in waveforms:
         km = float(distance_km(event.latitude, event.longitude, each.latitude, each.longitude))

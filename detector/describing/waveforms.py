@@ -26,7 +26,7 @@ _FARTHEST_KM = 550.0
 
 
 def ranked_around(stations: Sequence[Station], source: Floats) -> list[Station]:
-    """Near stations first, but each counts as farther for every nearer one in its direction."""
+    """The stations by distance, with a penalty for each nearer one in the same direction."""
     stations = sorted(stations, key=lambda station: station.id)
     points = points_of(stations)
     distances_km, (east, north) = rounded_arc_km(source, points), offset_km(source, points).T
@@ -48,7 +48,7 @@ def waveform(
     *,
     physical: bool,
 ) -> Waveform:
-    """To four digits of its peak. NaN in `motion` is a gap."""
+    """Pack motion as a Waveform, to four digits of its peak. NaN in `motion` is a gap."""
     scale = max(float(np.abs(np.nan_to_num(motion)).max(initial=0)), 1e-30) / _FULL_SCALE
     samples = np.nan_to_num(np.rint(motion / scale), nan=MISSING).astype(np.int16)
     place = station.id, station.latitude, station.longitude
@@ -63,14 +63,14 @@ def motion_of(each: Waveform) -> Floats:
 
 
 def step_for(settings: DetectorSettings) -> int:
-    """Ten samples to the shortest period, and never more than the records have."""
+    """The interval of kept samples in seconds: a tenth of the shortest period, and at least 1."""
     return max(1, int(0.1 / settings.conditioning.high_hz + 1e-9))
 
 
 def with_waveforms(
     event: Event, records: Records, stations: Sequence[Station], settings: DetectorSettings
 ) -> Event:
-    """With the records of stations at all distances. Of its fitted waves it keeps theirs."""
+    """The event with records from stations at all distances, and its fitted waves at those."""
     step_s, origin_s = step_for(settings), round(event.origin_time.timestamp())
     first = max(origin_s - BEFORE_S - records.start_s, 0)
     part = slice(first, min(origin_s + AFTER_S - records.start_s, records.length))

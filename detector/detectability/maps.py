@@ -35,7 +35,7 @@ def sums_of(detectability: Detectability) -> Sums:
 
 
 def weighted(columns: NDArray[np.int64]) -> Sums:
-    """From the cells, seconds and magnitudes of one span."""
+    """The sums of one span, from its rows of cells, seconds and magnitudes."""
     return np.stack([columns[0], columns[1], columns[1] * columns[2]])
 
 
@@ -63,7 +63,7 @@ def joined(parts: Sequence[Detectability]) -> Detectability:
 
 
 def summarise(sums: Sums, region: Cells | None) -> Summary:
-    """Over the cells of a region, or else over all that are in reach."""
+    """The means over the cells of a region, or else over all that are in reach."""
     own = sums if region is None else sums[:, np.isin(sums[0], region, kind="table")]
     areas = relative_area(own[0])
     whole = float((areas if region is None else relative_area(region)).sum()) or 1.0

@@ -60,7 +60,7 @@ class Table:
     step_s: int
 
     def at(self, depth: int, distances_km: Floats) -> Spectra:
-        """By [..., function, frequency], for the depth with this index in DEPTHS_KM."""
+        """The spectra by [..., function, frequency], at the depth with this index in DEPTHS_KM."""
         place = np.minimum(distances_km / SPACING_KM, self.spectra.shape[1] - 1.001)
         lower = place.astype(np.intp)
         share = (place - lower).astype(np.float32)[..., None, None]
@@ -89,7 +89,7 @@ def samples(spectra: Spectra, sampler: NDArray[np.float32]) -> NDArray[np.float3
 
 
 def table_for(earth: Earth, band: ConditioningSettings) -> Table:
-    """It is computed once, and then kept in memory and in the user's cache folder."""
+    """An earth's table. It is computed once, and kept in memory and in the user's cache folder."""
     with _MAKING:
         return _table(earth, band.low_hz, band.high_hz)
 

@@ -77,7 +77,7 @@ class Scope:
         return self._floors[cell]
 
     def _floor_around(self, latitude: float, longitude: float) -> float | None:
-        """Of the rows nearby, or else of the worst quadrant. None if the place is outside."""
+        """The floor of the rows nearby, or else of the worst quadrant. None if it lies outside."""
         cells, counts, medians = self._columns
         if counts.sum() < FEWEST_ROWS:
             return None
@@ -100,7 +100,7 @@ class Scope:
         return {}
 
     def with_cells_of(self, earlier: Scope) -> Scope:
-        """For a source that shows only recent rows: keep what it showed where it has few now."""
+        """Keep the earlier cells where a source that shows only recent rows now has few."""
         cells = {cell[0]: cell for cell in earlier.cells}
         for cell in self.cells:
             if cell[0] not in cells or cell[1] >= min(cells[cell[0]][1], _ROWS_NEAR):

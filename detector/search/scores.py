@@ -29,7 +29,7 @@ def scores_on_grid(
     times_s: Floats,
     values: Floats,
 ) -> Scores | None:
-    """From `values` by [node, time], which are NaN where the scan is blind.
+    """An event's scores, from `values` by [node, time], which are NaN where the scan is blind.
 
     `limits` are the final score and the threshold. None if the grid does not reach the event.
     """

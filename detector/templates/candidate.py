@@ -39,7 +39,7 @@ _NO_MECHANISM = "It is too weak for a fit of its own; its family's stronger even
 
 
 def event_of(match: Match, records: Records, network: Network, rate_per_year: float) -> Event:
-    """`network` is that of `reported_arrays`."""
+    """The event that a match stands for. `network` is that of `reported_arrays`."""
     fit, judgement, pattern = match.fit, match.judgement, match.fit.pattern
     settings, arrays, magnitude = pattern.settings, _arrays(fit, network), pattern.raw_magnitude
     # The error of the match's place within its family adds to that of the family's own place.
@@ -109,7 +109,7 @@ def _scores(match: Match) -> Scores:
 
 
 def _arrays(fit: Fit, network: Network) -> list[tuple[int, Indexes]]:
-    """The nearest arrays that hold any of the sensors in use, each with those."""
+    """The nearest arrays that hold sensors in use, each with the indexes of those sensors."""
     found, used = [], fit.frames.weights > 0
     for array in np.argsort(network.distances_km(fit.point), kind="stable").tolist():
         if (own := np.isin(fit.pattern.stations, network.members[array]) & used).any():
@@ -120,7 +120,7 @@ def _arrays(fit: Fit, network: Network) -> list[tuple[int, Indexes]]:
 
 
 def _arrival_s(fit: Fit, network: Network, array: int) -> tuple[int, float]:
-    """When the waves pass an array's centre, and its distance in km."""
+    """When the waves pass an array's centre, in seconds since 1970, and its distance in km."""
     km = float(arc_km(fit.point, network.centres[array]))
     return round(fit.origin_s + km / fit.pattern.settings.waves.group_velocity_km_s), km
 

@@ -33,15 +33,16 @@ _MADE: WeakKeyDictionary[Pattern, _Tables] = WeakKeyDictionary()
 
 
 def reach(pattern: Pattern) -> tuple[int, int]:
-    """How many samples the scan reads before its first origin, and after its last."""
+    """The number of samples that the scan reads before its first origin, and after its last."""
     last = int(pattern.starts.max()) + 2 * pattern.sampling.taps
     return _SPARE - int(pattern.starts.min()), last + _SPARE + LANES
 
 
 def best_deviations(pattern: Pattern, motion: Motion, first: int, count: int) -> Singles:
-    """For `count` origins from the `first` sample after 1970, the best trial place's stack.
+    """The highest stack over the trial epicentres, for each of `count` origin times.
 
-    It is in standard deviations of white noise, and zero where no sensor is usable.
+    These start at the `first` sample since 1970. The stack is in standard deviations of white
+    noise, and is zero where no sensor is usable.
     """
     (before, after), length = reach(pattern), motion.level.shape[1]
     offset = first - motion.first
@@ -91,7 +92,7 @@ def _scan(
     variance: Singles,
     best: Singles,
 ) -> None:
-    """Starts are flat indexes. `series` and `variance` are work space."""
+    """Fill in `best`. The starts are flat indexes, and `series` and `variance` are work space."""
     length, width = data.shape[2], series.shape[1]
     for chunk in range(0, count, _CHUNK):
         size = min(_CHUNK, count - chunk)

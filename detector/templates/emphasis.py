@@ -1,7 +1,8 @@
-"""Which periods a match listens to, by the spectrum of the network's noise just before.
+"""Choose a matched filter's frequency weighting from the spectrum of the noise just before.
 
-The band-pass leaves a skirt of shorter periods, in which a brief source is strong. Most often the
-primary microseism fills it, and it is best left out. While it is calm, it is best restored.
+The band-pass lets through some shorter periods, at which a brief source is strong. The primary
+microseism usually fills them, and the `narrow` weighting removes them. While the sea is calm, the
+`wide` weighting restores them.
 """
 
 from __future__ import annotations
@@ -18,7 +19,7 @@ from detector.templates.motion import PAST_S, Motion
 Emphasis = Literal["narrow", "wide"]
 
 _MICROSEISM_HZ = 0.05
-# The skirt is restored as far as the band-pass leaves about this share of its power.
+# Shorter periods are restored as far as the band-pass leaves about this share of their power.
 _LEAST_POWER = 0.15
 _SENSORS = 16
 
@@ -31,7 +32,7 @@ def gains(emphasis: Emphasis, hz: Floats, band: ConditioningSettings) -> Floats:
 
 
 def emphasis_at(motion: Motion, start_s: int) -> Emphasis:
-    """The one that gives a source with a flat spectrum the higher stack; if in doubt, narrow."""
+    """The weighting with the higher signal-to-noise ratio for a flat source spectrum."""
     sampling, end = motion.sampling, start_s // motion.sampling.sample_s - motion.first
     part = slice(end - PAST_S // sampling.sample_s, end)
     whole = np.flatnonzero(np.isfinite(motion.level[:, part][:, ::8]).all(axis=1))

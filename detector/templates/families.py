@@ -33,7 +33,7 @@ def is_well_recorded(event: Event) -> bool:
 
 
 def family_name(example: Example) -> str:
-    """Of the family that an event founds: F20240611T232649-357N1267E."""
+    """The name of the family that an event founds, such as F20240611T232649-357N1267E."""
     return f"F{name_of_origin(example.origin_time, example.latitude, example.longitude)}"
 
 
@@ -56,9 +56,9 @@ def has_full_family(templates: Sequence[Template], event: Event, matcher: Matche
 def with_event(
     templates: Sequence[Template], event: Event, records: Records, matcher: Matcher
 ) -> list[Template]:
-    """For recorded time: one template a family, which applies throughout.
+    """The templates after learning from an event in recorded time.
 
-    Once there are as many families as there may be, no more are founded.
+    Each family has one template, which applies throughout. No family is founded beyond the limit.
     """
     new = _learned(templates, event, records, matcher)
     if new is None:
@@ -71,10 +71,10 @@ def with_event(
 def with_live_event(
     templates: Sequence[Template], event: Event, records: Records, matcher: Matcher
 ) -> list[Template]:
-    """For the service: the earlier templates stay, each with the time in which it applies.
+    """The templates after learning from an event in the service. Earlier ones keep their times.
 
-    If a new family is one too many, a learned one ends: the longest idle, and one of a single event
-    before any other. So earthquakes that no catalogue lists yet do not push out a swarm.
+    If a new family exceeds the limit, the learned family that has been idle longest is retired.
+    Families of one event go first, so that unlisted earthquakes do not push out a swarm.
     """
     settings, current = matcher.settings.templates, list(filter(is_open, templates))
     new = _learned(current, event, records, matcher)
@@ -97,7 +97,7 @@ def with_live_event(
 
 
 def retired(templates: Sequence[Template], family: str, time: datetime) -> list[Template]:
-    """With the family's latest template ending at this time."""
+    """The same templates, with this family's latest one ending at `time`."""
     return [
         replace(t, applies=Span(t.applies.start, max(time, t.applies.start)))
         if t.family == family and is_open(t)
@@ -128,7 +128,7 @@ class Tally:
 
     @property
     def calls_for_retiring(self) -> bool:
-        """Catalogues miss small earthquakes, so the strong events can decide by themselves."""
+        """Whether most events, or most strong ones, are wrong. Catalogues may miss weak ones."""
         most_are_wrong = self.events >= _FEWEST_TO_JUDGE and 2 * self.wrong > self.events
         return most_are_wrong or 2 * self.strong_wrong > self.strong
 

@@ -22,10 +22,10 @@ _LARGEST_STEP_RADIANS = 0.7
 
 @dataclass(frozen=True, eq=False)
 class Frames:
-    """The motion in a template's frames, for an origin near the `sample` after 1970.
+    """The motion in a template's frames, for an origin near this `sample` since 1970.
 
-    `spectra` are of the acceleration over each sensor's `levels`, which are infinite for those
-    that are not used. `usable` is the share of each window that is.
+    `spectra` are of the acceleration divided by each sensor's noise level. `levels` are infinite
+    for sensors that are not used, and `usable` is the share of each window that has good data.
     """
 
     pattern: Pattern
@@ -40,7 +40,7 @@ class Frames:
     def cut(
         cls, residual: Residual, pattern: Pattern, sample: int, taken_out: Floats | None = None
     ) -> Frames:
-        """With what was `taken_out` of these very frames put back, but not into their levels."""
+        """Cut frames from the residual. Waves `taken_out` are added back, but not to the levels."""
         sampling, rows = pattern.sampling, residual.motion.rows.of(pattern.sensors)
         places = residual.places(sample + pattern.starts - sampling.margin, sampling.frame)
         good = residual.good[rows[:, None], places]
@@ -59,12 +59,12 @@ class Frames:
 
     @property
     def stations(self) -> Indexes:
-        """Those in use."""
+        """The indexes of the stations that have any weight."""
         return np.unique(self.pattern.stations[self.weights > 0])
 
     @cached_property
     def crossed(self) -> Spectra:
-        """By [sensor, frequency]. The real part of its sum is the correlation with the taps."""
+        """The cross-spectrum with the filter, by [sensor, frequency]."""
         return np.asarray((self.pattern.spectra.conj() * self.spectra).sum(axis=1))
 
 
@@ -78,7 +78,7 @@ class Fit:
 
     @classmethod
     def best(cls, frames: Frames) -> Fit:
-        """From the best of the coarse scan's places."""
+        """The fit that is refined from the best of the coarse scan's trial epicentres."""
         pattern, sampling = frames.pattern, frames.pattern.sampling
         least, most = pattern.node_shifts.min(), pattern.node_shifts.max()
         shifts_s = sampling.sample_s * np.arange(least, most + 1.0)
@@ -91,7 +91,7 @@ class Fit:
         ).refined()
 
     def refined(self) -> Fit:
-        """Gauss-Newton steps toward the likeliest source. Far from the template is less likely."""
+        """The most probable source under the `prior`, found by Gauss-Newton steps."""
         fit, frames, pattern = self, self.frames, self.pattern
         for _ in range(_STEPS):
             turned = frames.crossed * pattern.sampling.delayed(-fit.delays_s)
@@ -111,7 +111,7 @@ class Fit:
 
     @property
     def origin_s(self) -> float:
-        """After 1970."""
+        """The origin time in seconds since 1970."""
         pattern = self.pattern
         return self.frames.sample * pattern.sampling.sample_s + self.lag_s + pattern.template.lag_s
 
@@ -125,17 +125,17 @@ class Fit:
 
     @property
     def slopes(self) -> Floats:
-        """How each delay changes with the time, and with the place."""
+        """The derivatives of each sensor's delay by origin time, east and north."""
         by_place = self.pattern.slopes_s_km(self.offset_km)
         return np.concatenate([np.ones((len(by_place), 1)), by_place], axis=1)
 
     @property
     def prior(self) -> Floats:
-        """Sources scatter around a template with half its reach as their standard deviation."""
+        """The prior's inverse covariance. Its standard deviation in place is half the reach."""
         return np.diag([1e-6, *[(2 / self.pattern.settings.templates.reach_km) ** 2] * 2])
 
     def curvature(self, deviations: float) -> Floats:
-        """The inverse covariance of time, east and north, for a match that stands out so far."""
+        """The inverse covariance of time, east and north, at this signal-to-noise ratio."""
         slopes, shares = self.slopes, self.frames.weights**2
         return (deviations * self.pattern.radians_s) ** 2 * (
             slopes.T * shares
@@ -143,12 +143,12 @@ class Fit:
 
     @cached_property
     def aligned(self) -> Spectra:
-        """The frames' spectra, as if the source were the template's."""
+        """The frames' spectra, shifted in time to line up with the template."""
         return self.frames.spectra * self.pattern.sampling.delayed(-self.delays_s)[:, None]
 
     @cached_property
     def correlations(self) -> Floats:
-        """Each sensor's, in standard deviations of white noise."""
+        """Each sensor's correlation with the filter, in standard deviations of white noise."""
         return np.asarray((self.pattern.spectra.conj() * self.aligned).real.sum(axis=(1, 2)))
 
     @property
@@ -157,14 +157,14 @@ class Fit:
 
     @cached_property
     def amplitude(self) -> float:
-        """Over the template's."""
+        """The source's amplitude as a multiple of the template's."""
         frames = self.frames
         expected = self.pattern.amplitudes * frames.usable / frames.levels
         return self.stack / max(float(expected @ frames.weights), 1e-30)
 
     @cached_property
     def waves(self) -> Floats:
-        """The acceleration that it explains, in its frames.
+        """The acceleration that the fit explains, by [sensor, component, sample of a frame].
 
         A smooth filter, common to all sensors, allows for another duration than the template's.
         """

@@ -17,7 +17,7 @@ _SAME_MAGNITUDE = 0.3
 def merged(
     found: Sequence[Event], matches: Sequence[Event], gates: LocationSettings
 ) -> list[Event]:
-    """In order of time. An event of the main method keeps its method, time and id."""
+    """All events in order of time. One of the main method keeps its method, time and id."""
     events, taken = [], set[int]()
     for event in found:
         if (k := index_of_same(event, matches, gates)) is None:
@@ -30,7 +30,7 @@ def merged(
 
 
 def _in_family(event: Event, match: Event) -> Event:
-    """The family's events together give a better place and size than one does, if the two agree."""
+    """The event in the match's family. If the two agree, it takes its place and size."""
     event = replace(event, **{name: getattr(match, name) for name in FAMILY_FIELDS})
     own, other = event.ellipse, match.ellipse
     km = float(distance_km(event.latitude, event.longitude, match.latitude, match.longitude))

@@ -15,8 +15,8 @@ from detector.conditioning.masking import GOOD
 from detector.conditioning.records import Records
 from detector.templates.template import Sampling, Sensor
 
-# A sensor keeps its usual level, which weights steady noise best, unless its running level is this
-# many times as high or as low.
+# A sensor is divided by its median noise level, the best weight in steady noise. That level
+# follows the running RMS once this is higher by the first factor, or lower by the second.
 _BURST, _LULL = 1.3, 1.8
 _KNOTS_A_LEVEL = 12
 _BELL = np.sin(np.pi * (np.arange(_KNOTS_A_LEVEL) + 0.5) / _KNOTS_A_LEVEL) ** 2
@@ -25,13 +25,13 @@ PAST_S, _BLOCK_S, _KNOT_S = 900, 300, 30
 
 
 class Rows(dict[Sensor, int]):
-    """Each sensor's row. The one after theirs stands for all others."""
+    """Each sensor's row in a `Motion`. Sensors that it lacks share one last, empty row."""
 
     def __init__(self) -> None:
         self._known: dict[int, tuple[Sequence[Sensor], Indexes]] = {}
 
     def of(self, sensors: Sequence[Sensor]) -> Indexes:
-        """A template asks for the same list again and again, so the answer is kept."""
+        """The rows of these sensors. They are cached, since a template asks again and again."""
         if id(sensors) not in self._known:
             rows = np.array([self.get(sensor, len(self)) for sensor in sensors], np.intp)
             self._known[id(sensors)] = sensors, rows
@@ -40,7 +40,7 @@ class Rows(dict[Sensor, int]):
 
 @dataclass(frozen=True, eq=False)
 class Motion:
-    """Equalised `data` by [sensor, component, sample], from the `first` sample after 1970.
+    """Equalised `data` by [sensor, component, sample], from the `first` sample since 1970.
 
     Where a sensor is unusable, its data are zero and its `level` is infinite. The last row is
     always so, and stands for the sensors that the records lack.
@@ -71,7 +71,7 @@ class Motion:
         return cls(sampling, rows, -(-records.start_s // sampling.sample_s), data, level)
 
     def steadied(self) -> Motion:
-        """The same motion at each sensor's usual level. Its first `PAST_S` may differ by span."""
+        """The motion divided by median levels instead. Only after `PAST_S` are they complete."""
         sample_s, length = self.sampling.sample_s, self.level.shape[1]
         blocks = (self.first + np.arange(length)) * sample_s // _BLOCK_S
         starts_s = _BLOCK_S * np.arange(blocks[0], blocks[-1] + 1)
@@ -107,11 +107,11 @@ class Residual:
         self._equalise(np.arange(len(data)))
 
     def places(self, starts: Indexes, length: int) -> Indexes:
-        """By [sensor, sample], for stretches that start at these samples after 1970."""
+        """Indexes by [sensor, sample], for stretches that start at these samples since 1970."""
         return starts[:, None] - self.motion.first + np.arange(length)
 
     def cut(self, values: Singles, rows: Indexes, places: Indexes) -> Floats:
-        """From `left`, `recorded` or the equalised data, by [sensor, component, sample]."""
+        """Those stretches of `left` or `recorded`, by [sensor, component, sample]."""
         views = np.lib.stride_tricks.sliding_window_view(values, places.shape[1], axis=2)
         return views[rows, :, places[:, 0]].astype(float)
 
@@ -152,7 +152,7 @@ def _knots(
     knots: Singles,
     full: Booleans,
 ) -> None:
-    """The RMS under a bell at every `spacing`-th sample, and whether much of that is usable."""
+    """The RMS in a Hann window at every `spacing`-th sample, and whether it has enough data."""
     half = len(bell) // 2
     for k in range(len(rows)):
         row = np.uintp(rows[k])

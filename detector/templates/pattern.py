@@ -1,4 +1,4 @@
-"""A template made ready for a network: its weights, and the places around it that are tried."""
+"""A template as a matched filter for one network: its weights and its trial epicentres."""
 
 from __future__ import annotations
 
@@ -17,34 +17,34 @@ from detector.templates.template import Sampling, Template
 # The waves lie within this share of a window from its middle, and more the farther they travel.
 _FLAT_SHARE, _FLAT_S_KM, _FLANK_SHARE = 0.14, 0.03, 0.22
 _LEAST_PURITY = 0.05
-# Its size is taken from the nearest quarter of its sensors, or this many.
+# A template's magnitude is taken from the nearest quarter of its sensors, and at least this many.
 _SIZING_SENSORS = 15
-# The coarse scan uses the best sensors, which hold this share of the weight, or so many.
+# The coarse scan uses the best sensors that hold this share of the weight, and at least this many.
 _SCANNED_SHARE, _FEWEST_SCANNED = 0.92, 60
 # No sensor is believed to have become this many times quieter: its gain may have changed.
 _QUIETEST, _USUAL_OVER_QUIET = 3.0, 1.7
-# No sensor weighs more than this many times the last of the fewest that are needed.
+# No sensor weighs more than this many times the fifth best, or whichever `min_arrays` says.
 _MOST_WEIGHT = 1.5
 # Trial places differ by this many radians of phase, as an RMS over the stations.
 _NODE_RADIANS = 0.45
 
 
 def wave_taper(sampling: Sampling, distances_km: Floats) -> Floats:
-    """By [sensor, tap], the part of each window that is correlated."""
+    """The taper that selects the waves in each window, by [sensor, tap]."""
     flank_s = _FLANK_SHARE * sampling.window_s
     flat_s = _FLAT_SHARE * sampling.window_s + _FLAT_S_KM * distances_km
     return sampling.taper(np.minimum(flat_s, sampling.window_s / 2 - flank_s), flank_s)
 
 
 class Pattern:
-    """It holds only the sensors that have a waveform, and are in the network and in reach.
+    """A matched filter, for those of a template's sensors that are in the network and in reach.
 
-    `taps` give a correlation of unit variance in white, equalised noise, and `spectra` are theirs.
-    The template's own source gives them `amplitudes` over the level. `purity` is the share of each
-    waveform that is not noise, and `model` the spectra of what is taken out for a match.
-    `whitening` is half of the emphasis, by frequency; it keeps the power of white noise, and gives
-    that `more_numbers` times as many independent ones.
-    The search keeps its thresholds in `limits`, by the number of templates that share the rate.
+    `taps` are scaled so that the correlation with white, equalised noise has unit variance, and
+    `spectra` are their spectra. The template's own source gives correlations of `amplitudes` over
+    the noise level. `purity` is the share of each waveform that is signal, and `model` holds the
+    spectra that are subtracted for a match. `whitening` is the square root of the frequency
+    weighting, which gives the noise a `degrees_of_freedom_factor`. The search caches its
+    thresholds in `limits`, by the number of templates that share the false-alarm rate.
     """
 
     def __init__(
@@ -82,7 +82,7 @@ class Pattern:
         spectra = sampling.spectra_of_taps(waves)
         passed = pass_band(hz, settings.conditioning) ** 2
         self.whitening = np.sqrt(gain * passed.sum() / (gain @ passed))
-        self.more_numbers = max(float(gain @ passed / passed.sum()), 1.0)
+        self.degrees_of_freedom_factor = max(float(gain @ passed / passed.sum()), 1.0)
         power = (np.abs(spectra) ** 2).sum(axis=1)
         deviation = np.sqrt(power @ passed / passed.sum() / self.channels) / 2
         self.taps = (waves / deviation[:, None, None]).astype(np.float32)
@@ -116,13 +116,13 @@ class Pattern:
         return magnitude_from_peaks(peaks, distances_km, self.stations[known], self.settings)
 
     def weights(self, levels: Floats) -> Floats:
-        """At these levels of noise. Their squares sum to 1, unless no sensor is usable."""
+        """The sensors' weights at these noise levels. Their squares sum to 1, or all are zero."""
         weights = self.amplitudes / (levels + self.floors)
         limit = np.sort(weights)[-self.settings.location.min_arrays] * _MOST_WEIGHT
         return normalised(np.minimum(weights, limit))
 
     def delays_s(self, offsets_km: Floats) -> Floats:
-        """By [..., sensor], how much later the waves come from these places [..., east north]."""
+        """The waves' extra travel time by [..., sensor], from offsets by [..., east north]."""
         apart_km = self.layout_km - offsets_km[..., None, :]
         further_km = np.hypot(apart_km[..., 0], apart_km[..., 1]) - np.hypot(*self.layout_km.T)
         return np.asarray(further_km / self.settings.waves.phase_velocity_km_s)
@@ -138,7 +138,7 @@ class Pattern:
 
     @cached_property
     def capped_amplitudes(self) -> Floats:
-        """For the coarse scan: those that give the same shares in that noise."""
+        """The amplitudes that give the coarse scan the same `usual_shares`, caps included."""
         return np.asarray(np.sqrt(self.usual_shares) * (self._usual_levels + self.floors))
 
     @cached_property
@@ -150,12 +150,12 @@ class Pattern:
 
     @cached_property
     def radians_s(self) -> float:
-        """The RMS frequency of its waves."""
+        """The RMS angular frequency of its waves."""
         return float(np.sqrt(self.usual_shares @ self._power @ self.sampling.radians_s**2))
 
     @cached_property
     def nodes_km(self) -> Floats:
-        """The places that the coarse scan tries. Those that no delay tells apart count once."""
+        """The coarse scan's trial epicentres, as offsets. Those with like delays count once."""
         reach_km = self.settings.templates.reach_km
         axis = np.linspace(-0.9, 0.9, 13) * reach_km
         places = np.stack(np.meshgrid(axis, axis), axis=-1).reshape(-1, 2)
@@ -173,11 +173,11 @@ class Pattern:
 
     @cached_property
     def node_shifts(self) -> Indexes:
-        """Their delays in samples, by [node, sensor]."""
+        """The trial epicentres' delays in samples, by [node, sensor]."""
         shifts = self.relative_delays_s(self.nodes_km) / self.sampling.sample_s
         return np.rint(shifts.round(4)).astype(np.intp)
 
     def relative_delays_s(self, offsets_km: Floats) -> Floats:
-        """Less their mean, which a change of origin time would give as well."""
+        """`delays_s` less their weighted mean, which only changes the origin time."""
         delays_s = self.delays_s(offsets_km)
         return np.asarray(delays_s - (delays_s @ self.usual_shares)[..., None])

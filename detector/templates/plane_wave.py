@@ -12,8 +12,8 @@ from detector.search.plane_waves import MAX_SLOWNESS_S_KM, plane_wave_fit, slown
 from detector.templates.fitting import Fit, Spectra
 from detector.templates.pattern import Pattern
 
-# A plane wave is a rival if it explains this share of what the template does.
-_RIVAL_SHARE = 0.8
+# A plane wave is subtracted from a match if it explains this share of what the template does.
+_COMPETING_SHARE = 0.8
 
 
 def beside_plane_wave(fit: Fit) -> tuple[float, float, PlaneWaveFit, float]:
@@ -42,7 +42,7 @@ def beside_plane_wave(fit: Fit) -> tuple[float, float, PlaneWaveFit, float]:
         seen, kinds, pattern.layout_km[used], pattern
     )
     plane_waves = plane_wave_fit(slowness_axis(), beam_pattern * plane_energy / energy)
-    if plane_energy < _RIVAL_SHARE * correlation**2 * energy:
+    if plane_energy < _COMPETING_SHARE * correlation**2 * energy:
         return correlation, plane_energy / energy, plane_waves, 1.0
     means = kinds @ (kinds / kinds.sum(axis=0)).T
     beside = expected - np.tensordot(means, expected * steering.conj(), 1) * steering
@@ -53,7 +53,7 @@ def beside_plane_wave(fit: Fit) -> tuple[float, float, PlaneWaveFit, float]:
 def _best_plane_wave(
     seen: Spectra, kinds: Floats, layout_km: Floats, pattern: Pattern
 ) -> tuple[Spectra, float, Floats]:
-    """Its phases by [sensor, 1, frequency], and the energy that it explains beyond chance.
+    """The best plane wave's phases by [sensor, 1, frequency], and the energy that it explains.
 
     With them comes each slowness's share of that energy, by [east, north]. A wave's waveform is
     free, and differs between the `kinds` of sensor: horizontals and verticals.

@@ -1,4 +1,4 @@
-"""Separate the sources in a few minutes: fit the best match, take it out, and look again."""
+"""Separate overlapping sources by matching pursuit: fit the best match, subtract it, repeat."""
 
 from __future__ import annotations
 
@@ -19,14 +19,14 @@ from detector.templates.template import Sampling
 
 # Sources are fitted from this long before the time in question to this long after it.
 EARLIER_S, LATER_S = 300, 150
-# A peak this many times the least that is worth a fit can hide others.
+# A peak that is this many times the coarse scan's threshold can hide weaker sources.
 STRONG = 1.5
 _BACKGROUND_S = 900
 _MOST_TRIES = 16
 # Two fits within this share of a window, and twice a template's reach, are one source.
 _SAME_SHARE = 0.28
-# A template leaves up to this share of a source's waves, and a tenth of that for each such share
-# of a window before or after them.
+# Subtracting a match leaves up to the first share of its amplitude. That remainder falls tenfold
+# within the second share of a window, before or after its waves.
 _LEFT_OVER, _TENFOLD_SHARE = 0.35, 0.42
 # This share of a match's amplitude must be in the records before anything is taken out of them.
 _RECORDED_SHARE = 0.4
@@ -52,10 +52,10 @@ class Match:
 
 
 class Pursuit:
-    """The sources from `first_s` to `last_s` after 1970, and those around that overlap them.
+    """The sources from `first_s` to `last_s` since 1970, and those around that overlap them.
 
-    `needed` are the standard deviations that each pattern's matches must reach. All `fits` are
-    taken out of the `residual`, though only some may prove to be matches.
+    `needed` are the standard deviations that each filter's matches must reach. All `fits` are
+    subtracted from the `residual`, though only some may prove to be matches.
     """
 
     def __init__(
@@ -79,7 +79,7 @@ class Pursuit:
                 self._fit_again(number)
 
     def matches(self, first_s: float, last_s: float) -> list[Match]:
-        """The fits with origins in this time that are sources."""
+        """The fits with origins in this time that pass the threshold and the guards."""
         found = []
         for fit in self.fits:
             if first_s <= round(fit.origin_s) < last_s:
@@ -128,7 +128,7 @@ class Pursuit:
                         shares[k] = self._coarse(other)
 
     def _coarse(self, pattern: Pattern) -> Floats:
-        """The coarse stack, over the least that is worth a fit."""
+        """The coarse stack at each origin time, as a multiple of its threshold."""
         first, count = int(self._samples[0]), len(self._samples)
         best = best_deviations(pattern, self.residual.motion, first, count)
         return np.asarray(np.round(best.astype(float) / self._least[pattern], 4))
@@ -141,7 +141,7 @@ class Pursuit:
         )
 
     def _alone(self, fit: Fit) -> Fit:
-        """Fitted again, now that the others are out of its way."""
+        """The same source, fitted again with all the others subtracted."""
         frames = Frames.cut(self.residual, fit.pattern, fit.frames.sample, fit.waves)
         return replace(fit, frames=frames).refined()
 
@@ -157,7 +157,7 @@ class Pursuit:
         return is_near and len(fit.frames.stations) >= settings.location.min_arrays
 
     def _is_left_over(self, alone: Fit, fit: Fit) -> bool:
-        """Whether it is only what the imperfect fit of a stronger source left, or put there."""
+        """Whether a fit is only an artefact of subtracting a stronger source imperfectly."""
         others = [other for other in self.fits if other is not fit]
         if _share_under(alone, others, self._sampling) > 0.5:
             return True
@@ -170,7 +170,7 @@ class Pursuit:
 
 
 def _share_under(fit: Fit, others: Sequence[Fit], sampling: Sampling) -> float:
-    """The share of a fit's weight at sensors where the others may leave more than it explains."""
+    """The share of a fit's weight at sensors where other fits' remainders may exceed its waves."""
 
     def arrivals_s(each: Fit) -> Floats:
         return (each.frames.sample + each.pattern.starts) * sampling.sample_s + each.delays_s

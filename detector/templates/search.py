@@ -36,7 +36,7 @@ TEMPLATES_SHARE = 0.5
 
 # A block also reports a source this long before its start, unless the block before it does.
 _OVERLAP_S = 10
-# The emphasis is chosen anew this often.
+# The frequency weighting is chosen anew this often.
 _EMPHASIS_S = 900
 # In white noise, the upper quartile of the best of n places is seldom above a + b ln n.
 _QUARTILE, _QUARTILE_BY_PLACES = 0.8, 0.36
@@ -45,14 +45,14 @@ _MOST_LIFT = 1.4
 
 
 class Peaks(NamedTuple):
-    """The coarse scan's highest stack `inside` a block, over its background, and `around` it."""
+    """The highest coarse stack `inside` a block, corrected for coherent noise, and `around` it."""
 
     inside: float
     around: float
 
 
 class Matcher:
-    """A network and its settings. It keeps only the patterns of the templates last used."""
+    """Matches templates on one network. It caches the filters of the templates last used."""
 
     def __init__(self, network: Network, settings: DetectorSettings) -> None:
         self.network, self.settings = network, settings
@@ -71,7 +71,7 @@ class Matcher:
     def patterns(
         self, templates: Sequence[Template], emphasis: Emphasis = "narrow"
     ) -> list[Pattern]:
-        """Of those that have this band, and enough of this network's stations."""
+        """The filters of the templates that have this band and enough of these stations."""
         known, band = self._patterns, self.settings.conditioning
         self._patterns = kept = {t: known.get(t, {}) for t in templates if t.suits(band)}
         for template, made in kept.items():
@@ -84,7 +84,7 @@ class Matcher:
         return self._limits(pattern, templates)[0]
 
     def _limits(self, pattern: Pattern, templates: int) -> tuple[float, float]:
-        """With those that the coarse scan must give."""
+        """The thresholds of a match and of the coarse scan, in standard deviations."""
         if templates not in pattern.limits:
             rate = self.settings.false_alarms_per_year * TEMPLATES_SHARE / templates
             needed = deviations_for(pattern, rate)
@@ -140,7 +140,7 @@ class Matcher:
     def _in_block(
         self, motion: Motion, start_s: int, peaks: dict[Pattern, Peaks]
     ) -> list[tuple[Match, float]]:
-        """Its matches, each with its false-alarm rate. `peaks` are those of the coarse scan."""
+        """A block's matches, each with its false-alarm rate. `peaks` are the coarse scan's."""
         limits = {pattern: self._limits(pattern, len(peaks)) for pattern in peaks}
         # A strong source hides its neighbours' weak ones until it has been taken out.
         hidden = np.zeros(len(self.network.stations), bool)
@@ -173,7 +173,7 @@ def _blocks(span: Span) -> range:
 
 
 def _peaks(motion: Motion, pattern: Pattern, starts_s: Sequence[int]) -> dict[int, Peaks]:
-    """By block. Coherent noise lifts the whole scan, and its peaks are not worth a closer look."""
+    """The coarse scan's peaks, by the start of each block."""
     sample_s, peaks = pattern.sampling.sample_s, {}
     # A template's origin time may have moved from its waveforms' own, and a fit moves it further.
     slack_s = min(3 * _OVERLAP_S + ceil(abs(pattern.template.lag_s)), LATER_S)

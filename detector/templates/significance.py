@@ -24,8 +24,8 @@ from detector.templates.variance import stack_variance
 
 # Noise seldom gives one sensor's window this many times its usual energy, or all the second.
 _CHANCE_LOUDNESS, _CHANCE_COMMON = 1.6, 1.15
-# The filter's skirts and the taper's flanks add to the independent numbers in a window.
-_MORE_NUMBERS = 1.3
+# The filter's skirts and the taper's flanks add to the degrees of freedom of a window.
+_EXTRA_FREEDOM = 1.3
 _MOST_EXPLAINED = 0.99
 # The coarse scan loses some of a match: it has fewer places and sensors, and rougher levels.
 _COARSE_SHARE = 0.83
@@ -54,14 +54,14 @@ def deviations_for(pattern: Pattern, per_year: float) -> float:
 
 
 def coarse_deviations(pattern: Pattern, needed: float) -> float:
-    """The least that the coarse scan gives for a match that has just what is `needed`."""
-    numbers = _numbers(pattern, np.sqrt(pattern.usual_shares))
+    """The coarse scan's threshold: what it gives for a match that just reaches `needed`."""
+    numbers = _degrees_of_freedom(pattern, np.sqrt(pattern.usual_shares))
     return _COARSE_SHARE * sqrt(-numbers * expm1(-(needed**2) / numbers))
 
 
 @dataclass(frozen=True)
 class Judgement:
-    """A match's standard deviations, after all that counts against it.
+    """A match's signal-to-noise ratio in standard deviations, after the guards' deductions.
 
     `correlation` is that of the weighted waveforms, and `plane_share` the share of their energy
     that the best plane wave explains.
@@ -74,7 +74,7 @@ class Judgement:
 
     @classmethod
     def of(cls, fit: Fit, residual: Residual) -> Judgement:
-        """The fit's own waves have been taken out of the residual."""
+        """Judge a fit whose own waves have already been subtracted from the residual."""
         variance, raised, freedom = stack_variance(fit, residual)
         correlation, plane_share, plane_waves, share_left = beside_plane_wave(fit)
         by_size = max(fit.stack * share_left, 0) ** 2 / (variance * raised)
@@ -89,7 +89,7 @@ class Judgement:
 
 
 def _stack_at_own_level(fit: Fit) -> tuple[float, float]:
-    """The stack with loud windows scaled down, and how many independent numbers they hold.
+    """The stack with loud windows scaled down, and the windows' degrees of freedom.
 
     Any burst fits a few stations' waveforms in part. So loudness must not count for a match,
     and only the share of the energy that it explains does, as in a beta distribution.
@@ -107,18 +107,21 @@ def _stack_at_own_level(fit: Fit) -> tuple[float, float]:
     common = max(float(np.max(means)) / _CHANCE_COMMON, 1.0)
     scales = np.sqrt(np.maximum(loudness / _CHANCE_LOUDNESS, common))
     weights = pattern.weights(frames.levels * scales)
-    return float(weights @ (fit.correlations / scales)), _numbers(pattern, weights)
+    return float(weights @ (fit.correlations / scales)), _degrees_of_freedom(pattern, weights)
 
 
-def _numbers(pattern: Pattern, weights: Floats) -> float:
-    """How many independent numbers its windows hold. Uneven weights leave fewer."""
+def _degrees_of_freedom(pattern: Pattern, weights: Floats) -> float:
+    """The degrees of freedom of a filter's windows. Uneven weights leave fewer."""
     band, lengths_s = pattern.sampling.band, 2 * pattern.sampling.sample_s * pattern.taper**2
     each = 2 * (band.high_hz - band.low_hz) * lengths_s.sum(axis=1) * pattern.channels
-    return max(_MORE_NUMBERS * pattern.more_numbers * float(weights @ np.sqrt(each)) ** 2, 1.0)
+    return max(
+        _EXTRA_FREEDOM * pattern.degrees_of_freedom_factor * float(weights @ np.sqrt(each)) ** 2,
+        1.0,
+    )
 
 
 def _explains_rise(fit: Fit, residual: Residual, correlation: float) -> bool:
-    """Where the network is much louder than usual, a match must explain much of that."""
+    """Whether a match explains enough of any rise in the network's energy."""
     frames, used = fit.frames, np.flatnonzero(fit.frames.weights)
     middles, shares = (
         frames.places[used, fit.pattern.sampling.frame // 2],

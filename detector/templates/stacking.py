@@ -116,7 +116,10 @@ def _windows(
     offset: Floats,
     known: dict[Sensor, int],
 ) -> _Windows:
-    """Of a source at `offset` from `point`, moved there. `known` are the starts of earlier ones."""
+    """The waveforms of a source at `offset` from `point`, shifted as if it lay at `point`.
+
+    `known` holds the start times of the windows that the template already has.
+    """
     settings, sampling, network = matcher.settings, matcher.sampling, matcher.network
     sensors, stations = _nearest_sensors(residual, matcher, point)
     layout_km = offset_km(point, network.points[stations])
@@ -149,7 +152,7 @@ def _windows(
 def _nearest_sensors(
     residual: Residual, matcher: Matcher, point: Floats
 ) -> tuple[tuple[Sensor, ...], Indexes]:
-    """Those of the nearest stations that recorded anything, and their stations."""
+    """The sensors of the nearest stations that have data, and each one's station index."""
     settings, network = matcher.settings, matcher.network
     live = np.asarray(residual.good.any(axis=1))
     index = {station.id: row for row, station in enumerate(network.stations)}
@@ -213,7 +216,7 @@ def _founded(event: Example, name: str, residual: Residual, matcher: Matcher) ->
 
 
 def _stacked(event: Example, fit: Fit, residual: Residual, matcher: Matcher) -> Template:
-    """A mean over the events, in which each sensor of each counts by its noise.
+    """The template with one more event in its mean, weighted by inverse variance at each sensor.
 
     It has the nearest sensors that are live now, so it follows the network as that changes.
     """

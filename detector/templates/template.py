@@ -33,7 +33,7 @@ class Sensor(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Template:
-    """What a source at this place gives at each sensor.
+    """The waveforms that a source at this place gives at each sensor.
 
     `waveforms` are band-passed acceleration by [sensor, component, tap]; a vertical's second
     component is zero. They begin `starts_s` after a time which the origin follows by `lag_s`. By
@@ -62,7 +62,7 @@ class Template:
 
     @property
     def stations(self) -> set[str]:
-        """Those that have a waveform."""
+        """The ids of the stations that have a waveform."""
         return {s.station for s, weight in zip(self.sensors, self.weights, strict=True) if weight}
 
     def suits(self, band: ConditioningSettings) -> bool:
@@ -84,7 +84,7 @@ class Sampling:
 
     @cached_property
     def taps(self) -> int:
-        """A window holds a little over three of the longest periods."""
+        """The number of samples in a template, which lasts a little over three longest periods."""
         return 10 * ceil(3.2 / self.band.low_hz / (20 * self.sample_s) - 1e-9)
 
     @property
@@ -107,7 +107,7 @@ class Sampling:
 
     @cached_property
     def bins(self) -> NDArray[np.intp]:
-        """The places of the band in a frame's spectrum."""
+        """The indexes of the band's frequencies in a frame's spectrum."""
         hz = np.fft.rfftfreq(self.frame, self.sample_s)[1 : self.frame // 4]
         return 1 + np.flatnonzero(pass_band(hz, self.band) > _LEAST_GAIN)
 
@@ -116,13 +116,13 @@ class Sampling:
         return 2 * np.pi * self.bins / (self.frame * self.sample_s)
 
     def taper(self, flat_s: Floats | float, flank_s: float) -> Floats:
-        """Over a window's taps: 1 up to `flat_s` from its middle, and 0 a flank further."""
+        """A cosine taper on the taps: 1 up to `flat_s` from the middle, and 0 `flank_s` beyond."""
         from_middle_s = np.abs(2 * self.sample_s * np.arange(self.taps) - self.window_s / 2)
         beyond = (from_middle_s - np.asarray(flat_s)[..., None]) / flank_s
         return np.asarray(np.cos(np.pi / 2 * beyond.clip(0, 1)) ** 2)
 
     def spectra_of_taps(self, windows: Floats) -> NDArray[np.complex128]:
-        """As if the windows lay in the middle of frames."""
+        """The spectra of templates' windows, as if each lay in the middle of a frame."""
         times_s = self.sample_s * (self.margin + 2 * np.arange(self.taps))
         return np.asarray(windows @ (2 * np.exp(-1j * np.outer(times_s, self.radians_s))))
 

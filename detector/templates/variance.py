@@ -1,4 +1,4 @@
-"""How much a template's stack varies in what the matches around it leave over.
+"""The variance of a template's stack in the residual, once the matches are subtracted.
 
 Real noise is partly coherent between stations, above all that of the oceans, and the waves of
 earthquakes elsewhere are wholly so. A stack then varies more than its sensors' sum would.
@@ -29,7 +29,7 @@ _CHANCE_VARIANCE, _EXCESS_FACTOR = 1.3, 1.5
 def stack_variance(fit: Fit, residual: Residual) -> tuple[float, float, float]:
     """The stack's variance in what is left, if the sensors are independent.
 
-    With it come the factor by which coherent waves raise it, and the independent numbers behind it.
+    With it come the factor by which coherent waves raise it, and its degrees of freedom.
     """
     pattern, frames = fit.pattern, fit.frames
     sampling, count = pattern.sampling, 128 * ceil(residual.good.shape[1] / 128)
@@ -56,7 +56,7 @@ def stack_variance(fit: Fit, residual: Residual) -> tuple[float, float, float]:
     freedom = own.sum() ** 2 / (own**2 @ (1 / numbers) + 1e-300)
 
     def variance_of(members: Indexes, share: float, shifts: Indexes | int = 0) -> float:
-        """Of their stack, over what it would be if they were independent."""
+        """The variance of these sensors' stack, divided by that of independent sensors."""
         half = round(share * sampling.taps)
         lags = 2 * np.arange(-half, half + 1) + np.reshape(shifts, (-1, 1))
         middles = frames.places[members, sampling.frame // 2, None] + lags

@@ -73,7 +73,7 @@ class EvidenceKeeper:
         self._wanted = [span for span in self._wanted if span.end > settled]
 
     def evidence(self, found: Scan, detector: Detector) -> list[Evidence]:
-        """For each event of the finished scan."""
+        """The evidence for each event of the finished scan."""
         steps, gates = [*self._steps, *self._undecided], detector.settings.location
         times, arrays = [step.time for step in steps], {a.name: a for a in detector.arrays}
         made = []

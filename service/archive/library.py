@@ -28,7 +28,7 @@ from service.worker.inputs import make_detector, open_network
 
 @contextmanager
 def configured_batch(config: Config, clock: Clock) -> Iterator[Batch]:
-    """With the stations and waveforms that the config names."""
+    """A batch with the stations and waveforms that the config names."""
     stations, feed = open_network(config, clock, live=False)
     with closing(feed):
         yield Batch(make_detector(stations, config.detector), feed)
@@ -46,7 +46,7 @@ def stored_example(config: Config, run_name: str, event_id: str) -> Example:
 
 
 def stored_templates(config: Config, run_name: str) -> list[tuple[Template, str | None]]:
-    """Each family's latest, and why it was retired."""
+    """Each family's latest template, and why it was retired if it was."""
     with stored_run(config, run_name) as (connection, run):
         rows = families.latest_templates(connection, run.id).values()
         return [(families.read_template(connection, row), row.why_retired) for row in rows]
@@ -55,7 +55,7 @@ def stored_templates(config: Config, run_name: str) -> list[tuple[Template, str 
 def add_to_service(
     config: Config, clock: Clock, detector: Detector, templates: Sequence[Template]
 ) -> None:
-    """All or none. They apply from `look_back_s` before the time that the service has reached."""
+    """Add all the templates or none. They apply from `look_back_s` before the service's cursor."""
     settings = config.detector.templates
     with open_database(config.database.url) as engine:
         run = register_detector(engine, clock, config.science, detector)
@@ -80,7 +80,7 @@ def add_to_service(
 
 
 def retire_families(config: Config, clock: Clock, names: Sequence[str]) -> None:
-    """All or none."""
+    """Retire all these families, or none if any is not active."""
     with stored_run(config, LIVE) as (connection, run):
         connection.rollback()
         with visit_run(connection.engine, clock, config, run).transaction() as transaction:

@@ -48,7 +48,7 @@ def fit_in_files(
 
 
 def fit_in_service(config: Config, clock: Clock, origin: Origin) -> Fitted:
-    """With the stations and waveforms that the config names."""
+    """Fit an origin with the stations and waveforms that the config names."""
     stations, feed = open_network(config, clock, live=False)
     with closing(feed):
         return _fit(iso(origin.origin_time), feed, stations, origin, config.detector)

@@ -91,7 +91,7 @@ class Archive:
 def stations_of(
     name: str, feed: FileFeed | StreamFeed, station_files: Sequence[StationList]
 ) -> tuple[Station, ...]:
-    """From the station files, with what the waveforms and the files beside them add."""
+    """The stations in the station files, with what the waveforms and files beside them add."""
     stations = feed.stations()
     if station_files:
         return read_stations(*station_files, known=stations, beside=feed.responses())

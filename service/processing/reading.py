@@ -31,7 +31,7 @@ class Reader(Protocol):
 
 
 class ArchiveReader:
-    """For recorded time. It counts no samples, and gives blank records where there are none."""
+    """Reads recorded time. It counts no samples, and gives blank records where there are none."""
 
     def __init__(
         self, feed: Feed, detector: Detector, cache: Cache | None = None, *, in_turn: bool = False
@@ -52,7 +52,7 @@ class ArchiveReader:
 
 
 class SpanReader:
-    """For a feed that may change. It counts the samples, so that late data can be noticed.
+    """Reads a feed that may change. It counts the samples, so that late data can be noticed.
 
     It keeps the last span's channels at 1 Hz, and uses them as far as the feed has not changed. So
     it gives what a reader that had just been made would give. Segments pass through `watch`.

@@ -20,7 +20,7 @@ from service.store.tables import comparisons
 
 
 def packed(found: Sequence[Comparison]) -> list[tuple[object, ...]]:
-    """As a span keeps them."""
+    """The comparisons in the compact form in which a span stores them."""
     return [(each.station, each.day, each.measure, each.value, each.seconds) for each in found]
 
 

@@ -33,7 +33,7 @@ class TemplateReader:
         self._run_id, self._held = run_id, dict[tuple[int, datetime | None], Template]()
 
     def read(self, connection: Connection, span: Span) -> dict[int, Template]:
-        """By key: those that can match in a span, and the latest of each active family."""
+        """The templates that apply in a span, and each active family's latest, by their keys."""
         held = {}
         for row in self._rows(connection, span):
             name = row.key, row.applies_until
@@ -90,7 +90,7 @@ def learned_until(connection: Connection, run_id: int) -> datetime | None:
 def add_template(
     transaction: Transaction, template: Template, alerts_from: datetime | None
 ) -> None:
-    """With its family, if that is new."""
+    """Store a template, and its family if that is new."""
     connection, run_id, applies = transaction.connection, transaction.run.id, template.applies
     family = upsert(connection, families).values(
         run_id=run_id,

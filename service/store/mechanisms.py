@@ -26,7 +26,7 @@ DUE_NOW = {"fit_attempts": 0, "fit_retries": None, "fit_due_at": None}
 
 
 def mechanism_columns(mechanism: Mechanism | None, reason: str | None) -> dict[str, Any]:
-    """With neither a mechanism nor a reason, the fit is due."""
+    """An event's columns for a fit. With neither a mechanism nor a reason, the fit is due."""
     is_due = mechanism is None and reason is None
     return {
         "mechanism": mechanism and json.loads(json_text(mechanism)),
@@ -48,7 +48,7 @@ def next_due(run: Run) -> Row[Any] | None:
 
 
 def count_attempt(run: Run, row: Row[Any]) -> None:
-    """It is stored before the fit, so that one which kills the worker is not tried for ever."""
+    """Count an attempt before the fit, so that one which kills the worker is given up."""
     with run.transaction() as transaction:
         update = events.update().where(events.c.key == row.key)
         transaction.connection.execute(update.values(fit_attempts=events.c.fit_attempts + 1))

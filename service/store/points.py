@@ -98,7 +98,7 @@ class Selection:
 
 @dataclass(frozen=True, eq=False)
 class Points:
-    """In time order. `flags` has a bit each for classification, review, faulting and quality."""
+    """Events in time order. `flags` has bits for classification, review, faulting and quality."""
 
     version: int
     time_s: Floats
@@ -125,7 +125,7 @@ class Points:
         return {name: int(np.count_nonzero(kept & _BITS[name])) for name in _CLASSES}
 
     def select(self, filters: Filters, region: Area | None) -> Selection:
-        """Those that pass all but the filters on time, which then cost only a bisection."""
+        """The points that pass all filters but those on time, which then cost only a bisection."""
         key = (region, *(repr(getattr(filters, name)) for name in _TIMELESS))
         if (selection := self._selections.get(key)) is None:
             count, known = self._tested.get(key, (0, np.empty(0, np.intp)))

@@ -49,7 +49,7 @@ def stored_detector(connection: Connection, settings_id: str, network_id: str) -
 
 
 def has_arrays(connection: Connection, network_id: str) -> bool:
-    """Under a method without arrays, each station is stored as an array of its own."""
+    """Whether a stored network has real arrays. Without any, each station is stored as one."""
     arrays = stored_content(connection, tables.networks, network_id)["arrays"]
     return any(len(array["stations"]) > 1 for array in arrays)
 

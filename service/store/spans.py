@@ -186,7 +186,7 @@ def cut_short(run: Run, data_until: datetime) -> list[Job]:
 
 
 def processed(run: Run) -> Span | None:
-    """From the start of the first span to the cursor."""
+    """The time from the start of the first span to the cursor."""
     with run.engine.connect() as connection:
         start = connection.scalar(
             select(func.min(spans.c.start_time)).where(spans.c.run_id == run.id)
@@ -260,7 +260,7 @@ def _forget(transaction: Transaction, row: Row[Any]) -> None:
 
 
 def watched_s(detection: Detection, min_arrays: int) -> int:
-    """For how long enough arrays were live to locate with."""
+    """The seconds in which enough arrays were live to locate with."""
     usable = sum(step.live_arrays >= min_arrays for step in detection.steps)
     return round(usable / max(len(detection.steps), 1) * detection.span.duration_s)
 

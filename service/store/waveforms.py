@@ -25,7 +25,7 @@ _SCORES: TypeAdapter[Scores | None] = TypeAdapter(Scores | None)
 def save_waveforms(
     transaction: Transaction, key: int, origin_time: datetime, found: Sequence[Waveform]
 ) -> None:
-    """The recorded ones and the fitted ones each replace their like, if any are given."""
+    """Replace an event's recorded waveforms if any are given, and likewise its fitted ones."""
     execute = transaction.connection.execute
     for fitted in (False, True):
         if own := [vars(each) for each in found if (each.kind == "fitted") == fitted]:
@@ -40,7 +40,7 @@ def forget_fitted(transaction: Transaction, key: int) -> None:
 
 
 def read_waveforms(connection: Connection, key: int) -> list[Waveform]:
-    """The recorded ones first. An event of an earlier release has none."""
+    """An event's recorded waveforms, then its fitted ones. Release b604b5c stored none."""
     query = select(waveforms.c.content).filter_by(event_key=key).order_by(waveforms.c.fitted)
     return [
         Waveform(
@@ -68,7 +68,7 @@ def stored_spectrum(connection: Connection, event: Row[Any]) -> Spectrum | None:
 
 
 def nearest_earthquake(connection: Connection, event: Row[Any]) -> Row[Any] | None:
-    """Of the other events that are ordinary earthquakes and still have their records."""
+    """The nearest other event that is an ordinary earthquake and still has its records."""
     nearness = events.c.x * event.x + events.c.y * event.y + events.c.z * event.z
     reach_deg = _COMPARED_KM / KM_PER_DEGREE
     query = select(events).where(
@@ -85,7 +85,7 @@ def nearest_earthquake(connection: Connection, event: Row[Any]) -> Row[Any] | No
 
 
 def prune_waveforms(run: Run, keep_days: float) -> None:
-    """Delete some of those that are past keeping. A confirmed event keeps its own."""
+    """Delete a batch of the waveforms that are past keeping. A confirmed event keeps its own."""
     if (cursor := run.processed_until()) is None:
         return
     old = (

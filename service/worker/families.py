@@ -136,9 +136,9 @@ def _learned(
     records: Records,
     detector: Detector,
 ) -> list[Template]:
-    """Only events after the `last` one learned count, so a span that is redone teaches nothing.
+    """The templates after learning from the examples that follow the `last` one learned.
 
-    `ends` are the origins of the events at which families are retired.
+    So a span that is redone teaches nothing. `ends` are the origin times at which families retire.
     """
 
     def with_ends(until: datetime | None) -> list[Template]:

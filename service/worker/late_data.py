@@ -57,7 +57,7 @@ class LateDataWatch:
         return not self._slices and self._finish(now)
 
     def _finish(self, now: datetime) -> bool:
-        """Spans are marked together, so that none is redone for each slice that it needs."""
+        """End a round. Spans are marked together, so that none is redone for each of its slices."""
         grown, self._grown = sorted(self._grown), set()
         self._round_at, self._spent = (
             now + min(PAUSE_FACTOR * self._spent, _LONGEST_PAUSE),
@@ -101,7 +101,7 @@ def has_lost(before: Receipt, after: Receipt, span: Span) -> bool:
 
 
 def most_of(before: Receipt, after: Receipt) -> Receipt:
-    """What a span must be offered more than, before it is tried again."""
+    """The larger of two receipts in each minute. Only more data than that make a span due."""
     earlier = before.by_minute()
     seconds = (max(s, earlier.get(minute, 0)) for minute, s in after.by_minute().items())
     return Receipt(after.first_minute, tuple(seconds), before.full_s)

@@ -76,7 +76,7 @@ class Planner:
         return self._needs(Span(start, start + self._longest))
 
     def _outage(self, start: datetime, reach: Reach) -> Job | None:
-        """One job for a silence that may last years. Its end may yet be filled, so that is left."""
+        """One job for a long time without data. Its end may yet be filled, and is left out."""
         if reach.resumes is None:
             return None
         after = self._wanted(start).end - (start + self._longest)

@@ -62,7 +62,7 @@ class StoreWatch:
 
 
 @dataclass
-class _Errand:
+class _Delivery:
     """A notice on its way to one recipient."""
 
     notice: Notice
@@ -80,18 +80,20 @@ class StoreAlarm:
     rule: HealthRule
     _raised: Notice | None = None
     _since: datetime | None = None
-    _errands: dict[tuple[str, str], list[_Errand]] = field(default_factory=dict)
+    _deliveries: dict[tuple[str, str], list[_Delivery]] = field(default_factory=dict)
 
     def update(self) -> None:
         now, failure = self.clock(), self.watch.failure
         self._since = None if bool(failure) == bool(self._raised) else self._since or now
         if self._since and now - self._since >= timedelta(seconds=self.rule.after_s):
             self._announce(failure, now)
-        for (channel, recipient), errands in self._errands.items():
+        for (channel, recipient), deliveries in self._deliveries.items():
             while (
-                errands and errands[0].due_at <= now and self._run(channel, recipient, errands[0])
+                deliveries
+                and deliveries[0].due_at <= now
+                and self._run(channel, recipient, deliveries[0])
             ):
-                del errands[0]
+                del deliveries[0]
 
     def _announce(self, failure: str | None, now: datetime) -> None:
         draft = of_failure("store", failure) if failure else of_recovery("store")
@@ -102,18 +104,18 @@ class StoreAlarm:
         settings = self.config.alerts
         for channel in settings.channels_of(self.rule):
             for recipient in recipients(settings.channels[channel]):
-                self._errands.setdefault((channel, recipient), []).append(_Errand(notice, now))
+                self._deliveries.setdefault((channel, recipient), []).append(_Delivery(notice, now))
 
-    def _run(self, channel: str, recipient: str, errand: _Errand) -> bool:
-        """Try once, and say whether the errand is over."""
-        settings, notice, now = self.config.alerts, errand.notice, self.clock()
+    def _run(self, channel: str, recipient: str, delivery: _Delivery) -> bool:
+        """Try once, and say whether the delivery is over."""
+        settings, notice, now = self.config.alerts, delivery.notice, self.clock()
         if (error := attempt(settings.channels[channel], notice, recipient)) is None:
             log.info("alert delivered to %s: %s", channel, notice.title)
             return True
-        if not errand.attempts:
+        if not delivery.attempts:
             log.warning("alert to %s will be tried again (%s): %s", channel, error, notice.title)
-        errand.due_at = now + retry_pause(settings, errand.attempts)
-        errand.attempts += 1
+        delivery.due_at = now + retry_pause(settings, delivery.attempts)
+        delivery.attempts += 1
         return (now - notice.time).total_seconds() >= settings.give_up_s
 
 

@@ -39,7 +39,7 @@ class ScoreNoise:
 
     @classmethod
     def of(cls, steering: Steering, fit: PointSourceFit, settings: DetectorSettings) -> ScoreNoise:
-        """For the mean of the arrays' coherence and the point source's."""
+        """The model for the mean of the arrays' and the point source's coherence."""
         membership, sizes = steering.membership(), steering.sizes
         by_arrays = membership.T * (steering.weights / (sizes * (sizes - 1))) @ membership
         pairs = (by_arrays + fit.pair_weights) / 2
@@ -49,7 +49,7 @@ class ScoreNoise:
         return cls(pairs, energy, bias, _spectrum(steering, settings))
 
     def minus_log_p(self, score: float) -> float:
-        """By the saddlepoint approximation to the chance that x'(W - score E)x is positive."""
+        """-ln p, where p is the saddlepoint approximation to P(x'(W - score E)x > 0)."""
         form = self.pair_weights - (score - self.bias) * np.diag(self.energy_weights)
         terms = np.outer(np.linalg.eigvalsh(form), self.spectrum).ravel()
         if terms.sum() >= -1e-9 * np.abs(terms).sum():
@@ -91,7 +91,7 @@ def _saddlepoint(terms: Floats) -> float:
 def _root(
     rising: Callable[[float], float], low: float, high: float, below: float, above: float
 ) -> float:
-    """By false position (the Illinois method), given the values at both ends.
+    """The root of a rising function by false position, given its values at both ends.
 
     Importing `scipy.optimize` would add half a second to every command.
     """

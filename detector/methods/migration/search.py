@@ -128,7 +128,7 @@ def _examine(
 def _is_side_lobe_or_plane_wave(
     scene: Scene, steering: Steering, coarse: float, stronger: list[Source]
 ) -> bool:
-    """Most strong peaks plainly are, and refining them would take most of the time."""
+    """A quick test. Most strong peaks are one or the other, and refining them all is slow."""
     if stronger and ghosts.share_left(scene, steering, coarse, stronger, stronger) < 0.25:
         return True
     return steering.rough_distant() > _PLANE_WAVE_RATIO * max(coarse, steering.mean_coherence())
@@ -183,7 +183,7 @@ def _judge(
 
 
 def _candidate(scene: Scene, source: Source, scores: Scores | None) -> Candidate:
-    """The paper's indexes come from the coherent arrays, or from all if too few are coherent."""
+    """Its indexes come from the coherent arrays, or from all if too few are coherent."""
     steering, gates = source.steering, scene.settings.location
     readings = scene.readings(steering.arrays, steering.windows)
     semblance = np.array([reading.semblance for reading in readings])

@@ -53,10 +53,10 @@ def candidate_of(
 
 
 def _covariance_km2(focus: Focus, paths: Paths, settings: DetectorSettings) -> Floats:
-    """From the error of each station's delay, with the origin time and the speed unknown too."""
+    """The epicentre's covariance from the delays' errors. Origin time and speed are free too."""
     band, speed_km_s = settings.conditioning, settings.waves.phase_velocity_km_s
     radians_s = np.pi * (band.low_hz + band.high_hz)
-    signal = focus.contributions * focus.numbers * focus.share / (1 - focus.share)
+    signal = focus.contributions * focus.degrees_of_freedom * focus.share / (1 - focus.share)
     # Its envelope and its phase both time a wave, and the phase is free by a common turn.
     variances_s2 = 2 / (radians_s**2 * signal + 1e-9) + (_PATH_ERROR * paths.travel_s) ** 2
     east, north = np.sin(paths.azimuths_rad), np.cos(paths.azimuths_rad)

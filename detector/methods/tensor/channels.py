@@ -44,7 +44,7 @@ class Timing:
 
     @property
     def step_s(self) -> int:
-        """Between the samples that are used."""
+        """The interval between the samples that are used."""
         return self.band.sample_s
 
     @property
@@ -68,7 +68,7 @@ class Timing:
 
     @cached_property
     def bins(self) -> NDArray[np.intp]:
-        """The places of the band in a window's spectrum."""
+        """The indexes of the band's frequencies in a window's spectrum."""
         hz = np.fft.rfftfreq(self.window_s // self.step_s, self.step_s)[1:]
         return 1 + np.flatnonzero(pass_band(hz, self.band) > _LEAST_GAIN)
 
@@ -81,13 +81,13 @@ class Timing:
         return pass_band(self.hz, self.band) ** 2
 
     @cached_property
-    def numbers_per_s(self) -> float:
-        """How many independent numbers a second of one whitened channel holds."""
+    def freedom_per_s(self) -> float:
+        """The degrees of freedom in a second of one whitened channel."""
         return float(2 * self.power_gain.sum() / self.window_s)
 
     @cached_property
     def smoother(self) -> Floats:
-        """From the power spectrum of two windows to each bin's, over that of white noise."""
+        """The matrix that smooths the power spectrum of two windows, relative to white noise."""
         long_hz = np.fft.rfftfreq(2 * self.window_s // self.step_s, self.step_s)[1:]
         width_hz = _SMOOTHING * (self.band.high_hz - self.band.low_hz)
         bells = np.exp(-(((long_hz[:, None] - self.hz) / width_hz) ** 2) / 2)
@@ -125,24 +125,24 @@ class Channels:
         return cls(timing, records.start_s + first, data, level, level > 0, physical, records)
 
     def places(self, times_s: NDArray[np.floating]) -> NDArray[np.intp]:
-        """The samples nearest to times after 1970."""
+        """The indexes of the samples nearest to these times, in seconds since 1970."""
         places = np.rint((times_s - self.start_s) / self.timing.step_s).astype(np.intp)
         return places.clip(0, self.live.shape[2] - 1)
 
     def around(
         self, values: NDArray[np.generic], rows: NDArray[np.intp], times_s: Floats
     ) -> Floats:
-        """By [row, sensor or component, time], for times by [row, time]."""
+        """`values` by [row, sensor or component, time], at times that are given by [row, time]."""
         return np.moveaxis(values[rows[:, None], :, self.places(times_s)], 2, 1).astype(float)
 
 
 @dataclass(frozen=True, eq=False)
 class Block:
-    """What the trial sources from `start_s` after 1970 are matched against.
+    """What the trial sources from `start_s` since 1970 are matched against.
 
     `spectra` are of the equalised data divided by the noise's `colour`, with time counted from
-    `start_s`. `power` is that of the whitened data by [station, sensor, sample], in independent
-    numbers a second. A level times `scale` is in m/s², or as if it were, if the gain is unknown.
+    `start_s`. `power` is that of the whitened data by [station, sensor, sample], in degrees of
+    freedom a second. A level times `scale` is in m/s², or as if it were, if the gain is unknown.
     """
 
     timing: Timing
@@ -168,7 +168,7 @@ class Block:
         squares = np.abs(np.fft.rfft(data * taper)[..., 1:]) ** 2
         seconds = np.maximum((live * taper**2).sum(axis=2, keepdims=True), 1) / timing.step_s
         colour = _by_sensor(squares) @ timing.smoother / (seconds * CHANNELS_OF_SENSOR[:, None])
-        flat = 1 / (CHANNELS_OF_SENSOR[:, None] * timing.numbers_per_s)
+        flat = 1 / (CHANNELS_OF_SENSOR[:, None] * timing.freedom_per_s)
         colour = np.maximum(colour, flat / _MOST_COLOUR)
 
         whole = np.fft.rfft(data[..., count:] * np.minimum(taper[count:], taper[:count]))

@@ -93,9 +93,9 @@ class TensorSurvey:
             if len(self._views) >= _VIEWS_HELD:
                 self._views = {}
             sensors = live[self._rows] & self._in_reach[..., None]
-            numbers = (sensors * CHANNELS_OF_SENSOR).sum(axis=(1, 2)) * window_s(self._timing)
+            freedom = (sensors * CHANNELS_OF_SENSOR).sum(axis=(1, 2)) * window_s(self._timing)
             distinct, of_place = np.unique(
-                numbers * self._timing.numbers_per_s, return_inverse=True
+                freedom * self._timing.freedom_per_s, return_inverse=True
             )
             threshold = share_for(self._minus_log_p, distinct)[of_place]
             seen = is_enough(sensors, self._least_stations) & _is_curved(

@@ -36,24 +36,24 @@ def window_s(timing: Timing) -> float:
     return WINDOW_PERIODS / timing.band.low_hz
 
 
-def minus_log_p_of(share: float, numbers: float) -> float:
+def minus_log_p_of(share: float, freedom: float) -> float:
     """Minus the logarithm of the chance that one trial explains this share of white noise."""
-    a, b = TERMS / 2, max(numbers - TERMS, 1) / 2
+    a, b = TERMS / 2, max(freedom - TERMS, 1) / 2
     if (chance := float(betaincc(a, b, share))) > 1e-250:
         return -log(chance)
     return -(b * log1p(-share) + (a - 1) * log(share) + lgamma(a + b) - lgamma(a) - lgamma(b + 1))
 
 
-def share_for(minus_log_p: float, numbers: Floats | float) -> Floats:
+def share_for(minus_log_p: float, freedom: Floats | float) -> Floats:
     """The inverse of `minus_log_p_of`."""
     return np.asarray(
-        betainccinv(TERMS / 2, np.maximum(numbers - TERMS, 1) / 2, np.exp(-minus_log_p))
+        betainccinv(TERMS / 2, np.maximum(freedom - TERMS, 1) / 2, np.exp(-minus_log_p))
     )
 
 
 @dataclass(frozen=True, eq=False)
 class Trial:
-    """`origin_s` counts from 1970, and `depth` indexes TRIAL_DEPTHS_KM.
+    """A trial source. `origin_s` counts from 1970, and `depth` indexes TRIAL_DEPTHS_KM.
 
     Its waves take longer than the Green's functions' by the share `stretch`.
     """
@@ -88,27 +88,27 @@ class Focus:
 
     @cached_property
     def window_times_s(self) -> Floats:
-        """By [station, sample]."""
+        """The times in each station's window, by [station, sample], in seconds since 1970."""
         timing = self.block.timing
         half = round(window_s(timing) / (2 * timing.step_s))
         return self.arrivals_s[:, None] + timing.step_s * np.arange(-half, half + 1)
 
     @cached_property
     def live_shares(self) -> Floats:
-        """Of each sensor's window, by [station, sensor]. It is zero unless most of it is live."""
+        """The live share of each window, by [station, sensor]. It is zero unless most is live."""
         live = self.channels.around(self.channels.live, self.rows, self.window_times_s)
         middle = live[..., live.shape[2] // 2]
         return np.asarray(np.where(live.mean(axis=2) > 0.5, live.mean(axis=2) * middle, 0))
 
     @cached_property
     def weights(self) -> Floats:
-        """From m/s² to the equalised data, by [station, sensor]."""
+        """The factors from m/s² to the equalised data, by [station, sensor]."""
         levels = self.channels.around(self.channels.level, self.rows, self.arrivals_s[:, None])
         return self.block.weights(levels[..., 0] * (self.live_shares > 0), self.rows)
 
     @cached_property
     def energies(self) -> Floats:
-        """Of the whitened data in the windows, by [station, sensor]."""
+        """The energy of the whitened data in the windows, by [station, sensor]."""
         block, timing = self.block, self.block.timing
         places = np.rint((self.window_times_s - block.start_s + timing.lead_s) / timing.step_s)
         places = places.astype(np.intp).clip(0, block.power.shape[2] - 1)
@@ -116,10 +116,10 @@ class Focus:
         return np.asarray(power * timing.step_s * (self.live_shares > 0))
 
     @cached_property
-    def numbers(self) -> float:
-        """How many independent numbers the windows hold."""
+    def degrees_of_freedom(self) -> float:
+        """The degrees of freedom of the noise in all the windows."""
         timing, channels = self.block.timing, (self.live_shares * CHANNELS_OF_SENSOR).sum()
-        return float(channels * self.window_times_s.shape[1] * timing.step_s * timing.numbers_per_s)
+        return float(channels * self.window_times_s.shape[1] * timing.step_s * timing.freedom_per_s)
 
     @cached_property
     def solution(self) -> tuple[float, Floats]:
@@ -140,7 +140,7 @@ class Focus:
 
     @cached_property
     def minus_log_p(self) -> float:
-        return minus_log_p_of(self.share, self.numbers)
+        return minus_log_p_of(self.share, self.degrees_of_freedom)
 
     @cached_property
     def fitted(self) -> Spectra:
@@ -156,7 +156,7 @@ class Focus:
         return np.asarray(energy / max(energy.sum(), 1e-300))
 
     def refined(self, step_km: float) -> Focus:
-        """Climb in place, with the best time and speed at each, and halve the step at a summit."""
+        """The best source nearby, by a pattern search in place with the best time and speed."""
         focus, first_s = self, self.trial.origin_s
         focus = focus._best(np.zeros((1, 2)), range(len(TRIAL_DEPTHS_KM)), first_s)
         for _ in range(_MOST_MOVES):
@@ -178,7 +178,8 @@ class Focus:
             explained = ((np.abs(sums) ** 2).sum(axis=2) + np.abs((sums**2).sum(axis=2))) / 2
             share = np.minimum(explained / max(self.energies.sum(), 1e-30), _HIGHEST_SHARE)
             costs.append(
-                self.numbers * np.log1p(-share) + (_STRETCHES[:, None] / USUAL_STRETCH) ** 2
+                self.degrees_of_freedom * np.log1p(-share)
+                + (_STRETCHES[:, None] / USUAL_STRETCH) ** 2
             )
         place = np.unravel_index(np.round(costs, 2).argmin(), np.shape(costs))
         depth, point, stretch, lag = map(int, place)

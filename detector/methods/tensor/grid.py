@@ -42,7 +42,7 @@ _LEAST_RADIANS, _LEAST_SPREAD_KM = 0.1, 30.0
 
 
 def trial_table(table: Table, timing: Timing) -> Table:
-    """At the trial depths and a block's frequencies, for a source of UNIT_NM."""
+    """The Green's functions at the trial depths and a block's frequencies, for UNIT_NM."""
     seconds = np.arange(-table.duration_s / 2, table.duration_s / 2, table.step_s)
     waves = samples(
         table.spectra[np.searchsorted(DEPTHS_KM, TRIAL_DEPTHS_KM)], table.sampler(seconds)
@@ -55,14 +55,14 @@ def trial_table(table: Table, timing: Timing) -> Table:
 
 
 def nearest_stations(points: Floats, network: Network, most: int) -> tuple[Indexes, Booleans]:
-    """For each point, by [point, place], and whether each is within reach."""
+    """The indexes of each point's nearest stations, and whether each is within reach."""
     distances_km = rounded_arc_km(points[:, None], network.points)
     rows = np.argsort(distances_km, axis=1, kind="stable")[:, :most]
     return rows, np.take_along_axis(distances_km, rows, 1) <= REACH_KM
 
 
 def is_enough(live: Booleans, least_stations: int) -> Booleans:
-    """For live sensors by [..., station, sensor]. Two channels a station are needed on average."""
+    """Whether enough stations count, given the live sensors by [..., station, sensor]."""
     return np.asarray(counted_stations(live) >= least_stations)
 
 

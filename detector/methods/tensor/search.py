@@ -84,11 +84,11 @@ class Scan:
         first, last = (t.timestamp() / timing.block_s for t in (wide.start, wide.end))
         self._start_s = floor(first) * timing.block_s
         starts_s = range(self._start_s, ceil(last) * timing.block_s, timing.block_s)
-        self._blocks, matches, numbers = zip(*in_threads(self._match, starts_s), strict=True)
-        self._matches, self._numbers = np.concatenate(matches, axis=1), np.stack(numbers, axis=1)
+        self._blocks, matches, freedom = zip(*in_threads(self._match, starts_s), strict=True)
+        self._matches, self._freedom = np.concatenate(matches, axis=1), np.stack(freedom, axis=1)
 
     def sources(self) -> list[Source]:
-        """Those that begin in the span."""
+        """The sources that begin in the span and pass the guards."""
         wide = self._span.padded(_EARLIER_S + LARGEST_LAG_S, _LATER_S + LARGEST_LAG_S)
         first_s, last_s = wide.start.timestamp(), wide.end.timestamp()
         peaks = self._peaks()
@@ -111,14 +111,14 @@ class Scan:
     def scores_around(self, source: Source) -> Scores | None:
         trial, step_s = source.focus.trial, self._channels.timing.origin_step_s
         near = near_nodes(self._grid.nodes, trial.point)
-        numbers = np.repeat(self._numbers[near], ORIGINS, axis=1)
-        shares = np.where(self._matches[near] > 0, self._matches[near] / (numbers + 1e-9), np.nan)
+        freedom = np.repeat(self._freedom[near], ORIGINS, axis=1)
+        shares = np.where(self._matches[near] > 0, self._matches[near] / (freedom + 1e-9), np.nan)
         times_s = self._start_s + step_s * np.arange(shares.shape[1], dtype=float)
         limits, nodes = (source.focus.share, source.threshold), self._grid.nodes[near]
         return scores_on_grid("share", limits, trial.point, trial.origin_s, nodes, times_s, shares)
 
     def _match(self, start_s: int) -> tuple[Block | None, Singles, Floats]:
-        """A block, its matches, and the independent numbers in each node's windows."""
+        """A block, its matches, and the degrees of freedom of each node's windows."""
         grid, channels, timing = self._grid, self._channels, self._channels.timing
         first, last = channels.places(
             np.array([start_s, start_s + timing.window_s - timing.lead_s])
@@ -128,18 +128,18 @@ class Scan:
             & grid.in_reach[..., None]
         )
         seen = is_enough(live, self._settings.location.min_arrays)
-        numbers = (
-            (live * CHANNELS_OF_SENSOR).sum(axis=(1, 2)) * window_s(timing) * timing.numbers_per_s
+        freedom = (
+            (live * CHANNELS_OF_SENSOR).sum(axis=(1, 2)) * window_s(timing) * timing.freedom_per_s
         )
         if not seen.any():
-            return None, np.zeros((len(seen), ORIGINS), np.float32), numbers
+            return None, np.zeros((len(seen), ORIGINS), np.float32), freedom
         block = Block.of(channels, start_s)
-        return block, grid.matches(block) * seen[:, None], numbers
+        return block, grid.matches(block) * seen[:, None], freedom
 
     def _peaks(self) -> list[tuple[Focus, float]]:
         """Trials that come near the threshold and top their neighbours, each with its -ln p."""
         grid, matches, timing = self._grid, self._matches, self._channels.timing
-        distinct, of_node = np.unique(self._numbers, return_inverse=True)
+        distinct, of_node = np.unique(self._freedom, return_inverse=True)
         least = (_COARSE_SHARE * distinct * share_for(self._needed, distinct))[of_node]
         high = (
             matches.reshape(len(matches), -1, ORIGINS) > least.reshape(len(matches), -1, 1) + 1e-6
@@ -157,7 +157,7 @@ class Scan:
                 focus = Focus(self._network, self._channels, block, grid.table, rows, trial)
                 if self._is_seen(focus):
                     share = min(float(matches[node, time]) / max(focus.energies.sum(), 1e-30), 0.99)
-                    peaks.append((focus, minus_log_p_of(share, focus.numbers)))
+                    peaks.append((focus, minus_log_p_of(share, focus.degrees_of_freedom)))
         return peaks
 
     def _is_seen(self, focus: Focus) -> bool:
@@ -167,7 +167,7 @@ class Scan:
         focus = start.refined(self._grid.spacing_km / 2)
         if not self._is_seen(focus) or round(focus.minus_log_p, 2) <= self._needed:
             return None
-        return Source(focus, float(share_for(self._needed, focus.numbers)))
+        return Source(focus, float(share_for(self._needed, focus.degrees_of_freedom)))
 
 
 def _is_claimed(focus: Focus, better: list[Focus]) -> bool:
@@ -177,11 +177,13 @@ def _is_claimed(focus: Focus, better: list[Focus]) -> bool:
     """
     own_s, channels = focus.arrivals_s, focus.channels
     claimed = np.zeros(len(own_s), bool)
-    for rival in better:
-        if -_EARLIER_S <= rival.trial.origin_s - focus.trial.origin_s <= _LATER_S:
-            rival_s = rival.trial.arrivals_s(focus.points)
-            levels = channels.around(channels.level, focus.rows, np.stack([own_s, rival_s], axis=1))
+    for stronger in better:
+        if -_EARLIER_S <= stronger.trial.origin_s - focus.trial.origin_s <= _LATER_S:
+            stronger_s = stronger.trial.arrivals_s(focus.points)
+            levels = channels.around(
+                channels.level, focus.rows, np.stack([own_s, stronger_s], axis=1)
+            )
             own, other = levels.max(axis=1).T + 1e-30
-            beyond_s = np.abs(own_s - rival_s) - _TRAIN_S
+            beyond_s = np.abs(own_s - stronger_s) - _TRAIN_S
             claimed |= (beyond_s <= 0) | (np.log10(other / own) > 0.3 + beyond_s / 300)
     return bool(claimed.any() and focus.contributions @ claimed > 0.5)

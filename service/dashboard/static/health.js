@@ -12,6 +12,7 @@ const PROBLEMS = {
   store: "Database fault",
   worker: "Worker fault",
   arrays: "Blind",
+  spans: "Time lost",
   detectability: "Partly blind",
   data: "Stale data",
   catalog: "Catalogue stale",
