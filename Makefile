@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: install demo kernels test lint lint-js pins validate false-alarms bench
+.PHONY: install demo kernels test test-quick lint lint-js pins validate false-alarms bench
 
 install: .venv/installed
 
@@ -37,6 +37,9 @@ kernels: install
 test: kernels
 	MALLOC_MMAP_THRESHOLD_=33554432 MALLOC_TRIM_THRESHOLD_=268435456 \
 	$(BIN)/pytest $(PYTEST_FLAGS) --numprocesses 3 --dist loadfile --no-loadscope-reorder
+
+test-quick: install
+	$(BIN)/pytest $(PYTEST_FLAGS) -m quick --numprocesses 2 --dist loadfile
 
 lint: install lint-js
 	$(BIN)/ruff check .

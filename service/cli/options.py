@@ -65,7 +65,7 @@ StationFiles = Annotated[
 ]
 ComponentsOption = Annotated[
     Components | None,
-    typer.Option(case_sensitive=False, help="Horizontals, unless too few stations have them."),
+    typer.Option(case_sensitive=False, help="By default horizontals, while enough are usable."),
 ]
 Start = Annotated[
     datetime | None, typer.Option(parser=parse_time, metavar="TIME", help="Earliest origin time.")

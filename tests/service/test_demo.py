@@ -57,13 +57,12 @@ def install(requirement, folder):
     return folder / "bin" / "vlfe"
 
 
-def borrow_kernels(folder, but=None):
-    """All `but` one module's, since they take a minute to compile. `test_kernels.py` has none."""
+def borrow_kernels(folder):
+    """They take a minute to compile, so only the wheel starts without any."""
     (packages,) = folder.glob("lib/python*/site-packages")
     for path in (*ROOT.glob("detector/**/*.nb?"), *ROOT.glob("service/**/*.nb?")):
-        if path.name.partition(".")[0] != but:
-            with suppress(FileNotFoundError):
-                shutil.copy(path, packages / path.relative_to(ROOT))
+        with suppress(FileNotFoundError):
+            shutil.copy(path, packages / path.relative_to(ROOT))
 
 
 @pytest.mark.parametrize("kind", ["wheel", "git"])
@@ -73,7 +72,9 @@ def test_an_install_runs_the_demo(kind, repository, launch, tmp_path):
         call(sys.executable, "-m", "pip", "wheel", "--no-deps", "-w", tmp_path, repository)
         (requirement,) = tmp_path.glob("*.whl")
     program = install(requirement, tmp_path / "venv")
-    borrow_kernels(tmp_path / "venv", but="resampling" if kind == "wheel" else None)
+    assert not list((tmp_path / "venv").rglob("*.nb?"))
+    if kind == "git":
+        borrow_kernels(tmp_path / "venv")
     home = tmp_path / "home"
     home.mkdir()
     environment = os.environ | {"TMPDIR": str(home), "NUMBA_NUM_THREADS": "2"}
