@@ -71,9 +71,11 @@ def _explained(
     scale = 2 / table.duration_s
     lags = (scale * table.delay(_LAGS_S)).T
     energy = float(((observed.data * observed.weights).astype(float) ** 2).sum())
+    # A unit source's waves are so small that single precision needs them scaled.
+    typical_size = 1e-22 * float(weights.max())
     explained = []
     for depth in depths:
-        synthetics = paths.spectra(table, depth, basis) * np.float32(1 / _typical_size(weights))
+        synthetics = paths.spectra(table, depth, basis) * np.float32(1 / typical_size)
         by_source = np.moveaxis(synthetics, 2, 1)
         weighted = (by_source * turned_weights[:, None, ..., None]).reshape(
             *by_source.shape[:2], -1
@@ -86,8 +88,3 @@ def _explained(
         whitened = np.linalg.inv(np.linalg.cholesky(gram))[:, None] @ correlations
         explained.append((whitened**2).sum(axis=2) / energy)
     return np.array(explained)
-
-
-def _typical_size(weights: Floats) -> float:
-    """A unit source's waves are so small that single precision needs them scaled."""
-    return 1e-22 * float(weights.max())

@@ -147,7 +147,7 @@ class Fit:
         prior, (pull, values) = np.zeros((size + _SHARED,) * 2), self._shared_prior()
         prior[:size, :size], prior[size:, size:] = self._damping * per_variance, pull
         values = np.concatenate([self.factors, values])
-        return Equations.of(normal, gradient, misfits, shift_costs, prior, values)
+        return Equations(normal, gradient, misfits, shift_costs, prior, values)
 
     def _spectra(self, paths: Paths) -> Spectra:
         """By [station, source, down radial transverse, frequency], for an instant source."""
@@ -209,7 +209,6 @@ class Fit:
         return np.repeat((self.usual_shifts_s**-2 / self.observed.crowding)[:, None], _OWN, axis=1)
 
 
-@dataclass(frozen=True, eq=False)
 class Equations:
     """Each station's normal equations for the shared unknowns, its own shifts having been solved.
 
@@ -217,38 +216,22 @@ class Equations:
     far the unknowns are from the mean of their `prior`.
     """
 
-    normal: Floats
-    gradient: Floats
-    misfits: Floats
-    shift_costs: Floats
-    prior: Floats
-    values: Floats
-    own_steps: Floats
-    own_slopes: Floats
-
-    @classmethod
-    def of(
-        cls,
+    def __init__(
+        self,
         normal: Floats,
         gradient: Floats,
         misfits: Floats,
         shift_costs: Floats,
         prior: Floats,
         values: Floats,
-    ) -> Equations:
+    ) -> None:
+        self.misfits, self.prior, self.values = misfits, prior, values
         inverse, coupling = np.linalg.inv(normal[:, -_OWN:, -_OWN:]), normal[:, :-_OWN, -_OWN:]
-        own_steps = (inverse @ gradient[:, -_OWN:, None])[..., 0]
-        own_slopes = inverse @ coupling.transpose(0, 2, 1)
-        return cls(
-            normal[:, :-_OWN, :-_OWN] - coupling @ own_slopes,
-            gradient[:, :-_OWN] - (coupling @ own_steps[..., None])[..., 0],
-            misfits,
-            shift_costs - (own_steps * gradient[:, -_OWN:]).sum(axis=1),
-            prior,
-            values,
-            own_steps,
-            own_slopes,
-        )
+        self.own_steps: Floats = (inverse @ gradient[:, -_OWN:, None])[..., 0]
+        self.own_slopes: Floats = inverse @ coupling.transpose(0, 2, 1)
+        self.normal = normal[:, :-_OWN, :-_OWN] - coupling @ self.own_slopes
+        self.gradient = gradient[:, :-_OWN] - (coupling @ self.own_steps[..., None])[..., 0]
+        self.shift_costs = shift_costs - (self.own_steps * gradient[:, -_OWN:]).sum(axis=1)
 
     def step(self, duration_s: float) -> tuple[Floats, Floats]:
         """The change of the shared unknowns, and of each station's own."""

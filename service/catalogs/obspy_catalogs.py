@@ -7,7 +7,6 @@ Screening needs both, so they travel in ObsPy's `extra`.
 from __future__ import annotations
 
 import logging
-from collections.abc import Sequence
 from datetime import UTC
 from typing import Any
 
@@ -36,7 +35,8 @@ def to_obspy_catalog(catalog: Catalog, within: Span) -> obspy.Catalog:
     ]
     complete = [span.clipped(within) for span in catalog.complete if span.overlaps(within)]
     made = obspy.Catalog(events, description=catalog.name)
-    made.extra = _extra(complete=_written(complete), partial_list=not complete, from_jma=from_jma)
+    spans = " ".join(f"{iso(span.start)}/{iso(span.end)}" for span in complete)
+    made.extra = _extra(complete=spans, partial_list=not complete, from_jma=from_jma)
     return made
 
 
@@ -67,10 +67,6 @@ def from_obspy_catalog(
     )
     listing = Listing(quakes, partial, days, lost, from_jma)
     return assemble([listing], name, None, coverage, declared)
-
-
-def _written(spans: Sequence[Span]) -> str:
-    return " ".join(f"{iso(span.start)}/{iso(span.end)}" for span in spans)
 
 
 def _event(quake: Earthquake, *, partial: bool, from_jma: bool) -> quakeml.Event:

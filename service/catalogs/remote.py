@@ -45,7 +45,7 @@ _QUERY_S = 16 * _DAY_S
 _DISTANT_MAGNITUDE = "4.5"
 _HEAD_BYTES = 262144
 # USGS says this, with status 400 rather than 413, of a query for over 20,000 events.
-_TOO_MANY_EVENTS = re.compile(r"matching events exceeds? (the )?search limit", re.I)
+_TOO_MANY = re.compile(r"matching events exceeds? (the )?search limit", re.I)
 _OURS = ("start", "starttime", "end", "endtime", "nodata", "limit", "offset", "updatedafter")
 
 
@@ -193,16 +193,11 @@ class CatalogUrl:
         try:
             return list(self._web.fetch(url, parse))
         except (TooLargeError, BadRequestError) as error:
-            if span.duration_s < 3600 or not _asks_for_less(error):
+            too_many = isinstance(error, TooLargeError) or _TOO_MANY.search(error.explanation)
+            if span.duration_s < 3600 or not too_many:
                 raise
             halves = span.split(span.duration_s // 2 + 1)
             return [quake for half in halves for quake in self._query(half)]
-
-
-def _asks_for_less(error: FeedError) -> bool:
-    if isinstance(error, BadRequestError):
-        return bool(_TOO_MANY_EVENTS.search(error.explanation))
-    return isinstance(error, TooLargeError)
 
 
 def _joint_scope(scopes: Sequence[Scope]) -> Scope | None:

@@ -117,7 +117,7 @@ class FdsnFeed(PolledFeed):
         """Whether the server has any of these data, judged by the HTTP status without the body."""
         post = bulk_lines(wants, self._channels)
         try:
-            return self._web.fetch(self._url, _not_empty, post=post, with_body=False)
+            return self._web.fetch(self._url, lambda r: r.status != 204, post=post, with_body=False)
         except TooLargeError:
             return True
 
@@ -142,8 +142,4 @@ class FdsnFeed(PolledFeed):
         list(self._refusals.send(wants, self._request))
 
     def _parse(self, reply: Reply) -> list[Segment]:
-        return parse_mseed(reply.body, shown(self._url), strict=True) if _not_empty(reply) else []
-
-
-def _not_empty(reply: Reply) -> bool:
-    return reply.status != 204
+        return [] if reply.status == 204 else parse_mseed(reply.body, shown(self._url), strict=True)

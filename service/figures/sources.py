@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from itertools import compress
 from pathlib import Path
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -31,8 +31,6 @@ from service.formats.records import EventRecord
 from service.formats.stations import read_stations
 from service.store import tables
 from service.store.waveforms import nearest_earthquake, read_scores, read_waveforms, stored_spectrum
-
-_Item = TypeVar("_Item")
 
 
 class View(NamedTuple):
@@ -164,9 +162,9 @@ def stored_event(config: Config, run_name: str, event_id: str) -> Figure:
     return draw_event(
         Evidence(
             EventRecord.model_validate({**row._asdict(), "simulated": run.simulated}),
-            _parsed(list[Reading], row.readings),
-            _parsed(list[Beam], [_with_gaps(beam) for beam in row.beams]),
-            steps or _parsed(list[Step], row.passed),  # the counts, if steps were deleted
+            TypeAdapter(list[Reading]).validate_python(row.readings),
+            TypeAdapter(list[Beam]).validate_python([_with_gaps(beam) for beam in row.beams]),
+            steps or TypeAdapter(list[Step]).validate_python(row.passed),  # if steps were deleted
             places["arrays"],
             list(places["stations"].values()),
             LocationSettings.model_construct(**gates),
@@ -202,7 +200,3 @@ def _places(connection: Connection, network_id: str) -> dict[str, dict[str, Stat
 def _with_gaps(beam: dict[str, Any]) -> dict[str, Any]:
     """The store keeps NaN as null."""
     return beam | {"samples": [float("nan") if x is None else x for x in beam["samples"]]}
-
-
-def _parsed(kind: type[_Item], stored: object) -> _Item:
-    return TypeAdapter(kind).validate_python(stored)

@@ -20,7 +20,7 @@ from service.formats.values import parse_number
 log = logging.getLogger(__name__)
 
 _RESP_FIELD = re.compile(r"^(B0\d\dF\d\d)[ \t]+[^:\n]*:[ \t]*(.*?)[ \t]*$", re.M)
-_XML_FORMATS = {"seiscomp": "SCML", "xseed": "XSEED"}
+OBSPY_XML_FORMATS = {"seiscomp": "SCML", "xseed": "XSEED"}
 
 
 def is_resp(text: str) -> bool:
@@ -29,10 +29,6 @@ def is_resp(text: str) -> bool:
 
 def is_seed_volume(head: bytes) -> bool:
     return head[:6].isdigit() and head[6:8] == b"V "
-
-
-def obspy_xml_format(root: str) -> str | None:
-    return _XML_FORMATS.get(root)
 
 
 def parse_with_obspy(data: bytes, name: str, kind: str) -> list[Entry]:

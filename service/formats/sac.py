@@ -8,7 +8,6 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 from math import isfinite
-from pathlib import Path
 from typing import BinaryIO
 
 import numpy as np
@@ -18,7 +17,6 @@ from detector.common.stations import Channel, Response, Segment, Unit
 from detector.common.times import Span
 from service.formats.blocks import sample_range
 from service.formats.sensors import Entry, station_id
-from service.formats.sources import Source
 from service.formats.text import printable
 from service.formats.values import clock_time, position
 
@@ -114,15 +112,6 @@ def _position(numbers: Mapping[str, float], of: str) -> tuple[float, float] | No
         return position(*map(float, written))
     except (KeyError, ValueError):
         return None
-
-
-def read_sac(path: Path) -> tuple[Segment, SacHeader]:
-    """A whole file, which must not be truncated."""
-    with Source(path).open() as file:
-        header = read_header(file, str(path))
-        if header.truncated:
-            raise InputError(f"{path}: truncated SAC file")
-        return read_samples(file, header, header.span), header
 
 
 def is_sac(head: bytes) -> bool:

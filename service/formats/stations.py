@@ -21,9 +21,9 @@ from detector.conditioning.metadata import StationNames, without_network
 from service.formats.assumptions import some_of
 from service.formats.channels import is_channel_table, parse_channel_table
 from service.formats.obspy_stations import (
+    OBSPY_XML_FORMATS,
     is_resp,
     is_seed_volume,
-    obspy_xml_format,
     parse_resp,
     parse_with_obspy,
 )
@@ -212,8 +212,8 @@ def _parse(data: bytes, name: str) -> list[Entry]:
     require_content(text, name)
     if (root := root_name(text)) == "FDSNStationXML":
         return parse_stationxml(text, name)
-    if root and (kind := obspy_xml_format(root)):
-        return parse_with_obspy(data, name, kind)
+    if root in OBSPY_XML_FORMATS:
+        return parse_with_obspy(data, name, OBSPY_XML_FORMATS[root])
     if root:
         raise InputError(f"{name}: <{root}> XML, not StationXML")
     if is_resp(text):

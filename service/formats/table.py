@@ -70,13 +70,8 @@ class Table:
 
     def convert(self, function: Callable[[Row], _Value | None]) -> list[_Value]:
         """Apply `function` to each row. None drops a row; a ValueError reports it as damaged."""
-        return self.convert_with_faults(function)[0]
-
-    def convert_with_faults(
-        self, function: Callable[[Row], _Value | None]
-    ) -> tuple[list[_Value], Faults]:
         found: list[_Value] = []
-        faults, sound = Faults(self.name, sound=found), 0
+        faults, sound = Faults(self.name), 0
         for row in self.rows():
             with faults.at(row.line):
                 if any(row.cells[len(self.header) :]):
@@ -88,7 +83,7 @@ class Table:
                     found.append(value)
                 sound += 1
         faults.report(sound)
-        return found, faults
+        return found
 
     @cached_property
     def decimal(self) -> str:

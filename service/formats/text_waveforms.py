@@ -5,7 +5,6 @@ from __future__ import annotations
 import io
 import re
 import warnings
-from collections.abc import Sequence
 from datetime import UTC
 from typing import Any
 
@@ -57,7 +56,8 @@ def parse_text_waveforms(data: bytes, name: str, kind: str) -> tuple[list[Segmen
         cause = printable(str(error))[:200] or type(error).__name__
         raise InputError(f"{name}: {kind} that ObsPy cannot read: {cause}") from None
     traces = [trace for trace in traces if len(trace.data) and trace.stats.sampling_rate > 0]
-    return [_segment(trace) for trace in traces], _entries(traces, name)
+    entries = [entry for trace in traces if (entry := entry_of_sac_trace(trace, name))]
+    return [_segment(trace) for trace in traces], entries
 
 
 def _segment(trace: Any) -> Segment:
@@ -69,10 +69,6 @@ def trace_id(trace: Any) -> str:
     stats = trace.stats
     location, code = (part.strip("-").replace(".", "_") for part in (stats.location, stats.channel))
     return f"{station_id(stats.network, stats.station)}.{location}.{code}"
-
-
-def _entries(traces: Sequence[Any], name: str) -> list[Entry]:
-    return [entry for trace in traces if (entry := entry_of_sac_trace(trace, name))]
 
 
 def entry_of_sac_trace(trace: Any, origin: str) -> Entry | None:

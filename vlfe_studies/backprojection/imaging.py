@@ -180,7 +180,9 @@ class Imager:
                 stacker = self._stacker(method, sheet, depth_km)
                 for first in range(0, len(nodes), _STRIP_NODES):
                     strip = nodes[first : first + _STRIP_NODES]
-                    yield strip, number, stacker, self._delays(strip, depth_km)
+                    delays_s = self._scene.delays_s(grid.points[strip], depth_km)
+                    delays = np.rint(delays_s * self._rate_hz) + self._margin
+                    yield strip, number, stacker, delays.astype(np.int32)
 
     def _stacker(self, method: Method, sheet: Sheet, depth_km: float) -> _Stacker:
         if "hybrid" in method and self._study.search and sheet.mechanism:
@@ -188,10 +190,6 @@ class Imager:
             return lambda *arguments: self._search(method, level, tried, *arguments)
         traces = rooted(self._traces_for(method, sheet, depth_km), self._study.root)
         return lambda *arguments: (self._power(traces, *arguments), None)
-
-    def _delays(self, nodes: Nodes, depth_km: float) -> Delays:
-        delays_s = self._scene.delays_s(self._scene.grid.points[nodes], depth_km)
-        return np.asarray(np.rint(delays_s * self._rate_hz) + self._margin, np.int32)
 
     def _traces_for(self, method: Method, sheet: Sheet, depth_km: float) -> Singles:
         if method == "plain":

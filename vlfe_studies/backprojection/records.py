@@ -150,7 +150,8 @@ class Selector:
     def _record(self, name: str, parts: list[Segment], station: Station) -> Record | str:
         """The channel's record, or the reason why it cannot be used."""
         origin = self.hypocenter
-        channel = _channel(station, name, origin.time)
+        _, location, code = name.rsplit(".", 2)
+        channel = listed_channel(station, location, code, origin.time)[0]
         if not _is_vertical(channel):
             return "horizontal or not a seismometer"
         path = (origin.latitude, origin.longitude, station.latitude, station.longitude)
@@ -211,11 +212,6 @@ def _preference(record: Record) -> tuple[bool, bool, int]:
     """A sort key that prefers picked records, then broadband ones, then longer ones."""
     broadband = record.id.rpartition(".")[2][:2] in ("BH", "HH")
     return record.pick_s is None, not broadband, -int(min(record.end_s, 300) // 30)
-
-
-def _channel(station: Station, name: str, time: datetime) -> Channel:
-    _, location, code = name.rsplit(".", 2)
-    return listed_channel(station, location, code, time)[0]
 
 
 def _is_vertical(channel: Channel) -> bool:

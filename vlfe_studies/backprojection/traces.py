@@ -100,12 +100,8 @@ class Level:
     depth_km: float
     azimuth_deg: Floats
 
-    def first_peaks(self, angles: Angles) -> Floats:
-        direct = self.modelled.synthetics.direct(self.depth_km)
-        return np.asarray((direct * self._mix(angles)).sum(axis=1))
-
     def plain_slip_rate(self, angles: Angles) -> Singles:
-        peaks = self.first_peaks(angles)
+        peaks = (self.modelled.synthetics.direct(self.depth_km) * self._mix(angles)).sum(axis=1)
         floor = _WATER_LEVEL * np.abs(peaks).max()
         scale = self.modelled.usual_size / np.copysign(np.maximum(np.abs(peaks), floor), peaks)
         return np.asarray(self.modelled.traces * scale[:, None], np.float32)

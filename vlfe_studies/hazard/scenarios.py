@@ -129,8 +129,7 @@ class _Builder:
 
     def _pairs(self, options: int, limit: int) -> tuple[Indexes, Indexes]:
         """Indexes of a layout and of an option: all pairs, or `limit` of them."""
-        rows, picks = np.divmod(self._choose(len(self._rows) * options, limit), options)
-        return rows, picks
+        return np.divmod(self._choose(len(self._rows) * options, limit), options)
 
     def _choose(self, count: int, limit: int) -> Indexes:
         if count <= limit:

@@ -66,7 +66,11 @@ def write_csv(hazard: Hazard, folder: Path) -> list[Path]:
         folder / "hazard-curves.csv": _curve_rows(hazard),
     }
     for path, rows in tables.items():
-        _write(path, [_with_grid_flag(hazard, row) for row in rows])
+        flagged = [r | {"grid_artefacts": hazard.may_show_grid(r["frequency_hz"])} for r in rows]
+        with path.open("w", encoding="utf-8", newline="") as file:
+            writer = csv.writer(file, lineterminator="\n")
+            writer.writerow(flagged[0])
+            writer.writerows(map(csv_cell, row.values()) for row in flagged)
     return list(tables)
 
 
@@ -177,14 +181,3 @@ def _curve_rows(hazard: Hazard) -> Iterator[Row]:
 def _rows(labels: Mapping[str, object], columns: Mapping[str, Column]) -> Iterable[Row]:
     values = zip(*columns.values(), strict=True)
     return ({**labels, **dict(zip(columns, row, strict=True))} for row in values)
-
-
-def _with_grid_flag(hazard: Hazard, row: Row) -> Row:
-    return {**row, "grid_artefacts": hazard.may_show_grid(row["frequency_hz"])}
-
-
-def _write(path: Path, rows: list[Row]) -> None:
-    with path.open("w", encoding="utf-8", newline="") as file:
-        writer = csv.writer(file, lineterminator="\n")
-        writer.writerow(rows[0])
-        writer.writerows(map(csv_cell, row.values()) for row in rows)

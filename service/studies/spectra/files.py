@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
 from pathlib import Path
@@ -11,7 +11,7 @@ from detector.common.errors import InputError
 from detector.common.stations import Channel, Segment, Station
 from detector.common.times import Span
 from service.feeds.files import FileFeed
-from service.formats.knet import KnetRecord, parse_knet
+from service.formats.knet import parse_knet
 from service.formats.sac import SacHeader
 from service.studies.spectra.tables import Origin, Picks, phase_of
 
@@ -39,30 +39,22 @@ def read_waveforms(path: Path, span: Span | None, tables: Sequence[Path]) -> Wav
         raise InputError(f"{path}: no such file or folder")
     found = Waveforms()
     feed = FileFeed([path], tables=tables)
-    for record in _knet_records(feed):
+    for source in feed.text_files("K-NET"):  # read again, for the epicentre in the header
+        with source.open() as file:
+            record = parse_knet(file.read(), str(source))
         found.origin = Origin(None, record.epicentre, record.depth_km)
     found.stations += feed.stations()
     for header in feed.sac_headers():
         _take_header(found, header)
     if span is None:
-        span = _span_of(found, feed.extent(), path)
+        span, is_timed = feed.extent(), bool(found.picks or found.origin.time)
+        if span and span.duration_s > _LONGEST_UNTIMED_S and not is_timed:
+            advice = "give the event's time with --events or --picks"
+            raise InputError(f"{path}: holds {span}; {advice}")
     found.segments += feed.read(span) if span else ()
     if not found.segments:
         raise InputError(f"{path}: no samples from {span}; are the event's times in UTC?")
     return found
-
-
-def _span_of(found: Waveforms, extent: Span | None, path: Path) -> Span | None:
-    if extent and extent.duration_s > _LONGEST_UNTIMED_S and not (found.picks or found.origin.time):
-        raise InputError(f"{path}: holds {extent}; give the event's time with --events or --picks")
-    return extent
-
-
-def _knet_records(feed: FileFeed) -> Iterator[KnetRecord]:
-    """They are read again for their headers' epicentres."""
-    for source in feed.text_files("K-NET"):
-        with source.open() as file:
-            yield parse_knet(file.read(), str(source))
 
 
 def _take_header(found: Waveforms, header: SacHeader) -> None:

@@ -157,7 +157,8 @@ def _shock(row: Row) -> Shock:
         with suppress(ValueError):  # events often go by their origin time; digits alone are an id
             time = None if row.text("event").isdigit() else _time(row, "event")
     name = row.text("event") or row.text("time") or f"line {row.line}"
-    return Shock(name, moment_nm, corner_hz, time, row.text("sequence"), _optional(row, _magnitude))
+    magnitude = _optional(row, lambda row: row.parse("mw", _parse_magnitude))
+    return Shock(name, moment_nm, corner_hz, time, row.text("sequence"), magnitude)
 
 
 def _optional(row: Row, read: Callable[[Row], _Value | None]) -> _Value | None:
@@ -176,10 +177,6 @@ def _mechanism_deg(row: Row) -> tuple[float, float, float] | None:
     if not (0 <= dip <= 90 and abs(strike) <= 360 and abs(rake) <= 360):
         raise ValueError(f"{strike:g}/{dip:g}/{rake:g} is not a strike, dip and rake in degrees")
     return strike, dip, rake
-
-
-def _magnitude(row: Row) -> float | None:
-    return row.parse("mw", _parse_magnitude)
 
 
 def _each(table: Table, function: Callable[[Row], _Value]) -> list[_Value]:

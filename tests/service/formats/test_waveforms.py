@@ -17,7 +17,7 @@ from service.feeds.files import FileFeed
 from service.formats.blocks import covered
 from service.formats.mseed import parse_mseed
 from service.formats.mseed_index import scan_mseed
-from service.formats.sac import read_sac
+from service.formats.sac import read_header, read_samples
 from tests.service.waveform_files import (
     START,
     frame,
@@ -202,6 +202,13 @@ def test_two_agencies_on_one_number_are_never_mixed(read, caplog):
     other = frame(START + timedelta(seconds=1), [packet(1, [9])], agency=b"\2\1")
     assert [s.id for s in read(win({0: [packet(1, [5]), packet(2, [5])]}) + other)] == [".0002.."]
     assert "two agencies use channel 0001" in caplog.text
+
+
+def read_sac(path):
+    with path.open("rb") as file:
+        header = read_header(file, str(path))
+        assert not header.truncated
+        return read_samples(file, header, header.span), header
 
 
 @pytest.mark.parametrize("order", "<>")
