@@ -5,7 +5,6 @@ An earthquake gets several bulletins under one event id. Later ones revise or ca
 
 from __future__ import annotations
 
-import json
 import re
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -16,7 +15,7 @@ from detector.common.errors import InputError
 from detector.common.times import EPOCH
 from detector.screening.catalog import Earthquake
 from service.catalogs.listing import own_output
-from service.formats.text import Faults, decode, printable, quoted, require_content
+from service.formats.text import Faults, decode, parse_json, printable, quoted, require_content
 from service.formats.values import JST, parse_time, position
 from service.formats.xml import Element, children, elements, root_name, text_at
 
@@ -100,10 +99,7 @@ def _bulletin(report: Element) -> Bulletin:
 
 def parse_bulletin_list(text: str, name: str) -> list[Bulletin]:
     """list.json. It is one line, so a damaged entry is reported by its number."""
-    try:
-        entries = json.loads(text)
-    except (ValueError, RecursionError) as error:
-        raise InputError(f"{name}: damaged or truncated JSON: {error}") from None
+    entries = parse_json(text, name)
     if not isinstance(entries, list) or not all(isinstance(entry, dict) for entry in entries):
         raise InputError(f"{name}: JSON, but not JMA's list.json")
     if any("classification" in entry for entry in entries):

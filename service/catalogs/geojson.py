@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import json
 import logging
 from dataclasses import replace
 from datetime import timedelta
@@ -15,7 +14,7 @@ from service.catalogs.headings import COLUMNS
 from service.catalogs.listing import Listing, own_output
 from service.catalogs.tables import TableRows
 from service.formats.table import parse_table
-from service.formats.text import printable
+from service.formats.text import parse_json, printable
 
 log = logging.getLogger(__name__)
 
@@ -33,10 +32,7 @@ def is_geojson(text: str) -> bool:
 
 def parse_geojson(text: str, name: str) -> Listing:
     """A damaged feature is reported by its number."""
-    try:
-        document = json.loads(text)
-    except (ValueError, RecursionError) as error:
-        raise InputError(f"{name}: damaged or truncated JSON: {error}") from None
+    document = parse_json(text, name)
     features = [document] if document.get("type") == "Feature" else document.get("features")
     if not isinstance(features, list):
         raise InputError(f"{name}: JSON, but not a GeoJSON collection of features")

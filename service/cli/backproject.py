@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import json
-from contextlib import nullcontext
 from datetime import datetime
 from enum import StrEnum
 from pathlib import Path
@@ -13,6 +12,7 @@ import typer
 from typer.core import TyperCommand
 
 from service.cli import options
+from service.cli.studies import file_option, opened
 
 app = typer.Typer()
 
@@ -22,10 +22,6 @@ class Alignment(StrEnum):
     picks = "picks"
     correlation = "correlation"
     none = "none"
-
-
-def _file(text: str) -> Any:
-    return typer.Option(metavar="FILE", help=text)
 
 
 class _PairedBands(TyperCommand):
@@ -59,11 +55,13 @@ def backproject(
         typer.Option(metavar="LO HI", help="In Hz; may be repeated. The default is 0.5 2."),
     ] = None,
     stations: options.StationFiles = None,
-    picks: Annotated[Path | None, _file("A table of P times, if not in SAC headers.")] = None,
+    picks: Annotated[Path | None, file_option("A table of P times, if not in SAC headers.")] = None,
     align: Annotated[
         Alignment | None, typer.Option(help="The default is on picks, else by correlation.")
     ] = None,
-    study: Annotated[Path | None, _file("TOML with planes, mechanism, layers, methods.")] = None,
+    study: Annotated[
+        Path | None, file_option("TOML with planes, mechanism, layers, methods.")
+    ] = None,
     event: Annotated[
         str | None,
         typer.Option(
@@ -73,8 +71,8 @@ def backproject(
         ),
     ] = None,
     config: options.ServiceConfig = None,
-    plot: Annotated[Path, _file("The figure: PNG, PDF or SVG.")] = Path("backprojection.png"),
-    netcdf: Annotated[Path | None, _file("Write power at every node and time here.")] = None,
+    plot: Annotated[Path, file_option("The figure: PNG, PDF or SVG.")] = Path("backprojection.png"),
+    netcdf: Annotated[Path | None, file_option("Write power at every node and time here.")] = None,
     output: options.FormatOption = options.Format.table,
 ) -> None:
     """Image a large rupture from teleseismic P waves."""
@@ -98,14 +96,6 @@ def backproject(
     )
     request = Request(paths or (), stations or (), picks, hypocenter, origin_time)
     outputs = Outputs(plot, netcdf)
-    with _opened(event, config) as stored:
+    with opened(event, config) as stored:
         result = run(request, settings, outputs, stored, options.progress)
     typer.echo(json.dumps(result, indent=2) if output == "json" else to_table(result))
-
-
-def _opened(event: str | None, config: Path | None) -> Any:
-    if event is None:
-        return nullcontext()
-    from service.studies.stored import open_event
-
-    return open_event(event, config)

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import json
-from contextlib import ExitStack
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -11,6 +10,7 @@ import typer
 
 from detector.common.errors import InputError
 from service.cli import options
+from service.cli.studies import AttachTo, file_option, opened
 
 if TYPE_CHECKING:
     from vlfe_studies.hazard.study import Hazard
@@ -23,9 +23,7 @@ def hazard(
     path: Annotated[
         Path, typer.Argument(metavar="FILE.toml", help="Faults, asperities, medium and sites.")
     ],
-    plot: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Draw a summary: PNG, PDF or SVG.")
-    ] = None,
+    plot: Annotated[Path | None, file_option("Draw a summary: PNG, PDF or SVG.")] = None,
     figures: Annotated[
         Path | None, typer.Option(metavar="FOLDER", help="Draw the paper's figures 3 to 10 here.")
     ] = None,
@@ -33,9 +31,7 @@ def hazard(
         Path | None,
         typer.Option(metavar="FOLDER", help="Write statistics, levels and curves here."),
     ] = None,
-    event: Annotated[
-        str | None, typer.Option(metavar="ID", help="Attach the result to this stored event.")
-    ] = None,
+    event: AttachTo = None,
     config: options.ServiceConfig = None,
     output: options.FormatOption = options.Format.table,
 ) -> None:
@@ -46,12 +42,7 @@ def hazard(
     from vlfe_studies.hazard.settings import Study
 
     study = load_toml(path, Study)
-    with ExitStack() as stack:
-        stored = None
-        if event is not None:
-            from service.studies.stored import open_event
-
-            stored = stack.enter_context(open_event(event, config))
+    with opened(event, config) as stored:
         _prepare(plot, figures, csv)
         with options.progress("Sites", len(study.sites)) as advance:
             result = run_study(study, path, advance)

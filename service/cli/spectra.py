@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import json
-from contextlib import AbstractContextManager, nullcontext
 from enum import StrEnum
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -11,6 +10,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from service.cli import options
+from service.cli.studies import AttachTo, file_option, opened
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -65,26 +65,22 @@ def _choice(text: str) -> Any:
 ShapeOption = Annotated[Shape, _choice("Of the source spectrum.")]
 Density = Annotated[float, _number("KG_M3", "Of the rock at the source.", 500, 15000)]
 ShearSpeed = Annotated[float, _number("KM_S", "Of S waves at the source.", 0.1, 10)]
-Plot = Annotated[Path, typer.Option(metavar="FILE", help="The figure: PNG, PDF or SVG.")]
+Plot = Annotated[Path, file_option("The figure: PNG, PDF or SVG.")]
 
 
 @app.command()
 def ratio(
     paths: Annotated[
-        list[Path],
-        typer.Argument(metavar="LARGE SMALL", help="A folder or file for each event."),
+        list[Path], typer.Argument(metavar="LARGE SMALL", help="A folder or file for each event.")
     ],
     moment: Annotated[
         list[str] | None,
         typer.Option(metavar="N_M", help="Once for each event, in order: 1.9e12, or Mw2.1."),
     ] = None,
     events: Annotated[
-        Path | None,
-        typer.Option(metavar="FILE", help="A table of moments, origins and mechanisms."),
+        Path | None, file_option("A table of moments, origins and mechanisms.")
     ] = None,
-    picks: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="A table of P and S times.")
-    ] = None,
+    picks: Annotated[Path | None, file_option("A table of P and S times.")] = None,
     stations: options.StationFiles = None,
     preset: Annotated[Preset | None, _choice("A paper's recipe, not one to suit the data.")] = None,
     phase: Annotated[Phase | None, _choice("The pick that the window starts at.")] = None,
@@ -161,7 +157,7 @@ def ratio(
     limits = Separation(max_distance, max_angle, max_days)
     subsets = [parse_subset(text) for text in subset or ()]
     request = Request(paths, moment or (), events, picks, stations or ())
-    with _opened(event, config) as stored:
+    with opened(event, config) as stored:
         large, *smalls = load_quakes(request, wishes, stored)
         study = run_study(large, smalls, wishes, limits, subsets)
         result = ratio_result(study, wishes.preset, rock)
@@ -184,9 +180,7 @@ def scaling(
     shape: ShapeOption = Shape.brune,
     density: Density = 2700.0,
     shear_speed: ShearSpeed = 3.3,
-    event: Annotated[
-        str | None, typer.Option(metavar="ID", help="Attach the result to this stored event.")
-    ] = None,
+    event: AttachTo = None,
     config: options.ServiceConfig = None,
     plot: Plot = Path("scaling.png"),
     output: options.FormatOption = options.Format.table,
@@ -203,18 +197,10 @@ def scaling(
     check_figure_path(plot)
     rock, shocks = Rock(density, 1000 * shear_speed), read_shocks(table)
     limits = AftershockLimits(aftershock_days, aftershock_mw)
-    with _opened(event, config) as stored:
+    with opened(event, config) as stored:
         result = scaling_result(shocks, shape.value, rock, limits, str(table))
         typer.echo(json.dumps(result, indent=2) if output == "json" else scaling_text(result))
         _keep("scaling", result, draw_scaling(shocks, shape.value, rock, limits), plot, stored)
-
-
-def _opened(event: str | None, config: Path | None) -> AbstractContextManager[StoredEvent | None]:
-    if event is None:
-        return nullcontext()
-    from service.studies.stored import open_event
-
-    return open_event(event, config)
 
 
 def _keep(

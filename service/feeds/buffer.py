@@ -15,7 +15,7 @@ from detector.common.times import EPOCH, Span, floor_time
 from detector.conditioning.codes import carries_motion
 from service.feeds.base import FeedError, Holdings, Snapshot
 from service.formats.blocks import from_microseconds, to_microseconds, trimmed
-from service.formats.spans import merged
+from service.formats.spans import merged, without
 from service.formats.text import MIB
 
 STEP_S = 600
@@ -101,12 +101,7 @@ class Buffer:
 
     def gaps(self, channel: str, span: Span) -> list[Span]:
         """The parts of `span` in which a channel has no samples."""
-        gaps, start = [], span.start
-        for held in self._held.get(channel, ()):
-            if held.overlaps(span):
-                gaps.append(Span(start, held.start))
-                start = held.end
-        return [gap for gap in [*gaps, Span(start, span.end)] if gap.start < gap.end]
+        return without([span], self._held.get(channel, ()))
 
     @property
     def full(self) -> bool:
@@ -152,7 +147,7 @@ class Buffer:
             raise FeedError(f"the waveform buffer, a temporary file, failed: {error}") from None
 
 
-def _joined(runs: Sequence[Segment], within_s: float = _JOIN_WITHIN_S) -> Iterator[Segment]:
+def _joined(runs: Sequence[Segment], within_s: float) -> Iterator[Segment]:
     """One segment for each unbroken run of records, as a file would give.
 
     Each record is compared with the time that the nominal rate gives it from the start of the

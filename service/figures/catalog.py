@@ -24,11 +24,10 @@ from detector.screening.verdicts import Classification
 from service.config.areas import Region
 from service.figures import maps
 from service.figures.beach_ball import ball_image
-from service.figures.maps import INK, MARKS, Map, Place
+from service.figures.maps import COLOURS, INK, MARKS, Map, Place
 from service.figures.watched import draw_detectability
 from service.formats.overlays import Overlay
 
-_LINE_COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9")
 _LINE_STYLES = ("-", "--", "-.", ":")
 _MOST_BALLS, _MOST_FAMILIES = 200, 10
 
@@ -198,7 +197,7 @@ def _draw_totals(
     for index, (name, events) in enumerate(groups.items()):
         slow = _slow(events)
         days = _days([span.start, *(event.origin_time for event in slow), span.end])
-        colour = _LINE_COLOURS[(index - 1) % len(_LINE_COLOURS)] if index else INK
+        colour = COLOURS[(index - 1) % len(COLOURS)] if index else INK
         style = _LINE_STYLES[max(index - 1, 0) % len(_LINE_STYLES)]
         for axes, rises in (
             (number, [1.0] * len(slow)),

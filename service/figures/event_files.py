@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import json
 import re
 from pathlib import Path
 from typing import Any, cast, get_args
@@ -13,7 +12,7 @@ from detector.screening.verdicts import Classification
 from service.figures.catalog import Epicentre, Fault
 from service.formats import values, xml
 from service.formats.table import LATITUDE, LONGITUDE, Row, parse_table
-from service.formats.text import quoted, read_text, require_content
+from service.formats.text import parse_json, quoted, read_text, require_content
 
 _REQUIRED = ("origin_time", "latitude", "longitude", "classification")
 _FAULT = ("moment_nm", "quality", *MomentTensor.__match_args__)
@@ -50,10 +49,7 @@ def read_events(path: Path) -> list[Epicentre]:
 
 
 def _json_fields(text: str, name: str) -> list[Any]:
-    try:
-        content = json.loads(text)
-    except (ValueError, RecursionError) as error:
-        raise InputError(f"{name}: damaged or truncated JSON: {error}") from None
+    content = parse_json(text, name)
     if isinstance(content, dict):
         content = content.get("items", content.get("features", [content]))
     if not isinstance(content, list) or not all(isinstance(item, dict) for item in content):

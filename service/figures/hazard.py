@@ -12,12 +12,13 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
 
 from detector.common.geo import Floats
+from service.figures.maps import COLOURS, literal
 from service.formats.text import printable
 from vlfe_studies.hazard.curves import Curve, normal_share
 from vlfe_studies.hazard.statistics import Statistics
 from vlfe_studies.hazard.study import Hazard, Shaking, SiteHazard
 
-_COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000", "#882255")
+_COLOURS = (*COLOURS, "#000000", "#882255")
 _ALL, _FORWARD = _COLOURS[:2]
 _AMPLITUDE = "Fourier acceleration (m/s)"
 _LOG_DEVIATION = "Standard deviation of log10 amplitude"
@@ -221,5 +222,4 @@ def _panels(
 
 
 def _text(name: str) -> str:
-    """Matplotlib would take what stands between dollar signs for a formula."""
-    return printable(name).replace("$", r"\$")
+    return literal(printable(name))

@@ -20,6 +20,8 @@ from service.figures import coastlines, relief
 from service.formats.overlays import Overlay
 
 INK = "#1c2733"
+# Okabe and Ito's colours, which readers with colour blindness can tell apart.
+COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9")
 
 _SEA, _DEEP = np.array([0.94, 0.965, 0.985]), np.array([0.8, 0.6, 0.45])
 _OVERLAY_COLOURS = ("#5b3a8c", "#00594a", "#6b4a1f")
@@ -92,7 +94,7 @@ class Map:
 
     def draw_overlays(self, overlays: Sequence[Overlay]) -> None:
         for overlay, colour in zip(overlays, cycle(_OVERLAY_COLOURS), strict=False):
-            name = overlay.name.replace("$", r"\$").lstrip("_")
+            name = literal(overlay.name).lstrip("_")
             self.axes.plot([], [], c=colour, lw=1.1, label=name)
             for x, y in (np.transpose(line) for line in overlay.lines):
                 middle = x[len(x) // 2]
@@ -140,6 +142,11 @@ def longitude_label(degrees: float, _position: float | None = None) -> str:
 def _label(degrees: float, positive: str, negative: str) -> str:
     size = round(abs(degrees), 3)
     return f"{size:g}°" + ("" if size in (0, 180) else positive if degrees > 0 else negative)
+
+
+def literal(text: str) -> str:
+    """Escape dollar signs, since Matplotlib takes what stands between two for a formula."""
+    return text.replace("$", r"\$")
 
 
 def name_panel(axes: Axes, title: str) -> None:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import io
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -65,8 +66,6 @@ def japanese_font() -> str | None:
     if best() is None:
         # Matplotlib lists the system's fonts only once, and misses any installed since.
         for file in set(findSystemFonts()) - {font.fname for font in fontManager.ttflist}:
-            try:
+            with suppress(OSError, RuntimeError):
                 fontManager.addfont(file)
-            except (OSError, RuntimeError):
-                continue
     return best()

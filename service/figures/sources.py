@@ -30,6 +30,7 @@ from service.formats.overlays import Overlay, read_overlay
 from service.formats.records import EventRecord
 from service.formats.stations import read_stations
 from service.store import tables
+from service.store.runs import stored_content
 from service.store.waveforms import nearest_earthquake, read_scores, read_waveforms, stored_spectrum
 
 
@@ -151,8 +152,7 @@ def stored_event(config: Config, run_name: str, event_id: str) -> Figure:
             raise InputError(f"the run {run_name} has no event {event_id}; /v1/events lists them")
         steps = _steps(connection, run.id, shown_span(row.origin_time))
         places = _places(connection, row.network_id)
-        settings = select(tables.settings.c.content).where(tables.settings.c.id == row.settings_id)
-        gates = connection.execute(settings).scalar_one()["detector"]["location"]
+        gates = stored_content(connection, tables.settings, row.settings_id)["detector"]["location"]
         kept, scores = read_waveforms(connection, row.key), read_scores(connection, row.key)
         other = nearest_earthquake(connection, row)
         spectra = (
@@ -189,8 +189,7 @@ def _steps(connection: Connection, run_id: int, span: Span) -> list[Step]:
 
 def _places(connection: Connection, network_id: str) -> dict[str, dict[str, Station]]:
     """The stations, and the arrays' centres, by name."""
-    query = select(tables.networks.c.content).where(tables.networks.c.id == network_id)
-    network = connection.execute(query).scalar_one()
+    network = stored_content(connection, tables.networks, network_id)
     return {
         kind: {at[key]: Station(at[key], at["latitude"], at["longitude"]) for at in network[kind]}
         for kind, key in (("stations", "id"), ("arrays", "name"))

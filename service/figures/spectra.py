@@ -14,6 +14,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
 
 from detector.common.geo import Floats
+from service.figures.maps import COLOURS, literal
 from vlfe_studies.spectra import scaling
 from vlfe_studies.spectra.estimates import PairResult
 from vlfe_studies.spectra.pairs import Fit
@@ -21,7 +22,6 @@ from vlfe_studies.spectra.scaling import AftershockLimits, Shock
 from vlfe_studies.spectra.source import Rock, Shape, magnitude_of
 from vlfe_studies.spectra.study import Study
 
-_COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9")
 _STRESS_DROPS_MPA = (1e-4, 1e-3, 0.01, 0.1, 1, 10, 100)
 
 
@@ -52,24 +52,22 @@ def _draw_pair(axes: Axes, result: PairResult, other: PairResult | None) -> None
     stations = axes.loglog(pair.frequencies_hz, pair.station_ratios.T, color="0.8", lw=0.6)
     stations[0].set_label(f"{len(stations)} stations")
     axes.plot(pair.frequencies_hz, np.exp(pair.observed[0]), "k", lw=1.8, label="observed")
-    axes.plot(
-        wide_hz, fit.ratio_at(wide_hz), "--", color=_COLOURS[1], lw=1.8, label=_fit_label(fit)
-    )
+    axes.plot(wide_hz, fit.ratio_at(wide_hz), "--", color=COLOURS[1], lw=1.8, label=_fit_label(fit))
     if other:
         ratio = other.fit.ratio_at(wide_hz)
-        axes.plot(wide_hz, ratio, "-.", color=_COLOURS[3], lw=1.2, label=_fit_label(other.fit))
+        axes.plot(wide_hz, ratio, "-.", color=COLOURS[3], lw=1.2, label=_fit_label(other.fit))
     _draw_self_similar(axes, fit, wide_hz)
     for edges in ((wide_hz[0], pair.band_hz[0]), (pair.band_hz[1], wide_hz[-1])):
         axes.axvspan(*edges, color="0.95", zorder=0)
     for corner in corners:
         measured = corner.status == "measured"
         point = corner.value, fit.ratio_at(np.array([corner.value]))[0] * 1.25
-        axes.plot(*point, "v", color=_COLOURS[0], mfc=None if measured else "white", ms=8)
+        axes.plot(*point, "v", color=COLOURS[0], mfc=None if measured else "white", ms=8)
         text = f"{corner.value:.3g} Hz" if measured else corner.status
         axes.annotate(text, point, (0, 7), textcoords="offset points", ha="center", fontsize=9)
     axes.set(xlabel="Frequency, Hz", ylabel="Spectral ratio", xlim=wide_hz[[0, -1]])
     axes.set_ymargin(0.12)
-    axes.set_title(_literal(str(pair)), fontsize=10)
+    axes.set_title(literal(str(pair)), fontsize=10)
     axes.legend(loc="lower left", fontsize=8)
     _plain_ticks(axes.xaxis, axes.yaxis)
 
@@ -86,7 +84,7 @@ def _draw_self_similar(axes: Axes, fit: Fit, frequencies_hz: Floats) -> None:
     """
     middle_hz = math.exp(fit.corners.mean()) / fit.moment_ratio ** (1 / 6)
     ratios = [fit.self_similar_at(frequencies_hz, middle_hz * 2.0**step) for step in range(-2, 3)]
-    lines = axes.plot(frequencies_hz, np.transpose(ratios), "--", color=_COLOURS[2], lw=0.7)
+    lines = axes.plot(frequencies_hz, np.transpose(ratios), "--", color=COLOURS[2], lw=0.7)
     lines[0].set_label("self-similar sources")
     axes.axhline(fit.moment_ratio, color="0.3", ls=":", label="moment ratio, its cube root")
     axes.axhline(math.cbrt(fit.moment_ratio), color="0.3", ls=":")
@@ -99,10 +97,10 @@ def _draw_subsets(axes: Axes, study: Study) -> None:
         if corner.status != "unresolved":
             face = None if corner.status == "measured" else "white"
             axes.plot(corner.interval or [], [row] * len(corner.interval or []), "0.4", lw=1)
-            axes.plot(corner.value, row, "o", color=_COLOURS[0], mfc=face, ms=4)
+            axes.plot(corner.value, row, "o", color=COLOURS[0], mfc=face, ms=4)
     if study.corner.status != "unresolved" and study.corner.interval:
         axes.axvspan(*study.corner.interval, color="0.92", zorder=0)
-    labels = [_literal(shorten(label, 28, placeholder=" ...")) for label in ("all", *study.subsets)]
+    labels = [literal(shorten(label, 28, placeholder=" ...")) for label in ("all", *study.subsets)]
     axes.set_yticks(range(len(labels)), labels, fontsize=min(8, 220 / len(labels)))
     axes.set(xlabel="The large event's corner frequency, Hz", ylim=(len(labels) - 0.5, -0.5))
     if any(solution.corner.status != "unresolved" for solution in solutions):
@@ -121,8 +119,8 @@ def _draw_corners(axes: Axes, study: Study, rock: Rock) -> None:
             points.append(point := (corner.value, quake.moment_nm))
             face = None if corner.status == "measured" else "white"
             axes.plot(corner.interval or [], [quake.moment_nm] * len(corner.interval or []), "0.4")
-            axes.plot(*point, "o", color=_COLOURS[0], mfc=face)
-            name = _literal(quake.name)
+            axes.plot(*point, "o", color=COLOURS[0], mfc=face)
+            name = literal(quake.name)
             axes.annotate(name, point, (0, 7), textcoords="offset points", ha="center", fontsize=8)
     points += _mark_fitted_moments(axes, study) + _mark_subsets(axes, study)
     if axes.get_legend_handles_labels()[0]:
@@ -142,7 +140,7 @@ def _mark_fitted_moments(axes: Axes, study: Study) -> list[tuple[float, float]]:
     ]
     if points:
         label = "small event by the fitted moment ratio"
-        axes.plot(*np.transpose(points), "D", color=_COLOURS[1], ms=4, label=label)
+        axes.plot(*np.transpose(points), "D", color=COLOURS[1], ms=4, label=label)
     return points
 
 
@@ -165,7 +163,7 @@ def draw_scaling(
     count = 2 + any(releases.values())
     figure = Figure(figsize=(4.4 * count, 4.4), layout="constrained")
     corners, energies, *release = figure.subplots(1, count)
-    for (name, own), colour in zip(sequences.items(), cycle(_COLOURS)):
+    for (name, own), colour in zip(sequences.items(), cycle(COLOURS)):
         known = [(shock.corner_hz, shock.moment_nm) for shock in own if shock.corner_hz]
         _draw_sequence(corners, name, own, colour)
         scaled = [rock.energy_j(moment, hz, shape) / moment for hz, moment in known]
@@ -192,7 +190,7 @@ def _draw_sequence(axes: Axes, name: str, shocks: Sequence[Shock], colour: str) 
         axes.plot(ends_hz, law.moment_at_1_hz_nm * ends_hz**law.exponent, color=colour)
         label = f"exponent {law.exponent:.2f}" + (f" ± {law.error:.2f}" if law.error else "")
     moments = [shock.moment_nm for shock in shocks if shock.corner_hz]
-    label = f"{_literal(name).lstrip('_')}: {label}" if name else label
+    label = f"{literal(name).lstrip('_')}: {label}" if name else label
     axes.plot(corners_hz, moments, "o", color=colour, label=label)
 
 
@@ -221,8 +219,3 @@ def _plain_ticks(*axes: Axis) -> None:
         axis.set_major_locator(LogLocator(subs=(1, 2, 5) if high / low < 300 else (1,)))
         axis.set_major_formatter(StrMethodFormatter("{x:g}"))
         axis.set_minor_formatter(NullFormatter())
-
-
-def _literal(text: str) -> str:
-    """Matplotlib takes what stands between dollar signs for a formula."""
-    return text.replace("$", r"\$")

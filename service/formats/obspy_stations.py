@@ -37,8 +37,7 @@ def parse_with_obspy(data: bytes, name: str, kind: str) -> list[Entry]:
 
     xml = io.BytesIO()
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
+        with warnings.catch_warnings(action="ignore"):
             obspy.read_inventory(io.BytesIO(data), kind).write(xml, "STATIONXML")
     except Exception as error:  # ObsPy raises errors of many kinds
         cause = printable(str(error))[:200] or type(error).__name__

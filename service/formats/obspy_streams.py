@@ -49,18 +49,11 @@ def segments_of(traces: Sequence[obspy.Trace]) -> list[Segment]:
             own = flat
         elif steps:
             rescaled.append(trace.id)
-        segments += [
-            Segment(
-                trace_id(trace),
-                (trace.stats.starttime + part.start * trace.stats.delta).datetime.replace(
-                    tzinfo=UTC
-                ),
-                float(trace.stats.sampling_rate),
-                np.ma.getdata(trace.data)[part],
-                own,
-            )
-            for part in np.ma.clump_unmasked(np.ma.asarray(trace.data))  # type: ignore[no-untyped-call]
-        ]
+        for part in np.ma.clump_unmasked(np.ma.asarray(trace.data)):  # type: ignore[no-untyped-call]
+            start = trace.stats.starttime + part.start * trace.stats.delta
+            time, rate_hz = start.datetime.replace(tzinfo=UTC), float(trace.stats.sampling_rate)
+            samples = np.ma.getdata(trace.data)[part]
+            segments.append(Segment(trace_id(trace), time, rate_hz, samples, own))
     if rescaled:
         log.warning(
             "%d traces, such as %s, were rescaled but are taken as counts, so magnitudes may be "

@@ -125,8 +125,7 @@ def _evaluated(xml: str, hz: tuple[float, ...]) -> NDArray[np.complex128]:
     """Counts per the unit of the first stage, whatever its size."""
     import obspy  # slow, and not needed for simple station lists
 
-    with _EVALRESP, warnings.catch_warnings():
-        warnings.simplefilter("ignore")
+    with _EVALRESP, warnings.catch_warnings(action="ignore"):
         document = io.BytesIO(_DOCUMENT.format(place=_PLACE, response=xml).encode())
         response = obspy.read_inventory(document, "STATIONXML")[0][0][0].response
         # With a plain unit, ObsPy neither rescales nor integrates.

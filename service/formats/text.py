@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import codecs
+import json
 import logging
 import re
 from collections.abc import Iterator, Sized
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import Any
 
 from detector.common.errors import InputError
 from service.formats.code_pages import guess_code_page
@@ -98,6 +100,13 @@ def _encoding(data: bytes) -> tuple[str, str | None]:
     if not found:
         return "utf-8", None
     return guess_code_page(data[found.start() - bool(found.start()) :][:MIB])
+
+
+def parse_json(text: str, name: str) -> Any:
+    try:
+        return json.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{name}: damaged or truncated JSON: {error}") from None
 
 
 def require_content(text: str, name: str) -> None:

@@ -48,8 +48,7 @@ def parse_text_waveforms(data: bytes, name: str, kind: str) -> tuple[list[Segmen
     import obspy  # slow, and seldom needed
 
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
+        with warnings.catch_warnings(action="ignore"):
             text = decode(data, name, only_ascii_matters=True)
             traces = list(obspy.read(io.BytesIO(text.encode()), kind))
     except Exception as error:  # ObsPy raises errors of many kinds

@@ -13,6 +13,7 @@ from detector.common.stations import Segment, Station
 from detector.common.times import iso
 from detector.conditioning.metadata import without_network
 from service.feeds.files import FileFeed
+from service.formats.sensors import station_id
 from service.formats.stations import read_stations
 from service.formats.table import Row, read_table
 from service.formats.values import JST, plain, position
@@ -140,8 +141,7 @@ def read_picks(path: Path) -> dict[str, datetime]:
     def pick(row: Row) -> tuple[datetime, str] | None:
         if phase_of(row.text("phase") or "P") != "P" or not (time := row.time("time", zone)):
             return None
-        station = plain(row.text("station"))
-        name = station if "." in station else f"{plain(row.text('network'))}.{station}"
+        name = station_id(plain(row.text("network")), plain(row.text("station")))
         return time, ".".join(name.split(".")[:2])
 
     return {name: time for time, name in sorted(table.convert(pick), reverse=True)}
