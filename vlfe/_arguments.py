@@ -52,6 +52,5 @@ def _utc(time: Time | None, arguments: str) -> datetime | None:
     try:
         return None if time is None else typed_time(time)
     except ValueError:
-        raise InputError(
-            f"{arguments}: {time} is not a time such as 2024-06-11T23:26:49Z"
-        ) from None
+        example = "2024-06-11T23:26:49Z"
+        raise InputError(f"{arguments}: {time} is not a time such as {example}") from None

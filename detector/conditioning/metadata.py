@@ -125,24 +125,16 @@ def listed_channel(
     best = min((fit for fit, _ in fits if fit is not None), default=None)
     found = [channel for fit, channel in fits if fit is not None and fit == best]
     if best in (_OTHER_EPOCH, _NEITHER):
-        found = [
-            _nearest([c for c in found if c.location == own], time) for own in _locations(found)
-        ]
-    in_doubt = (
-        len(_locations(found)) > 1
-        and len({(c.azimuth_deg, c.dip_deg, c.response) for c in found}) > 1
-    )
-    if best is None or in_doubt:
+        by_location = ([c for c in found if c.location == own] for own in _locations(found))
+        found = [_nearest(epochs, time) for epochs in by_location]
+    disagree = len({(c.azimuth_deg, c.dip_deg, c.response) for c in found}) > 1
+    if best is None or (disagree and len(_locations(found)) > 1):
         return Channel(code, location), ("not listed",) if station.channels else ()
     responses = [c.response for c in found if c.response and best != _OTHER_RATE]
-    merged = Channel(
-        code,
-        location,
-        _first(channel.azimuth_deg for channel in found),
-        _first(channel.dip_deg for channel in found),
-        _first([*(response for response in responses if response.gain), *responses]),
-    )
-    return merged, _ASSUMED[best]
+    azimuth_deg = _first(channel.azimuth_deg for channel in found)
+    dip_deg = _first(channel.dip_deg for channel in found)
+    response = _first([*(response for response in responses if response.gain), *responses])
+    return Channel(code, location, azimuth_deg, dip_deg, response), _ASSUMED[best]
 
 
 def related_channels(station: Station, code: str) -> list[Channel]:

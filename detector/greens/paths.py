@@ -29,11 +29,9 @@ class Paths:
     def between(cls, sources: Floats, stations: Floats) -> Paths:
         """From unit vectors, which are broadcast against each other."""
         out, back = offset_km(sources, stations), offset_km(stations, sources)
-        return cls(
-            arc_km(sources, stations),
-            np.arctan2(out[..., 0], out[..., 1]),
-            np.arctan2(-back[..., 0], -back[..., 1]),
-        )
+        azimuths_rad = np.arctan2(out[..., 0], out[..., 1])
+        headings_rad = np.arctan2(-back[..., 0], -back[..., 1])
+        return cls(arc_km(sources, stations), azimuths_rad, headings_rad)
 
     @property
     def travel_s(self) -> Floats:

@@ -32,10 +32,9 @@ def starting_points(
     ranks = np.argsort(-(worth / worth.max()).round(4), kind="stable")
     observed = observed.of_stations(np.sort(ranks[:_STATIONS]))
     axis = np.arange(-(_RADIUS_KM // _SPACING_KM), _RADIUS_KM // _SPACING_KM + 1) * _SPACING_KM
-    offsets = np.array(
-        [(x, y) for x in axis for y in axis if x * x + y * y <= _RADIUS_KM**2], float
-    )
-    nodes = moved(to_vector(observed.origin.latitude, observed.origin.longitude), offsets)
+    offsets = [(x, y) for x in axis for y in axis if x * x + y * y <= _RADIUS_KM**2]
+    epicentre = to_vector(observed.origin.latitude, observed.origin.longitude)
+    nodes = moved(epicentre, np.array(offsets, float))
     explained = _explained(observed, table, basis, depths, nodes)
     travel_s = Paths.between(nodes[:, None], observed.points).travel_s
     places = np.argsort(-explained.round(5), axis=None, kind="stable")[:2000]
@@ -77,9 +76,8 @@ def _explained(
     for depth in depths:
         synthetics = paths.spectra(table, depth, basis) * np.float32(1 / typical_size)
         by_source = np.moveaxis(synthetics, 2, 1)
-        weighted = (by_source * turned_weights[:, None, ..., None]).reshape(
-            *by_source.shape[:2], -1
-        )
+        weighted = by_source * turned_weights[:, None, ..., None]
+        weighted = weighted.reshape(*by_source.shape[:2], -1)
         pairs = np.ascontiguousarray(weighted).view(np.float32).astype(float)
         gram = damped(pairs @ pairs.transpose(0, 2, 1) * (scale / table.step_s))
         flat = by_source.reshape(*by_source.shape[:2], -1, len(table.hz)).transpose(0, 3, 2, 1)

@@ -109,10 +109,8 @@ def needs(origin_time: datetime, settings: DetectorSettings) -> Span:
     margin_s = _MARGIN_PERIODS / settings.conditioning.low_hz + reach_s(settings.conditioning)
     first_s = origin_time.timestamp() - _NOISE_S - margin_s
     last_s = origin_time.timestamp() + FARTHEST_KM / _SLOWEST_KM_S + margin_s
-    return Span(
-        from_seconds(floor(first_s / BLOCK_S) * BLOCK_S),
-        from_seconds(ceil(last_s / BLOCK_S) * BLOCK_S),
-    )
+    first_s, last_s = floor(first_s / BLOCK_S) * BLOCK_S, ceil(last_s / BLOCK_S) * BLOCK_S
+    return Span(from_seconds(first_s), from_seconds(last_s))
 
 
 def observe(
@@ -130,9 +128,8 @@ def observe(
     for first in range(0, len(ranked), _SPARE_STATIONS * most):
         batch = ranked[first : first + _SPARE_STATIONS * most]
         own = [segment for station in batch for segment in by_station[station.id]]
-        for station, waves, flags in zip(
-            batch, *_condition(own, batch, origin, settings), strict=True
-        ):
+        conditioned = _condition(own, batch, origin, settings)
+        for station, waves, flags in zip(batch, *conditioned, strict=True):
             if len(kept) < most and flags.any():
                 kept.append(station)
                 motion.append(waves)
@@ -192,9 +189,8 @@ def _cut(
     centres = np.rint(origin_s + distances_km / REDUCING_KM_S).astype(np.intp)
     first_s = distances_km * (1 / _FASTEST_KM_S - 1 / REDUCING_KM_S) - margin_s
     last_s = distances_km * (1 / _SLOWEST_KM_S - 1 / REDUCING_KM_S) + margin_s
-    seconds = step * np.arange(
-        ceil(first_s.min(initial=0) / step), last_s.max(initial=0) // step + 1
-    )
+    first, last = ceil(first_s.min(initial=0) / step), last_s.max(initial=0) // step
+    seconds = step * np.arange(first, last + 1)
     inside = ((seconds >= first_s[:, None]) & (seconds <= last_s[:, None]))[:, None]
     places = (centres[:, None] + seconds.astype(np.intp)).clip(0, motion.shape[2] - 1)[:, None]
     usable = np.take_along_axis(good, places, axis=2) & inside
@@ -224,19 +220,15 @@ def _weighted(cut: Observations) -> Observations:
     if not cut.stations:
         return cut
     used, distances_km = cut.used, cut.reference_s[:, None] * REDUCING_KM_S
-    rms = np.sqrt(
-        (cut.data.astype(float) ** 2).sum(axis=2) / np.maximum(cut.weights.sum(axis=2), 1)
-    )
+    counts = np.maximum(cut.weights.sum(axis=2), 1)
+    rms = np.sqrt((cut.data.astype(float) ** 2).sum(axis=2) / counts)
     spreading = 1 / np.sqrt(np.maximum(distances_km, 0) + 30)
     usual = np.median((rms / spreading)[used]) * spreading
     noise = np.minimum(cut.noise, 2 * rms)
-    model_error = _MODEL_ERROR * (
-        1 + _NEAR_KM / np.maximum(distances_km, 1) + distances_km / _FAR_KM
-    )
+    growth = 1 + _NEAR_KM / np.maximum(distances_km, 1) + distances_km / _FAR_KM
     # No channel may count for more than one with twice the usual amplitude.
-    errors = np.hypot(
-        noise, model_error * np.maximum(usual, rms / 2) * np.sqrt(cut.crowding)[:, None]
-    )
+    model_error = _MODEL_ERROR * growth * np.maximum(usual, rms / 2)
+    errors = np.hypot(noise, model_error * np.sqrt(cut.crowding)[:, None])
     weights = (cut.weights / (errors[..., None] + 1e-30)).astype(np.float32)
     weighted = replace(cut, weights=weights, noise=noise)
     # The near field of a close source can rightly be very large.

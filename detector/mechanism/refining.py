@@ -92,9 +92,8 @@ class Fit:
         self._damping = damped(gram) - gram
         projections = (columns @ data[..., None]).sum(axis=0, dtype=float)[:, 0]
         self.factors: Floats = np.linalg.solve(gram + self._damping, projections)
-        self.synthetics: Singles = np.einsum(
-            "k,skcl->scl", self.factors.astype(np.float32), self._elementary
-        )
+        factors = self.factors.astype(np.float32)
+        self.synthetics: Singles = np.einsum("k,skcl->scl", factors, self._elementary)
         self.residuals = (observed.data - self.synthetics) * observed.weights
         self.misfit = float((self.residuals.astype(float) ** 2).sum()) + 1e-30
         self.variance_reduction = 1 - self.misfit / float((data.astype(float) ** 2).sum())
@@ -180,9 +179,8 @@ class Fit:
         instant = combined(self._impulses)
         later = instant * self._shape * (-1j * self.table.radians_s)
         is_love = (np.array(_WAVE_OF_COMPONENT) == LOVE)[:, None]
-        longer = triangle(hz, np.sqrt(centroid.duration_s**2 + 1)) - triangle(
-            hz, centroid.duration_s
-        )
+        duration_s = centroid.duration_s
+        longer = triangle(hz, np.sqrt(duration_s**2 + 1)) - triangle(hz, duration_s)
         spectra = np.stack([later * ~is_love, later * is_love, instant * longer], axis=1)
         waveforms = self._waveforms(spectra, self.paths)
         by_shift, by_duration = waveforms[:, :2], waveforms[:, 2:]
@@ -194,9 +192,8 @@ class Fit:
         """The prior's inverse covariance, and how far the shared unknowns are from its mean."""
         origin, centroid = self.observed.origin, self.centroid
         offset = offset_km(to_vector(origin.latitude, origin.longitude), centroid.point)
-        pull = np.diag(
-            np.array([_PLACE_KM, _PLACE_KM, 100, _STRETCH, _STRETCH, LONGEST_S**2]) ** -2.0
-        )
+        deviations = np.array([_PLACE_KM, _PLACE_KM, 100, _STRETCH, _STRETCH, LONGEST_S**2])
+        pull = np.diag(deviations**-2.0)
         pull[3:5, 3:5] += np.array([[1, -1], [-1, 1]]) / _STRETCH_DIFFERENCE**2
         return pull, np.array([*offset, centroid.time_s, *centroid.stretch, centroid.duration_s**2])
 
@@ -250,7 +247,5 @@ class Equations:
         excess = np.minimum(duration_s**2 + steps[:, DURATION_S2], 0)
         along = inverse[:, DURATION_S2]
         steps -= along * (excess / along[:, DURATION_S2])[:, None]
-        change = np.einsum("ci,cij,cj->c", steps, normal, steps) - 2 * (steps * gradient).sum(
-            axis=1
-        )
-        return steps, change
+        quadratic = np.einsum("ci,cij,cj->c", steps, normal, steps)
+        return steps, quadratic - 2 * (steps * gradient).sum(axis=1)

@@ -40,18 +40,16 @@ class Resamples:
         used = best.observed.used_stations
         counts = np.zeros((_RESAMPLES, len(used)))
         # Random weights, unlike a draw with replacement, never leave a small network singular.
-        counts[:, used] = used.sum() * np.random.default_rng(0).dirichlet(
-            np.ones(used.sum()), _RESAMPLES
-        )
+        shares = np.random.default_rng(0).dirichlet(np.ones(used.sum()), _RESAMPLES)
+        counts[:, used] = used.sum() * shares
         costs, unknowns = [], []
         for fit in by_depth:
             equations, centroid = fit.equations, fit.centroid
             steps, change = equations.solve(counts, centroid.duration_s)
             priors = equations.values @ equations.prior @ equations.values
             misfit = counts @ equations.misfits * fit.misfit / fit.numbers
-            costs.append(
-                fit.numbers * np.log(misfit) + counts @ equations.shift_costs + priors + change
-            )
+            shift_costs = counts @ equations.shift_costs
+            costs.append(fit.numbers * np.log(misfit) + shift_costs + priors + change)
             steps[:, : len(fit.basis)] += fit.factors
             steps[:, [EAST_KM, NORTH_KM]] += offset_km(best.centroid.point, centroid.point)
             steps[:, TIME_S] += centroid.time_s - best.centroid.time_s

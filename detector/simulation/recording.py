@@ -94,9 +94,8 @@ class Recording:
             row, at = rng.integers(len(levels)), rng.integers(length)
             size = white[row] * rng.choice([-1, 1]) * 10 ** rng.uniform(0.5, 3.5)
             kind, until = rng.integers(3), at + rng.integers(20, 400) * self._rate
-            ground[row, rng.integers(2), at : until if kind else at + 1] += (
-                np.nan if kind == 2 else size
-            )
+            samples = slice(at, until if kind else at + 1)
+            ground[row, rng.integers(2), samples] += np.nan if kind == 2 else size
         shared = np.random.default_rng([self._seed, 2, block])
         if noise.coherent:
             ground[:, :2] += self._ocean(part, shared)
@@ -121,9 +120,8 @@ class Recording:
         north, east = ground[:, 0], ground[:, 1]
         turned = np.stack([north * cos + east * sin, east * cos - north * sin], axis=1)
         turned = np.concatenate([turned, ground[:, 2:]], axis=1)
-        tide = (
-            2 * np.pi * (first_s * self._rate + np.arange(ground.shape[2])) / self._rate / _TIDE_S
-        )
+        samples = first_s * self._rate + np.arange(ground.shape[2])
+        tide = 2 * np.pi * samples / self._rate / _TIDE_S
         turned += _TIDE_M_S2 * np.cos(self._tide_phases[part]) * np.cos(tide)
         turned += _TIDE_M_S2 * np.sin(self._tide_phases[part]) * np.sin(tide)
         counts = np.rint(turned * self._gains[part, None, None] + self._offsets[part])
@@ -133,13 +131,10 @@ class Recording:
         band = "L" if self._rate == 1 else "B"
         for name, counts in zip(self._axes, channels, strict=True):
             edges = np.flatnonzero(np.diff(np.isfinite(counts), prepend=False, append=False))
+            channel = f"{self.stations[row].id}..{band}A{name}"
             for begin, end in edges.reshape(-1, 2):
-                yield Segment(
-                    f"{self.stations[row].id}..{band}A{name}",
-                    from_seconds(first_s + begin / self._rate + self._clocks_s[row]),
-                    float(self._rate),
-                    counts[begin:end].astype(np.int32),
-                )
+                start = from_seconds(first_s + begin / self._rate + self._clocks_s[row])
+                yield Segment(channel, start, float(self._rate), counts[begin:end].astype(np.int32))
 
 
 def overlay(ground: Singles | Floats, motion: Floats, firsts: NDArray[np.int64]) -> None:

@@ -89,9 +89,8 @@ def acceleration(source: Source, points: Floats, rate_hz: int) -> tuple[NDArray[
     centre_s = origin_s + path_km[:, 0] / medium.group_velocity_km_s
     starts = np.floor(centre_s - length_s / 2).astype(np.int64)
     hz = np.arange(1, int(0.2 * length_s)) / length_s
-    spectrum = _spectrum(source, hz, path_km) * np.exp(
-        -2j * np.pi * hz * (origin_s - starts)[:, None]
-    )
+    delay = np.exp(-2j * np.pi * hz * (origin_s - starts)[:, None])
+    spectrum = _spectrum(source, hz, path_km) * delay
 
     east, north = offset_km(epicentre, points).T
     rayleigh, love = _radiation(source, np.arctan2(east, north)[:, None])
@@ -100,9 +99,8 @@ def acceleration(source: Source, points: Floats, rate_hz: int) -> tuple[NDArray[
     radial = 1j * _ELLIPTICITY * up
     transverse = spectrum * love * np.exp(-1j * phase / _LOVE_OVER_RAYLEIGH)
     sin, cos = -normalised(offset_km(points, epicentre)).T[..., None]
-    spectra = np.stack(
-        [radial * cos - transverse * sin, radial * sin + transverse * cos, up], axis=1
-    )
+    horizontals = radial * cos - transverse * sin, radial * sin + transverse * cos
+    spectra = np.stack([*horizontals, up], axis=1)
     motion = np.fft.irfft(np.pad(spectra, [(0, 0), (0, 0), (1, 0)]), length_s * rate_hz) * rate_hz
     seconds = np.arange(length_s * rate_hz) / rate_hz
     motion *= np.sin(np.pi / 2 * np.minimum(1, np.minimum(seconds, length_s - seconds) / 60)) ** 2
@@ -121,9 +119,8 @@ def _whole_wavefield(
     paths = Paths.between(epicentre, points)
     tensor = double_couple(source.strike_deg, source.dip_deg, source.rake_deg)
     basis = Basis(10 ** (1.5 * source.magnitude + 9.1) * tensor[None], np.zeros((1, 3)), (0,))
-    centres_s = (
-        source.origin_time.timestamp() + source.medium.path_km(epicentre, points) / REDUCING_KM_S
-    )
+    travel_s = source.medium.path_km(epicentre, points) / REDUCING_KM_S
+    centres_s = source.origin_time.timestamp() + travel_s
     starts = np.floor(centres_s - table.duration_s / 2).astype(np.int64)
     spectra = paths.spectra(table, 0, basis)[:, 0] * triangle(table.hz, source.duration_s)
     spectra *= table.delay(centres_s - starts)[:, None]
@@ -162,11 +159,8 @@ def _radiation(source: Source, azimuth: Floats) -> tuple[NDArray[np.complex128],
 
 def _shaking(motion: Floats, since_s_wave: Floats, path_km: Floats, seed: int) -> Floats:
     """An ordinary earthquake's high frequencies: a burst of noise on the S wave."""
-    burst = np.diff(
-        np.random.default_rng(seed).normal(size=motion.shape),
-        2,
-        prepend=np.zeros((*motion.shape[:2], 2)),
-    )
+    white = np.random.default_rng(seed).normal(size=motion.shape)
+    burst = np.diff(white, 2, prepend=np.zeros((*motion.shape[:2], 2)))
     age = np.maximum(since_s_wave, 0) / 6
     peak = 3000 * np.abs(motion).max(axis=(1, 2))[:, None] * np.exp(-path_km / 120)
     return np.asarray(burst * (peak * age * np.exp(1 - age))[:, None])

@@ -130,9 +130,8 @@ def _sheet(
 ) -> Sheet:
     strike, dip = np.radians([plane.strike_deg, plane.dip_deg])
     x_km, y_km = _axis(plane.along_strike_km, spacing_km), _axis(plane.down_dip_km, spacing_km)
-    depth_km = (hypocenter.depth_km if plane.depth_km is None else plane.depth_km) + y_km * np.sin(
-        dip
-    )
+    anchor_km = hypocenter.depth_km if plane.depth_km is None else plane.depth_km
+    depth_km = anchor_km + y_km * np.sin(dip)
     in_rock = depth_km >= study.sea_floor_km - 1e-9
     y_km, depth_km = y_km[in_rock], np.maximum(depth_km[in_rock], study.sea_floor_km)
     along = np.array([np.sin(strike), np.cos(strike)])

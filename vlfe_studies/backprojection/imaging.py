@@ -47,9 +47,8 @@ def step_s(band: Band) -> float:
 
 def image_times_s(band: Band, end_s: float) -> Floats:
     step = step_s(band)
-    return step * np.arange(
-        math.floor(_START_S / step) - 1, math.ceil(end_s / step) + 1, dtype=np.float64
-    )
+    first, last = math.floor(_START_S / step) - 1, math.ceil(end_s / step)
+    return step * np.arange(first, last + 1, dtype=np.float64)
 
 
 @dataclass(frozen=True, eq=False)
@@ -269,9 +268,8 @@ class Imager:
     @cached_property
     def _synthetics(self) -> Synthetics:
         scene, deepest_km = self._scene, self._scene.grid.depth_range_km[1]
-        return Synthetics(
-            scene.records, scene.rays, self._study, self._band, self._rate_hz, deepest_km
-        )
+        records, rays = scene.records, scene.rays
+        return Synthetics(records, rays, self._study, self._band, self._rate_hz, deepest_km)
 
     @cached_property
     def _modelled(self) -> Modelled:

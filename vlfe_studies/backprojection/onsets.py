@@ -77,9 +77,8 @@ class Onsets:
         """
         best, clarity = self._first_breaks(fixed)
         prior = self._prior(best, clarity, fixed)
-        seeds = np.lexsort((-clarity, prior[self._rows, best] < 0.9, ~fixed))[
-            : min(_SEEDS, fixed.sum() or _SEEDS)
-        ]
+        best_first = np.lexsort((-clarity, prior[self._rows, best] < 0.9, ~fixed))
+        seeds = best_first[: min(_SEEDS, fixed.sum() or _SEEDS)]
         beam = max(
             self._windows[seeds, best[seeds]],
             key=lambda seed: (np.abs(self._correlate(seed)) * prior).max(axis=1).sum(),

@@ -50,9 +50,8 @@ def find_radiators(image: Image, imager: Imager, scene: Scene) -> tuple[list[Rad
     for k in np.flatnonzero(ratios >= CREDIBLE):
         radiator = _radiator(image, int(nodes[k]), int(steps[k]), float(ratios[k]))
         own_s = radiator.time_s + scene.delays_s(image.grid.points[nodes[[k]]], radiator.depth_km)
-        if not (
-            np.sqrt(((arrivals_s - own_s) ** 2).mean(axis=1)) < image.window_s * _SAME_WINDOWS
-        ).any():
+        apart_s = np.sqrt(((arrivals_s - own_s) ** 2).mean(axis=1))
+        if not (apart_s < image.window_s * _SAME_WINDOWS).any():
             radiators.append(radiator)
             arrivals_s = np.vstack([arrivals_s, own_s])
     return sorted(radiators, key=lambda radiator: radiator.time_s), float(ratios[0])

@@ -88,7 +88,6 @@ def _first_arrivals(phase: Any) -> Floats:
         times_s[inside] = np.minimum(times_s[inside], curve(_DISTANCES_DEG[inside]))
     for end, side in ((distances.argmin(), -1), (distances.argmax(), 1)):
         beyond_deg = _DISTANCES_DEG - distances[end]
-        times_s = np.where(
-            side * beyond_deg >= 0, phase.time[end] + slopes[end] * beyond_deg, times_s
-        )
+        extrapolated_s = phase.time[end] + slopes[end] * beyond_deg
+        times_s = np.where(side * beyond_deg >= 0, extrapolated_s, times_s)
     return times_s

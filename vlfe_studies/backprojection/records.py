@@ -187,9 +187,8 @@ class Selector:
         ramp = np.sin(np.pi / 2 * np.arange(edge) / edge) ** 2
         samples[:edge] *= ramp
         samples[-edge:] *= ramp[::-1]
-        spectrum = fft.rfft(samples, round(PERIOD_S * rate_hz))[
-            1 : int(4 * self.high_hz * PERIOD_S)
-        ]
+        highest = int(4 * self.high_hz * PERIOD_S)
+        spectrum = fft.rfft(samples, round(PERIOD_S * rate_hz))[1:highest]
         hz = np.arange(1, len(spectrum) + 1) / PERIOD_S
         sensor = counts_per_acceleration(response, hz) * 2j * np.pi * hz
         spectrum *= np.exp(-2j * np.pi * hz * start_s) / sensor
@@ -260,7 +259,5 @@ def density_weights(records: Sequence[Record]) -> Floats:
 
 
 def positions(records: Sequence[Record]) -> Floats:
-    return geo.to_vector(
-        [record.station.latitude for record in records],
-        [record.station.longitude for record in records],
-    )
+    stations = [record.station for record in records]
+    return geo.to_vector([s.latitude for s in stations], [s.longitude for s in stations])

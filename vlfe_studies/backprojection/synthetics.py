@@ -39,9 +39,8 @@ class Synthetics:
         # The transform is padded so that water reverberations die down before they wrap around.
         hz = fft.rfftfreq(2 * fft.next_fast_len(3 * self.length // 2), 1 / rate_hz)
         delay = np.exp(-2j * np.pi * hz * self.lead / rate_hz)
-        self._pulse = (
-            2j * np.pi * hz * attenuation(hz, study.t_star_s) * band_gain(hz, band) * delay
-        )
+        velocity = 2j * np.pi * hz * attenuation(hz, study.t_star_s)
+        self._pulse = velocity * band_gain(hz, band) * delay
         self._region = SourceRegion(study.layers, self._slowness_s_km, hz)
         fading = (self.length - np.arange(self.length)) / self.lead
         self._taper = np.sin(np.pi / 2 * np.minimum(fading, 1)) ** 2

@@ -79,9 +79,7 @@ class _Builder:
             for index, size in enumerate(self._sizes)
         ]
         largest_first = np.argsort(-self._sizes.prod(axis=1), kind="stable").tolist()
-        self.free: list[int] = [
-            index for index in largest_first if index != self._starting_asperity
-        ]
+        self.free: list[int] = [i for i in largest_first if i != self._starting_asperity]
         self._placed: list[int] = []
         self._rows: Indexes = np.zeros((1, 0), np.int64)
         self._sampled = False

@@ -73,10 +73,8 @@ class Hazard:
     @property
     def grid_artefacts_from_hz(self) -> float | None:
         """The lowest frequency at which the cell grid of any fault can make a false peak."""
-        study = self.study
-        each_hz = (
-            grid_artefacts_from_hz(fault, study.medium, study.band) for fault in study.faults
-        )
+        medium, band = self.study.medium, self.study.band
+        each_hz = (grid_artefacts_from_hz(fault, medium, band) for fault in self.study.faults)
         return min(filter(None, each_hz), default=None)
 
     def may_show_grid(self, frequency_hz: float) -> bool:

@@ -68,9 +68,8 @@ def spectra_m_s(
     for index, asperity in enumerate(fault.asperities):
         cases = np.hstack([starts_km, scenarios.corners_km[batch, index]])
         if fault.jitter:
-            points_km = jittered_points_km(
-                fault, index, range(len(scenarios))[batch], scenarios.seed
-            )
+            numbers = range(len(scenarios))[batch]
+            points_km = jittered_points_km(fault, index, numbers, scenarios.seed)
             rows = np.arange(len(cases))
         else:  # scenarios with the same start and the same corner share their sum
             points_km = cell_centres_km(fault, asperity)

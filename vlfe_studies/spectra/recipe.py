@@ -84,9 +84,8 @@ def recipes(wishes: Wishes, large: Quake, smalls: Sequence[Quake]) -> Iterator[R
     else:
         room_s = min(_length_after_p_s(quake) for quake in (large, *smalls))
         for window_s in _windows_s(wishes, min(_usual_window_s(large.moment_nm), room_s), rate_hz):
-            yield _with_user_settings(
-                wishes, _recipe_for_phases(window_s, rate_hz, wishes.phase, large)
-            )
+            recipe = _recipe_for_phases(window_s, rate_hz, wishes.phase, large)
+            yield _with_user_settings(wishes, recipe)
 
 
 def _usual_window_s(moment_nm: float) -> float:

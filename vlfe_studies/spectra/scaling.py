@@ -39,9 +39,8 @@ class AftershockLimits:
     min_magnitude: float | None = None
 
     def admit(self, days: float, magnitude: float) -> bool:
-        return (self.days is None or days <= self.days) and (
-            self.min_magnitude is None or magnitude >= self.min_magnitude
-        )
+        in_time = self.days is None or days <= self.days
+        return in_time and (self.min_magnitude is None or magnitude >= self.min_magnitude)
 
 
 @dataclass(frozen=True)

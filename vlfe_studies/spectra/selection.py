@@ -73,11 +73,8 @@ def separation_notes(
     large: Quake, smalls: Sequence[Quake], limits: Separation, preset: str | None
 ) -> Iterator[str]:
     """Warn of pairs further apart than the papers' are, wherever the user has set no limit."""
-    unset = {
-        key: usual
-        for key, usual in vars(_USUAL_LIMITS[preset]).items()
-        if getattr(limits, key) is None
-    }
+    usual = vars(_USUAL_LIMITS[preset])
+    unset = {key: limit for key, limit in usual.items() if getattr(limits, key) is None}
     for small in smalls:
         if causes := list(_excesses(separation(large, small), Separation(**unset))):
             yield (

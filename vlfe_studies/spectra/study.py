@@ -182,11 +182,8 @@ def _check_level(fit: Fit) -> None:
     """
     pair = fit.pair
     peak = float(np.exp(pair.observed[0].max()))
-    if (
-        peak > 30 * pair.moment_ratio
-        or peak < 1e-3
-        or (fit.shows_plateau and _fitted_over_given(fit) < 2e-3)
-    ):
+    plateau_is_too_low = fit.shows_plateau and _fitted_over_given(fit) < 2e-3
+    if peak > 30 * pair.moment_ratio or peak < 1e-3 or plateau_is_too_low:
         raise InputError(
             f"{pair}: mismatched units: the spectral ratio peaks at {peak:.2g}, but the moment "
             f"ratio is {pair.moment_ratio:.2g}. Both events' records need the same units, and "

@@ -109,9 +109,8 @@ class _EventOnSensor:
         power = self._power(signal, taper, frequencies)
         floor = self._power(noise, noise_taper, frequencies)
         floor *= (taper**2).sum() / (noise_taper**2).sum()
-        resolved = (frequencies >= self._rate_hz / noise.shape[1]) & (
-            frequencies <= 0.401 * self._rate_hz  # clear of the anti-alias filter
-        )
+        highest_hz = 0.401 * self._rate_hz  # clear of the anti-alias filter
+        resolved = (frequencies >= self._rate_hz / noise.shape[1]) & (frequencies <= highest_hz)
         if resolved.sum() < LEAST_FREQUENCIES:
             raise UnusableError("the band is beyond what the window and sampling rate resolve")
         usable = resolved & (power > self._recipe.min_snr**2 * floor)
@@ -120,10 +119,8 @@ class _EventOnSensor:
     def _around(self, time: datetime) -> tuple[Floats, Floats]:
         before, after = zip(*(trace.around(time) for trace in self._sensor.traces), strict=True)
         back, ahead = min(map(len, before)), min(map(len, after))
-        return (
-            np.array([row[len(row) - back :] for row in before]),
-            np.array([row[:ahead] for row in after]),
-        )
+        earlier = np.array([row[len(row) - back :] for row in before])
+        return earlier, np.array([row[:ahead] for row in after])
 
     def _noise(self, count: int) -> Floats:
         """The noise before P, or else at the record's end, where coda can only overstate it."""
@@ -141,9 +138,8 @@ class _EventOnSensor:
         places = frequencies * length / self._rate_hz
         lows, highs = (np.rint(places * 10 ** (side * _STEP_DECADES)) for side in (-1, 1))
         lows = np.minimum(lows, len(power) - 1)
-        return np.array(
-            [power[int(a) : int(b) + 1].mean() for a, b in zip(lows, highs, strict=True)]
-        )
+        steps = zip(lows, highs, strict=True)
+        return np.array([power[int(low) : int(high) + 1].mean() for low, high in steps])
 
 
 def _taper(count: int, lead: float) -> Floats:

@@ -8,12 +8,7 @@ import numpy as np
 
 from detector.arrays.semblance import Windows
 from detector.common.geo import Booleans, Floats, Indexes
-from detector.common.kernels import (
-    ZERO,
-    in_threads,
-    summing_kernel,
-    summing_subroutine,
-)
+from detector.common.kernels import ZERO, in_threads, summing_kernel, summing_subroutine
 from detector.conditioning.filtering import Singles
 from detector.conditioning.records import Records
 

@@ -133,9 +133,8 @@ def _wrong_direction(station: str, sums: _Sums) -> Disagreement | None:
     little_turned_s = sum(s for angle, s in sums["turn"].items() if abs(_signed(angle)) < 45)
     least_deg = _LEAST_TURN_OF_ONE_WAVE_DEG if turned_s < _ONE_WAVE_S else _LEAST_TURN_DEG
     turned = _keeps_showing(turned_s, compared_s) and abs(turn_deg) >= least_deg
-    mirrored = (
-        _keeps_showing(mirrored_s, compared_s) and 2 * little_turned_s < sums["direction"].total()
-    )
+    mostly_turned = 2 * little_turned_s < sums["direction"].total()
+    mirrored = _keeps_showing(mirrored_s, compared_s) and mostly_turned
     if mirrored and mirrored_s >= _ONE_WAVE_S and not turned:
         return Disagreement(station, "orientation", _MIRRORS[mirror])
     if not turned:
