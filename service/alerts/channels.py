@@ -106,10 +106,8 @@ def _by_recipient(notifier: Any) -> dict[str, Any]:
     for service in notifier:
         targets = getattr(service, "targets", None)
         if type(service).__name__ == "NotifyEmail":
-            for target in [
-                *service.targets,
-                *((False, a) for a in sorted(service.cc | service.bcc)),
-            ]:
+            copies = [(False, address) for address in sorted(service.cc | service.bcc)]
+            for target in [*service.targets, *copies]:
                 alone = _changed(service, targets=[target], cc=set(), bcc=set())
                 services.setdefault(printable(target[1]), alone)
         elif isinstance(targets, list) and len(targets) == len(service) > 1:

@@ -62,20 +62,12 @@ class Courier:
                 (earlier.c.kind == "summary") & (alerts.c.kind == "retraction"),
             ),
         )
-        query = (
-            select(deliveries, alerts.c.body)
-            .join_from(deliveries, alerts)
-            .where(
-                deliveries.c.state == "pending",
-                deliveries.c.channel == self.channel,
-                deliveries.c.due_at <= self.clock(),
-                ~blocked,
-            )
-        )
+        query = select(deliveries, alerts.c.body).join_from(deliveries, alerts)
+        query = query.where(deliveries.c.state == "pending", deliveries.c.channel == self.channel)
+        query = query.where(deliveries.c.due_at <= self.clock(), ~blocked)
+        query = query.order_by(deliveries.c.due_at, alerts.c.key).limit(1)
         with self.engine.connect() as connection:
-            return connection.execute(
-                query.order_by(deliveries.c.due_at, alerts.c.key).limit(1)
-            ).first()
+            return connection.execute(query).first()
 
     def _claim(self, due: Row[Any]) -> bool:
         now, timeout_s = self.clock(), self.settings.channels[self.channel].timeout_s
@@ -120,9 +112,8 @@ def retry_pause(settings: AlertSettings, earlier_attempts: int) -> timedelta:
 
 def give_up_strays(engine: Engine, now: datetime, settings: AlertSettings) -> None:
     """Deliveries to a channel that has left the config would otherwise wait for ever."""
-    old = select(alerts.c.key).where(
-        alerts.c.released_at < now - timedelta(seconds=settings.give_up_s)
-    )
+    expired = now - timedelta(seconds=settings.give_up_s)
+    old = select(alerts.c.key).where(alerts.c.released_at < expired)
     strays = deliveries.update().where(
         deliveries.c.state == "pending",
         deliveries.c.channel.not_in(list(settings.channels)),

@@ -84,10 +84,8 @@ def _summarise(transaction: Transaction, rule: str, rows: Sequence[Row[Any]]) ->
     lately = _released_after(transaction.now - _BETWEEN_SUMMARIES)
     if _number(transaction, rule, lately, alerts.c.kind == "summary"):
         return
-    execute, held = (
-        transaction.connection.execute,
-        _of(transaction, rule) & (alerts.c.state == "held"),
-    )
+    execute = transaction.connection.execute
+    held = _of(transaction, rule) & (alerts.c.state == "held")
     newest = select(alerts.c.body).where(held).order_by(alerts.c.key.desc()).limit(_LISTED)
     titles = [row.body["title"] for row in execute(newest)][::-1]
     execute(alerts.update().where(held).values(state="summarised"))
@@ -99,18 +97,14 @@ def _release(transaction: Transaction, alert: Row[Any]) -> None:
     execute = transaction.connection.execute
     update = alerts.update().where(alerts.c.key == alert.key)
     execute(update.values(state="released", released_at=transaction.now))
-    insert = deliveries.insert().values(
-        alert_key=alert.key, state="pending", attempts=0, due_at=EPOCH
-    )
+    pending = deliveries.insert().values(state="pending", attempts=0, due_at=EPOCH)
     for channel in alert.channels:
-        execute(insert.values(channel=channel))
+        execute(pending.values(alert_key=alert.key, channel=channel))
 
 
 def _catching_up(transaction: Transaction) -> bool:
-    state = transaction.connection.scalar(
-        select(runs.c.state).where(runs.c.id == transaction.run.id)
-    )
-    return bool(state == "catching up")
+    query = select(runs.c.state).where(runs.c.id == transaction.run.id)
+    return bool(transaction.connection.scalar(query) == "catching up")
 
 
 def _allowance(transaction: Transaction, rule: str) -> int:

@@ -75,9 +75,8 @@ def _watch_swarm(transaction: Transaction, rule: SwarmRule, event: StoredRecord)
     near = origin.between(event.origin_time - window, event.origin_time + window)
     query = select(origin).where(*_fitting(transaction, rule), near).order_by(origin)
     times: list[datetime] = list(transaction.connection.scalars(query))
-    before = raised, since = alarm_of(
-        transaction.connection, transaction.run.id, rule.name, "swarm"
-    )
+    before = alarm_of(transaction.connection, transaction.run.id, rule.name, "swarm")
+    raised, since = before
     for index in range(bisect_left(times, event.origin_time), len(times)):
         time = times[index]
         if since and time <= since:

@@ -61,18 +61,9 @@ def create_app(
         },
     )
     app.state.service = Service(engine, clock, config, store or StoreWatch(engine, clock))
+    of_events = (events, evidence, families, statistics)
     of_network = (network, availability, detectability)
-    for module in (
-        events,
-        evidence,
-        families,
-        statistics,
-        status,
-        *of_network,
-        alerts,
-        export,
-        stream,
-    ):
+    for module in (*of_events, status, *of_network, alerts, export, stream):
         app.include_router(module.router, prefix="/v1", dependencies=[Depends(may_read)])
     app.include_router(fdsn.router, dependencies=[Depends(may_read)])
     app.include_router(monitoring.router)

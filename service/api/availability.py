@@ -138,9 +138,8 @@ def _edges(period: Span, interval: Interval) -> list[datetime]:
     edges = [_floor(period.start, interval)]
     while edges[-1] < period.end:
         if len(edges) > _MAX_BINS and interval != "month":
-            raise HTTPException(
-                422, f"over {_MAX_BINS} bins: ask for less time or a longer interval"
-            )
+            advice = "ask for less time or a longer interval"
+            raise HTTPException(422, f"over {_MAX_BINS} bins: {advice}")
         edges.append(_floor(edges[-1] + timedelta(seconds=_LENGTH_S[interval]), interval))
     return edges
 
@@ -170,9 +169,8 @@ def _sum_days(
         table.c.run_id == run_id, table.c.day.between(first, last), table.c.seconds > 0
     )
     starts = {edge.date(): edge for edge in edges}
-    for day, name, state, seconds in connection.execute(
-        query.where(table.c.station == station) if station else query
-    ):
+    query = query.where(table.c.station == station) if station else query
+    for day, name, state, seconds in connection.execute(query):
         sums.states[name][starts[day]][state] = seconds
 
 

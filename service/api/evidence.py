@@ -130,11 +130,9 @@ def get_spectrum(request: Request, event_id: Name, run: RunName = LIVE) -> Spect
         spectrum = stored_spectrum(connection, event)
         other = nearest_earthquake(connection, event) if spectrum else None
         if other and (its := stored_spectrum(connection, other)):
-            km = float(
-                distance_km(event.latitude, event.longitude, other.latitude, other.longitude)
-            )
+            km = distance_km(event.latitude, event.longitude, other.latitude, other.longitude)
             compared = Compared(
-                id=other.id, magnitude=other.magnitude, distance_km=km, spectrum=its
+                id=other.id, magnitude=other.magnitude, distance_km=float(km), spectrum=its
             )
     return Spectra(spectrum=spectrum, earthquake=compared)
 

@@ -73,10 +73,8 @@ class Activity(Record):
 def list_families(request: Request, run: RunName = LIVE) -> Page[Family]:
     """Oldest first."""
     with reading(request, run) as (connection, found):
-        rows = latest_templates(connection, found.id)
-        return Page[Family](
-            items=list(map(Family.model_validate, _fields(connection, found, rows)))
-        )
+        fields = _fields(connection, found, latest_templates(connection, found.id))
+    return Page[Family](items=list(map(Family.model_validate, fields)))
 
 
 @router.get("/{family_id}")
@@ -84,10 +82,8 @@ def get_family(request: Request, family_id: Name, run: RunName = LIVE) -> Family
     """One family."""
     with reading(request, run) as (connection, found):
         row = _latest(connection, found, family_id)
-        (fields,), template = (
-            _fields(connection, found, {family_id: row}),
-            read_template(connection, row),
-        )
+        (fields,) = _fields(connection, found, {family_id: row})
+        template = read_template(connection, row)
     made_of = {"stacked_origins": template.members, "station_ids": sorted(template.stations)}
     return FamilyDetail.model_validate(fields | made_of)
 
@@ -114,9 +110,8 @@ def get_activity(
             query = query.where(time >= search.start)
         if search.end:
             query = query.where(time < search.end)
-        by_bin = groupby(
-            connection.execute(query), lambda r: floor_time(r.origin_time, search.bin_s)
-        )
+        members = connection.execute(query)
+        by_bin = groupby(members, lambda row: floor_time(row.origin_time, search.bin_s))
         bins = {start: list(rows) for start, rows in by_bin}
     return Activity(
         family=family_id,
@@ -150,20 +145,10 @@ def _fields(
     time, family = events.c.origin_time, events.c.family
     query = select(family, func.count(), func.min(time), func.max(time)).group_by(family)
     counted = connection.execute(query.where(*_standing(run), family.in_(rows)))
-    members = {name: rest for name, *rest in counted}
-    return [
-        {
-            **row._asdict(),
-            **dict(
-                zip(
-                    ("events", "first_event", "last_event"),
-                    members.get(name, (0, None, None)),
-                    strict=True,
-                )
-            ),
-            "id": name,
-            "active": row.applies_until is None,
-            "simulated": run.simulated,
-        }
-        for name, row in rows.items()
-    ]
+    members, families = {name: rest for name, *rest in counted}, []
+    for name, row in rows.items():
+        count, first, last = members.get(name, (0, None, None))
+        activity = {"events": count, "first_event": first, "last_event": last}
+        state = {"id": name, "active": row.applies_until is None, "simulated": run.simulated}
+        families.append({**row._asdict(), **activity, **state})
+    return families

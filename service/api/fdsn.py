@@ -51,9 +51,8 @@ def query_fdsn(request: Request) -> Response:
         return Response(status_code=204) if nothing else _error(request, 404, "No event matches.")
     events = (query.as_listed(StoredRecord.model_validate_json(record)) for record in records)
     if query.format == "text":
-        return StreamingResponse(
-            chunks(_text_lines(events, query.catalog)), media_type="text/plain"
-        )
+        lines = _text_lines(events, query.catalog)
+        return StreamingResponse(chunks(lines), media_type="text/plain")
     return StreamingResponse(chunks(quakeml_lines(events)), media_type=_XML)
 
 
@@ -82,9 +81,8 @@ def get_wadl(request: Request) -> Response:
     }
     root = Element("application", namespaces)
     resources = SubElement(root, "resources", base=_base(request))
-    method = SubElement(
-        SubElement(resources, "resource", path="query"), "method", name="GET", id="query"
-    )
+    resource = SubElement(resources, "resource", path="query")
+    method = SubElement(resource, "method", name="GET", id="query")
     parameters = SubElement(method, "request")
     for name, schema in EventQuery.model_json_schema()["properties"].items():
         kind = schema.get("anyOf", [schema])[0]
@@ -122,10 +120,8 @@ def _text_lines(events: Iterable[StoredRecord], catalog: str) -> Iterator[str]:
         origin = [iso(event.origin_time).removesuffix("Z"), event.latitude, event.longitude, depth]
         source = [AUTHOR, printable(catalog).replace("|", " "), AUTHOR, event.id]
         place = "simulated" if event.simulated else ""
-        yield (
-            "|".join(map(str, [event.id, *origin, *source, *size, place, quakeml_type(event)]))
-            + "\n"
-        )
+        cells = [event.id, *origin, *source, *size, place, quakeml_type(event)]
+        yield "|".join(map(str, cells)) + "\n"
 
 
 def _error(request: Request, status: int, detail: str) -> PlainTextResponse:

@@ -80,9 +80,8 @@ class EventQuery(Section):
 
     @model_validator(mode="after")
     def _ordered(self) -> Self:
-        pairs = [
-            (f"min{name}", f"max{name}") for name in ("latitude", "radius", "depth", "magnitude")
-        ]
+        bounded = ("latitude", "radius", "depth", "magnitude")
+        pairs = [(f"min{name}", f"max{name}") for name in bounded]
         for first, last in [("starttime", "endtime"), *pairs]:
             low, high = getattr(self, first), getattr(self, last)
             if low is not None and high is not None and high < low:
@@ -116,9 +115,8 @@ class EventQuery(Section):
             min_longitude=self.minlongitude,
             max_longitude=self.maxlongitude,
         )
-        yield from inside(
-            events, box, self._circle(self.maxradius) if self.maxradius < 180 else None
-        )
+        circle = self._circle(self.maxradius) if self.maxradius < 180 else None
+        yield from inside(events, box, circle)
         if self.minradius:
             *_, within = inside(events, self._circle(self.minradius))
             yield ~within
@@ -157,9 +155,8 @@ class EventQuery(Section):
     def _once_listed(self) -> ColumnElement[bool]:
         """Events that this query would have given at some earlier time."""
         listed = self.classification or [c for c in get_args(Classification) if c != "teleseism"]
-        return exists().where(
-            history.c.event_key == events.c.key, history.c.classification.in_(listed)
-        )
+        is_own = history.c.event_key == events.c.key
+        return exists().where(is_own, history.c.classification.in_(listed))
 
     def as_listed(self, event: StoredRecord) -> StoredRecord:
         """To a client that asks for certain classes, an event that has left them is withdrawn."""

@@ -60,9 +60,8 @@ def get_readiness(request: Request) -> Probe:
         raise HTTPException(503, "no waveforms have been processed yet")
     if refused_write(run):
         raise HTTPException(503, UNWRITABLE)
-    if (
-        age_s := (service.clock() - run.processed_until).total_seconds()
-    ) > service.config.max_data_age_s:
+    age_s = (service.clock() - run.processed_until).total_seconds()
+    if age_s > service.config.max_data_age_s:
         raise HTTPException(503, f"the data are {age_s:.0f} s old")
     if cause:
         raise HTTPException(503, f"the network is blind: {cause}")
@@ -133,12 +132,10 @@ class _Stored:
 
 
 def _gauges(status: Status) -> Iterator[Metric]:
+    idle_s = (status.now - status.active_at).total_seconds()
     values = {
         "data_age_seconds": ("How far processing is behind the clock.", status.health.data_age_s),
-        "worker_idle_seconds": (
-            "Time since the worker showed life.",
-            (status.now - status.active_at).total_seconds(),
-        ),
+        "worker_idle_seconds": ("Time since the worker showed life.", idle_s),
         "stations": ("Listed stations.", status.stations),
         "live_stations": ("Stations usable in the latest span.", status.live_stations),
         "arrays": ("Arrays.", status.arrays),
@@ -166,10 +163,8 @@ def _deliveries(request: Request) -> Iterator[Metric]:
     states = ("pending", "delivered", "failed")
     numbers = {(name, state): 0 for name in service.config.alerts.channels for state in states}
     with service.reader.connect() as connection:
-        for name, state, number in connection.execute(
-            select(*kinds, func.count()).group_by(*kinds)
-        ):
-            numbers[name, state] = number
+        query = select(*kinds, func.count()).group_by(*kinds)
+        numbers |= {(name, state): number for name, state, number in connection.execute(query)}
     rows = [(*labels, number) for labels, number in numbers.items()]
     yield _labelled("vlfe_alert_deliveries", "The outbox.", ["channel", "state"], rows)
 

@@ -21,33 +21,30 @@ router = APIRouter(tags=["network"])
 @router.get("/stations")
 def list_stations(request: Request, run: RunName = LIVE) -> Page[Station]:
     """Every station, and how it did in the latest span."""
+    service = service_of(request)
     with reading(request, run) as (connection, found):
-        network = service_of(request).network(connection, found.network_id)
+        network = service.network(connection, found.network_id)
         span = latest_span(connection, found.id)
-        watched = (
-            service_of(request).network(connection, span.network_id)["stations"] if span else []
-        )
+        watched = service.network(connection, span.network_id)["stations"] if span else []
     states = {site["id"]: _state(span, site["id"]) for site in watched if span}
     arrays = defaultdict(list)
     for array in network["arrays"]:
         for station in array["stations"]:
             arrays[station].append(array["name"])
     unknown = {"availability": None, "outage": None}
-    return Page[Station](
-        items=[
-            Station(**site, **states.get(site["id"], unknown), arrays=arrays[site["id"]])
-            for site in network["stations"]
-        ]
-    )
+    items = [
+        Station(**site, **states.get(site["id"], unknown), arrays=arrays[site["id"]])
+        for site in network["stations"]
+    ]
+    return Page[Station](items=items)
 
 
 @router.get("/arrays")
 def list_arrays(request: Request, run: RunName = LIVE) -> Page[Array]:
     """Every array, and its stations."""
     with reading(request, run) as (connection, found):
-        return Page[Array](
-            items=service_of(request).network(connection, found.network_id)["arrays"]
-        )
+        network = service_of(request).network(connection, found.network_id)
+    return Page[Array](items=network["arrays"])
 
 
 @router.get("/regions")

@@ -108,21 +108,17 @@ def get_daily(request: Request, filters: Annotated[Filters, Query()]) -> Respons
     """Events and counts by day: everywhere and in each region, or in the one that is named."""
     service, chosen = service_of(request), region_of(request, filters)
     with reading(request, filters.run) as (connection, run):
-        sets = {
-            "events": service.events.of(connection, run),
-            "counts": service.counts.of(connection, run),
-        }
+        events, counts = service.events.of(connection, run), service.counts.of(connection, run)
     calendar = _calendar(service.reader, run.id, run.version)
     part = _days_in(calendar, filters)
-    regions = [chosen] if chosen else [None, *service.config.regions]
-    series: list[dict[str, Any]] = [{"region": region and region.name} for region in regions]
-    for name, points in sets.items():
-        for entry, region in zip(series, regions, strict=True):
+    series = []
+    for region in [chosen] if chosen else [None, *service.config.regions]:
+        entry: dict[str, Any] = {"region": region and region.name}
+        for name, points in (("events", events), ("counts", counts)):
             numbers = points.select(filters, region).by_day(calendar.edges_s, filters)[part]
             entry |= {name: numbers.tolist(), f"cumulative_{name}": numbers.cumsum().tolist()}
-    for entry, region in zip(series, regions, strict=True):
         watched, smallest = _seen_by_day(service.reader, run.id, calendar, region)
-        entry |= {"watched": watched[part], "smallest_magnitude": smallest[part]}
+        series.append(entry | {"watched": watched[part], "smallest_magnitude": smallest[part]})
     when = {"days": calendar.names[part], "watched": calendar.watched[part]}
     return json_reply(to_json({**when, "series": series, "simulated": run.simulated}))
 
@@ -141,9 +137,8 @@ def get_moment(request: Request, filters: Annotated[Filters, Query()]) -> Respon
     calendar = _calendar(service.reader, run.id, run.version)
     part, series = _days_in(calendar, filters), []
     for region in [chosen] if chosen else [None, *service.config.regions]:
-        moments_nm, without = points.select(filters, region).moment_by_day(
-            calendar.edges_s, filters
-        )
+        selected = points.select(filters, region)
+        moments_nm, without = selected.moment_by_day(calendar.edges_s, filters)
         series.append(
             {
                 "region": region and region.name,
@@ -205,10 +200,8 @@ def _seen_by_day(
     engine: Engine, run_id: int, calendar: _Calendar, region: Region | None
 ) -> tuple[list[float | None], list[float | None]]:
     """Each day's watched share and smallest magnitude. Only days that changed are read again."""
-    known, keys = (
-        _seen_days(engine, run_id, region),
-        dict(zip(calendar.days, calendar.versions, strict=True)),
-    )
+    known = _seen_days(engine, run_id, region)
+    keys = dict(zip(calendar.days, calendar.versions, strict=True))
     stale = [day for day, version in keys.items() if day not in known or known[day][0] != version]
     for stretch in stretches(stale):
         for day, sums in _sums_of_days(engine, run_id, calendar, stretch):

@@ -75,10 +75,8 @@ def _look(service: Service, run_id: int, last: int) -> tuple[Sequence[Row[Any, A
 
 
 def _newest(connection: Connection, run_id: int, quiet: bool) -> int:
-    query = select(func.max(history.c.key)).where(
-        history.c.run_id == run_id, history.c.quiet == quiet
-    )
-    return connection.scalar(query) or 0
+    wanted = history.c.run_id == run_id, history.c.quiet == quiet
+    return connection.scalar(select(func.max(history.c.key)).where(*wanted)) or 0
 
 
 def _message(row: Row[Any, Any, Any]) -> str:

@@ -79,11 +79,8 @@ def backproject(
     if len(corners := band or []) % 2:
         raise typer.BadParameter("give the lower, then the upper frequency", param_hint="--band")
     if not event:
-        for name, given in (
-            ("PATH...", paths),
-            ("--hypocenter", hypocenter),
-            ("--origin-time", origin_time),
-        ):
+        needed = {"PATH...": paths, "--hypocenter": hypocenter, "--origin-time": origin_time}
+        for name, given in needed.items():
             if not given:
                 raise typer.BadParameter("is needed, unless --event is given", param_hint=name)
 
@@ -91,9 +88,8 @@ def backproject(
     from service.studies.backprojection.results import to_table
     from service.studies.backprojection.run import Outputs, run
 
-    settings = load_study(
-        study, list(zip(corners[::2], corners[1::2], strict=True)), align.value if align else None
-    )
+    bands_hz = list(zip(corners[::2], corners[1::2], strict=True))
+    settings = load_study(study, bands_hz, align.value if align else None)
     request = Request(paths or (), stations or (), picks, hypocenter, origin_time)
     outputs = Outputs(plot, netcdf)
     with opened(event, config) as stored:

@@ -37,9 +37,8 @@ def inspect(
 
     feed = FileFeed(paths, tables=stations or ())
     known, beside = feed.stations(), feed.responses()
-    channels = summarise(
-        feed, read_stations(*stations or (), known=known, beside=beside, placed=False)
-    )
+    listed = read_stations(*stations or (), known=known, beside=beside, placed=False)
+    channels = summarise(feed, listed)
     if not channels:
         raise InputError(f"{', '.join(map(str, paths))}: no samples could be decoded")
     rows = [asdict(channel) | {"gaps": channel.gaps} for channel in channels]

@@ -46,14 +46,13 @@ def hazard(
         _prepare(plot, figures, csv)
         with options.progress("Sites", len(study.sites)) as advance:
             result = run_study(study, path, advance)
-        typer.echo(
-            json.dumps(to_record(result), indent=2) if output == "json" else to_table(result)
-        )
+        record = to_record(result)
+        typer.echo(json.dumps(record, indent=2) if output == "json" else to_table(result))
         _write(result, plot, figures, csv)
         if stored:
             from service.figures.hazard import summary
 
-            stored.attach("hazard", to_record(result), summary(result))
+            stored.attach("hazard", record, summary(result))
             typer.echo(f"Attached the result to event {stored.event.id}.", err=True)
 
 

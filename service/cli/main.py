@@ -34,22 +34,10 @@ app = typer.Typer(
     context_settings={"max_content_width": 120},
     rich_markup_mode=None,  # its tables would cut long flags short at 80 columns
 )
-for module in (
-    scan,
-    serve,
-    backfill,
-    check,
-    alerts,
-    files,
-    plot,
-    mechanism,
-    templates,
-    simulate,
-    sensitivity,
-    spectra,
-    backproject,
-    hazard,
-):
+_DETECTION = (scan, serve, backfill, check, alerts)
+_TOOLS = (files, plot, mechanism, templates, simulate, sensitivity)
+_STUDIES = (spectra, backproject, hazard)
+for module in (*_DETECTION, *_TOOLS, *_STUDIES):
     app.add_typer(module.app)
 
 

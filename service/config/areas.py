@@ -70,11 +70,8 @@ class Area(Section):
         west, east = self.min_longitude, self.max_longitude
         edges = [(-180 if west is None else west, 180 if east is None else east)]
         latitude, longitude, angle = self.latitude, self.longitude, self._angle
-        if (
-            latitude is not None
-            and longitude is not None
-            and abs(latitude) + math.degrees(angle) < 89
-        ):
+        clears_poles = abs(latitude or 0) + math.degrees(angle) < 89
+        if latitude is not None and longitude is not None and clears_poles:
             width = math.degrees(math.asin(math.sin(angle) / math.cos(math.radians(latitude))))
             edges.append((longitude - width, longitude + width))
         return [(math.remainder(w, 360), math.remainder(e, 360)) for w, e in edges if e - w < 360]
@@ -120,7 +117,6 @@ def cells_of(area: Area) -> Cells:
     inside = np.flatnonzero(area.holds(*centre_of(np.arange(CELL_COUNT))))
     if len(inside):
         return inside
-    (south, north), (west, east) = (
-        (edges or [(0, 0)])[-1] for edges in (area.latitudes(), area.longitudes())
-    )
+    south, north = (area.latitudes() or [(0, 0)])[-1]
+    west, east = (area.longitudes() or [(0, 0)])[-1]
     return cell_at([(south + north) / 2], [west + (east - west) % 360 / 2])

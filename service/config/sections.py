@@ -252,11 +252,8 @@ class Config(Science):
         least = info.data.get("screening", ScreeningSettings()).min_magnitude
         for catalog in catalogs:
             floor = catalog.query.get("minmagnitude") or catalog.query.get("minmag")
-            if (
-                catalog.complete
-                and floor
-                and float(floor) > max(least, catalog.min_magnitude or least)
-            ):
+            needed = max(least, catalog.min_magnitude or least)
+            if catalog.complete and floor and float(floor) > needed:
                 raise ValueError(
                     f"{catalog.label} cannot be complete, since its url leaves out earthquakes "
                     f"of magnitude {least:g}"

@@ -35,10 +35,8 @@ def _table(name: str, field: FieldInfo) -> Iterator[str]:
     if section is None:
         return
     kind = get_origin(field.annotation)
-    headers: dict[object, str] = {
-        tuple: f"# [[{name}]]",
-        dict: f"# [{name}.{(field.examples or [''])[0]}]",
-    }
+    example = (field.examples or [""])[0]
+    headers: dict[object, str] = {tuple: f"# [[{name}]]", dict: f"# [{name}.{example}]"}
     yield ""
     yield from _comment((getdoc(section) or "").split("\n\n")[0])
     yield headers.get(kind, f"[{name}]")

@@ -47,9 +47,8 @@ def validated(values: dict[str, Any], model: type[M], folder: Path) -> M:
 
 
 def dotted(key: Key) -> str:
-    return "".join(
-        f"[{part + 1}]" if isinstance(part, int) else f".{part}" for part in key if part != "[key]"
-    )[1:]
+    parts = (part for part in key if part != "[key]")
+    return "".join(f"[{p + 1}]" if isinstance(p, int) else f".{p}" for p in parts)[1:]
 
 
 def section_of(annotation: object) -> type[BaseModel] | None:
