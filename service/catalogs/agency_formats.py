@@ -62,9 +62,8 @@ def _lines_like(first: str, later: str = "(?!)", below: int = 0) -> Callable[[_L
 
     def starts(lines: _Lines) -> list[int]:
         found = {at for at, line in enumerate(lines) if re.match(first, line)}
-        return sorted(
-            found | {at for at, line in enumerate(lines[below:]) if re.match(later, line)}
-        )
+        found |= {at for at, line in enumerate(lines[below:]) if re.match(later, line)}
+        return sorted(found)
 
     return starts
 
@@ -199,13 +198,7 @@ _FORMATS = (
         selective=True,
         together=1,
     ),
-    AgencyFormat(
-        "Nordic",
-        "NORDIC",
-        "(?m)^" + _NORDIC_FIRST_LINE,
-        _nordic_starts,
-        _nordic,
-    ),
+    AgencyFormat("Nordic", "NORDIC", "(?m)^" + _NORDIC_FIRST_LINE, _nordic_starts, _nordic),
     AgencyFormat(
         "hypoDD phase", "HYPODDPHA", rf"\A\s*(?m:{_HYPODD_FIRST_LINE})", _lines_like("#"), _hypodd
     ),

@@ -53,11 +53,8 @@ def combine(bulletins: Iterable[Bulletin]) -> list[Earthquake]:
 def bulletin_links(data: bytes, name: str) -> list[str]:
     """Where the earthquake bulletins of an Atom feed are. Volcano and other reports are left."""
     text = _document(data, name, "feed", "an Atom feed")
-    links = [
-        link.get("href", "")
-        for entry in elements(text, name, "entry")
-        for link in children(entry, "link")
-    ]
+    entries = elements(text, name, "entry")
+    links = [link.get("href", "") for entry in entries for link in children(entry, "link")]
     return list(dict.fromkeys(filter(_WITH_HYPOCENTRE.search, links)))
 
 

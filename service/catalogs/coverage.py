@@ -70,9 +70,8 @@ def scope_and_holes(
     if declared.complete:
         return Scope(declared.area or "everywhere", declared.min_magnitude), holes
     from_jma = all(listing.from_jma for listing in listings)
-    area: Box | Literal["japan", "inferred"] = declared.area or (
-        "japan" if from_jma else "inferred"
-    )
+    area: Box | Literal["japan", "inferred"] = "japan" if from_jma else "inferred"
+    area = declared.area or area
     sized = [(q.latitude, q.longitude, q.magnitude) for q in quakes if q.magnitude is not None]
     floor: float | Literal["inferred"] | None = declared.min_magnitude
     if floor is None and not from_jma:

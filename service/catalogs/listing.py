@@ -40,12 +40,7 @@ class Listing:
 
     @classmethod
     def of_lines(
-        cls,
-        earthquakes: Sequence[Earthquake],
-        faults: Faults,
-        text: str,
-        *,
-        selective: bool,
+        cls, earthquakes: Sequence[Earthquake], faults: Faults, text: str, *, selective: bool
     ) -> Listing:
         """A file with a row on each line. An unfinished last row is yet to come, and not lost."""
         ending: Ending = "open" if text.rpartition("\n")[2].strip() else "whole"
@@ -64,14 +59,12 @@ class Listing:
     def looks_worldwide(self) -> bool:
         """Only large earthquakes, from far apart: fit to explain teleseisms, but no more."""
         quakes = self.earthquakes
-        if not quakes or any(
-            q.magnitude is not None and q.magnitude < _WORLDWIDE_MAGNITUDE for q in quakes
-        ):
+        sizes = (quake.magnitude for quake in quakes if quake.magnitude is not None)
+        if not quakes or any(size < _WORLDWIDE_MAGNITUDE for size in sizes):
             return False
         places = [q.latitude for q in quakes], [q.longitude for q in quakes]
-        return bool(
-            distance_km(quakes[0].latitude, quakes[0].longitude, *places).max() > _WORLDWIDE_KM
-        )
+        distances_km = distance_km(quakes[0].latitude, quakes[0].longitude, *places)
+        return bool(distances_km.max() > _WORLDWIDE_KM)
 
     def spans(self) -> tuple[Span, ...]:
         if self.days or not self.earthquakes:

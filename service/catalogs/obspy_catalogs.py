@@ -29,10 +29,8 @@ log = logging.getLogger(__name__)
 def to_obspy_catalog(catalog: Catalog, within: Span) -> obspy.Catalog:
     """The earthquakes that lie `within` a span."""
     from_jma = catalog.scope.area == "japan"
-    events = [
-        _event(quake, partial=not catalog.complete, from_jma=from_jma)
-        for quake in catalog.within(within)
-    ]
+    quakes, partial = catalog.within(within), not catalog.complete
+    events = [_event(quake, partial=partial, from_jma=from_jma) for quake in quakes]
     complete = [span.clipped(within) for span in catalog.complete if span.overlaps(within)]
     made = obspy.Catalog(events, description=catalog.name)
     spans = " ".join(f"{iso(span.start)}/{iso(span.end)}" for span in complete)
@@ -62,9 +60,8 @@ def from_obspy_catalog(
     partial = any(_flag(each, "partial_list") for each in (catalog, *others))
     spans = (pair.split("/") for pair in _value(catalog, "complete").split())
     days = tuple(Span(from_iso(start), from_iso(end)) for start, end in spans)
-    from_jma = _flag(catalog, "from_jma") or (
-        bool(others) and all(_flag(event, "from_jma") for event in others)
-    )
+    all_from_jma = bool(others) and all(_flag(event, "from_jma") for event in others)
+    from_jma = _flag(catalog, "from_jma") or all_from_jma
     listing = Listing(quakes, partial, days, lost, from_jma)
     return assemble([listing], name, None, coverage, declared)
 

@@ -70,10 +70,8 @@ def parse_list_page(text: str, name: str) -> Listing:
     faults.report(len(quakes))
     if not (daily or _PRE.search(text)):
         log.warning("%s: its rows are those of Hi-net's list, so its times were read as JST", name)
-    days = {_day(quake.origin_time) for quake in quakes} if daily else set()
-    return Listing(
-        quakes, days=tuple(sorted(days)), lost=faults.places, from_jma=True, unsized=unsized
-    )
+    days = tuple(sorted({_day(quake.origin_time) for quake in quakes})) if daily else ()
+    return Listing(quakes, days=days, lost=faults.places, from_jma=True, unsized=unsized)
 
 
 def _preformatted(text: str, name: str) -> tuple[int, str]:

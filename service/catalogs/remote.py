@@ -148,9 +148,7 @@ class CatalogUrl:
             {part: page.earthquakes for part, page in pages.items()},
             [Span(span.start, min(span.end, now)) for span in covered],
             error=str(failures[0]) if failures else None,
-            scope=_joint_scope(
-                [page.scope for page in pages.values() if page.complete or page.holes]
-            ),
+            scope=_joint_scope([p.scope for p in pages.values() if p.complete or p.holes]),
             holes=[hole for page in pages.values() for hole in page.holes],
         )
 

@@ -8,7 +8,7 @@ from datetime import UTC, datetime, timedelta, tzinfo
 from functools import cached_property
 
 from detector.common.errors import InputError
-from detector.common.times import EPOCH
+from detector.common.times import from_seconds
 from service.catalogs.headings import Layout
 from service.formats.table import Row
 from service.formats.text import quoted
@@ -40,14 +40,12 @@ class TimeColumns:
         has_date = "date" in table or ("year" in table and has_day)
         if not ("time" in table or "date" in table or (has_date and "hour" in table)):
             header = quoted(table.lines[table.header_line - 1])
-            raise InputError(
-                f"{table.name}, line {table.header_line}: no column for time in {header}"
-            )
+            place = f"{table.name}, line {table.header_line}"
+            raise InputError(f"{place}: no column for time in {header}")
         self._zones, self._has_several_times = layout.zones, layout.has_several_times
         self._zone, self._zone_guess = self._zone_of_headings()
-        self._is_simple = not any(
-            p in table for p in ("timezone", "half day", "second", *_FRACTIONS)
-        )
+        further_parts = ("timezone", "half day", "second", *_FRACTIONS)
+        self._is_simple = not any(part in table for part in further_parts)
 
     def read(self, row: Row, note: Callable[[str], None]) -> tuple[datetime, float]:
         """The origin time, and 60 if it is known to the minute only. `note` takes a lost cell."""
@@ -58,9 +56,7 @@ class TimeColumns:
             return time.astimezone(UTC), 0.0
         text = "" if is_unknown(text) else plain(text)
         if unix := _UNIX.fullmatch(text):
-            return EPOCH + timedelta(
-                seconds=float(text) / (1000 if unix["milliseconds"] else 1)
-            ), 0.0
+            return from_seconds(float(text) / (1000 if unix["milliseconds"] else 1)), 0.0
         if _DIGITS.fullmatch(text) or not _DATED.search(text):
             text = self._date_and_clock(row, text)
         elif not _has_clock(text) and "hour" in row.table:
@@ -83,10 +79,8 @@ class TimeColumns:
             return UnknownZone(abbreviation[1].upper()), None
         fix = "if that is wrong, put the zone in the heading, as in 'time (UTC+9)'"
         if re.search("[가-힣]", headings):
-            return (
-                JST,
-                f"its times state no zone, and were read as KST for its Korean headings; {fix}",
-            )
+            said = f"its times state no zone, and were read as KST for its Korean headings; {fix}"
+            return JST, said
         if "发" in headings:
             return UnknownZone(headings.strip()), None
         if re.search("[時日]", headings):
@@ -115,9 +109,8 @@ class TimeColumns:
             clock = _clock_of_parts(row)
         if not clock:
             return date
-        if self._zones.get("date", self._zone) != self._zone and not any(
-            isinstance(zone, UnknownZone) for zone in self._zones.values()
-        ):
+        has_unknown = any(isinstance(zone, UnknownZone) for zone in self._zones.values())
+        if self._zones.get("date", self._zone) != self._zone and not has_unknown:
             raise ValueError("the date and the time of day are in different zones")
         if self._has_several_times and "date" not in self._zones:
             heading = quoted(self._table.heading("time"))

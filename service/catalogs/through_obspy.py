@@ -115,9 +115,8 @@ def _earthquake(event: Any) -> Earthquake:
     )
     if origin is None or any(v is None for v in (origin.time, origin.latitude, origin.longitude)):
         raise ValueError("an event without a time, a latitude and a longitude")
-    magnitudes = sorted(
-        event.magnitudes, key=lambda each: each.resource_id != event.preferred_magnitude_id
-    )
+    preferred = event.preferred_magnitude_id
+    magnitudes = sorted(event.magnitudes, key=lambda each: each.resource_id != preferred)
     sizes = (checked_magnitude(each.mag) for each in magnitudes)
     regions = (each.text for each in event.event_descriptions if each.type in _REGION_TYPES)
     return Earthquake(

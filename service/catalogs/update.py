@@ -43,18 +43,16 @@ class Update:
 
     @classmethod
     def mirroring(cls, catalog: Catalog) -> Update:
-        return cls(
-            {UNNAMED: catalog.earthquakes}, catalog.complete, whole=True, scope=catalog.scope
-        )
+        parts = {UNNAMED: catalog.earthquakes}
+        return cls(parts, catalog.complete, whole=True, scope=catalog.scope)
 
     @classmethod
     def of_list(
         cls, catalog: ReadCatalog, *, rolling: bool, written: datetime | None = None
     ) -> Update:
         """If it is `rolling`, rows older than its first have aged out, and were not deleted."""
-        update = replace(
-            cls.mirroring(catalog), holes=catalog.holes, ending=catalog.ending, written=written
-        )
+        mirror = cls.mirroring(catalog)
+        update = replace(mirror, holes=catalog.holes, ending=catalog.ending, written=written)
         starts = [quake.origin_time for quake in catalog.earthquakes[:1]]
         starts += [span.start for span in catalog.complete]
         within = [Span(min(starts), ALWAYS.end)] if starts else []

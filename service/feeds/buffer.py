@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import sqlite3
 import threading
-from collections.abc import Iterator, Sequence
+from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import replace
 from datetime import datetime, timedelta
 
@@ -84,15 +84,12 @@ class Buffer:
 
     def snapshot(self, span: Span) -> Snapshot:
         """A sample never changes, so the gaps tell all. A channel counts from the span's start."""
+        marks: set[tuple[datetime, Hashable]] = set()
         with self._lock:
-            return frozenset(
-                mark
-                for channel in self._held
-                for mark in [
-                    (span.start, channel),
-                    *((gap.start, (channel, gap.end)) for gap in self.gaps(channel, span)),
-                ]
-            )
+            for channel in self._held:
+                marks.add((span.start, channel))
+                marks.update((gap.start, (channel, gap.end)) for gap in self.gaps(channel, span))
+        return frozenset(marks)
 
     def extent(self) -> Span | None:
         with self._lock:

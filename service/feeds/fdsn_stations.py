@@ -42,11 +42,8 @@ class StationService:
         include_restricted: bool = True,
     ) -> None:
         self._include_restricted = include_restricted
-        self._address, self._select, self._copy = (
-            settings.url or "",
-            settings.select,
-            settings.copy_path,
-        )
+        self._address, self._select = settings.url or "", settings.select
+        self._copy = settings.copy_path
         self._url = query_url(self._address, "station")
         self._channels, self._span = channels, Span(since, _OPEN_END)
         self._query = [shown(self._url), *settings.select, *channels]

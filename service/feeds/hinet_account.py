@@ -68,10 +68,8 @@ class HinetAccount:
         client, settings = self._client, self._settings
         deadline = time.monotonic() + settings.deadline_s
         options = {"data": {"id": number}, "stream": True, "timeout": settings.timeout_s}
-        with (
-            client.session.post(client._CONT_DOWNLOAD, **options) as reply,
-            path.open("wb") as file,
-        ):
+        reply = client.session.post(client._CONT_DOWNLOAD, **options)
+        with reply, path.open("wb") as file:
             reply.raise_for_status()
             for chunk in reply.iter_content(MIB // 16):
                 file.write(chunk)

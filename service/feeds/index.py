@@ -229,9 +229,8 @@ def _index(file: BinaryIO, source: Source, kind: Kind, grown: WaveFile | None) -
     if grown and (grown.kind != kind or _mark(file, grown.scan) != grown.mark):
         grown = None
     offset = int(grown.scan.blocks[-1, OFFSET]) if grown else 0
-    scan = (
-        scan_mseed(file, offset) if kind == "miniSEED" else scan_win(file, kind == "WIN32", offset)
-    )
+    win32 = kind == "WIN32"
+    scan = scan_mseed(file, offset) if kind == "miniSEED" else scan_win(file, win32, offset)
     if grown:
         scan = replace(
             scan,

@@ -89,6 +89,5 @@ class PolledFeed(Feed):
         now, before, pace = self._clock(), self._asked.get(step.start), self._pace
         first_at = before.first_at if before and before.until == step.end else now
         pause_s = min(max((now - first_at).total_seconds(), pace.retry_s), pace.longest_retry_s)
-        self._asked[step.start] = _RequestHistory(
-            step.end, first_at, now + timedelta(seconds=pause_s)
-        )
+        again_at = now + timedelta(seconds=pause_s)
+        self._asked[step.start] = _RequestHistory(step.end, first_at, again_at)

@@ -148,9 +148,8 @@ def _draw_front(axes: Axes, finding: Finding, view: _View, end_s: float) -> None
     held = np.unique(bins)
     highest = np.array([image.power[nodes[bins == own]].max(axis=0) for own in held])
     shading = PowerNorm(0.5, 0, 1)
-    axes.pcolormesh(
-        held * spacing_km, image.times_s, highest.T, cmap=_SHADES, norm=shading, rasterized=True
-    )
+    bins_km = held * spacing_km
+    axes.pcolormesh(bins_km, image.times_s, highest.T, cmap=_SHADES, norm=shading, rasterized=True)
     distances_km, times_s = along_km(radiators, azimuth_deg), [r.time_s for r in radiators]
     if rakes := [radiator.angles[2] for radiator in radiators if radiator.angles]:
         dots = axes.scatter(distances_km, times_s, _sizes(finding), rakes, ec="white", lw=0.5)
@@ -175,9 +174,8 @@ def _draw_front(axes: Axes, finding: Finding, view: _View, end_s: float) -> None
 def _draw_stations(axes: Any, scene: Scene) -> None:
     azimuths = np.radians([record.azimuth_deg for record in scene.records])
     colours = ["#0072b2" if record.polarity > 0 else "#d55e00" for record in scene.records]
-    axes.scatter(
-        azimuths, [record.distance_deg for record in scene.records], 14, colours, marker="^"
-    )
+    distances_deg = [record.distance_deg for record in scene.records]
+    axes.scatter(azimuths, distances_deg, 14, colours, marker="^")
     axes.set(theta_zero_location="N", theta_direction=-1, rlim=(0, 100), rticks=(30, 60, 90))
     axes.set_thetagrids((0, 90, 180, 270), "NESW")
     axes.tick_params(labelsize=7, pad=-2)
@@ -187,14 +185,12 @@ def _draw_stations(axes: Any, scene: Scene) -> None:
 def _draw_snapshots(figure: SubFigure, finding: Finding, view: _View, end_s: float) -> None:
     """Draw each snapshot on its own scale, so that weak stages show; its title gives its peak."""
     image = finding.image
-    length_s = np.diff(
-        MaxNLocator(_SNAPSHOTS, steps=[1, 1.5, 2, 3, 4, 5, 6, 8, 10]).tick_values(0, end_s)
-    )[0]
+    locator = MaxNLocator(_SNAPSHOTS, steps=[1, 1.5, 2, 3, 4, 5, 6, 8, 10])
+    length_s = np.diff(locator.tick_values(0, end_s))[0]
     edges_s = length_s * np.arange(np.ceil(end_s / length_s - 1e-9) + 1)
     rows = 2 if view.face else 1
-    panels = figure.subplots(
-        rows, -(-(len(edges_s) - 1) // rows), sharex=True, sharey=True, squeeze=False
-    )
+    columns = -(-(len(edges_s) - 1) // rows)
+    panels = figure.subplots(rows, columns, sharex=True, sharey=True, squeeze=False)
     for axes in panels.flat[len(edges_s) - 1 :]:
         axes.set_visible(False)
     for axes, (start_s, stop_s) in zip(panels.flat, pairwise(edges_s), strict=False):

@@ -146,13 +146,10 @@ def _slow(events: Sequence[Epicentre]) -> list[Epicentre]:
 
 def _draw_balls(chart: Map, events: Sequence[Epicentre]) -> None:
     """Of the newest events whose mechanism has a quality of C or better."""
-    fitted = [
-        (event, event.fault) for event in events if event.fault and event.fault.quality != "D"
-    ]
+    fitted = [(e, e.fault) for e in events if e.fault and e.fault.quality != "D"]
     for event, fault in sorted(fitted, key=lambda pair: pair[0].origin_time)[-_MOST_BALLS:]:
-        image = OffsetImage(
-            ball_image(fault.tensor, MARKS[event.classification].colour, 64), zoom=0.2
-        )
+        colour = MARKS[event.classification].colour
+        image = OffsetImage(ball_image(fault.tensor, colour, 64), zoom=0.2)
         place = float(chart.x([event.longitude])[0]), event.latitude
         chart.axes.add_artist(AnnotationBbox(image, place, frameon=False))
 
@@ -182,9 +179,8 @@ def _draw_families(axes: Axes, events: Sequence[Epicentre]) -> None:
     most = Counter(event.family for event in events if event.family).most_common(_MOST_FAMILIES)
     names = sorted((name for name, _ in most), key=latitudes.__getitem__)
     members = [event for event in events if event.family in names]
-    _draw_against_time(
-        axes, members, np.array([names.index(e.family or "") for e in members], float)
-    )
+    rows = np.array([names.index(event.family or "") for event in members], float)
+    _draw_against_time(axes, members, rows)
     labels = [name if len(name) <= 12 else f"…{name[-9:]}" for name in names]
     axes.set_yticks(range(len(names)), labels, parse_math=False)
     axes.set_ylim(-0.6, max(len(names), 1) - 0.4)

@@ -144,18 +144,16 @@ def _ruptures(site: SiteHazard) -> Figure:
         axes.set(xlabel="Along strike (km)", ylabel="Down dip (km)")
         axes.set_aspect("equal", adjustable="datalim")
         axes.invert_yaxis()
-    marks = {
-        mark.get_label(): mark for axes in panels for mark in axes.get_legend_handles_labels()[0]
-    }
+    handles = (mark for axes in panels for mark in axes.get_legend_handles_labels()[0])
+    marks = {mark.get_label(): mark for mark in handles}
     figure.legend(handles=list(marks.values()), loc="outside lower center", ncols=3)
     return figure
 
 
 def _rupture(axes: Axes, shaking: Shaking, index: int) -> None:
     scenarios = shaking.scenarios
-    for asperity, (x, y) in zip(
-        scenarios.fault.asperities, scenarios.corners_km[index], strict=True
-    ):
+    corners_km = scenarios.corners_km[index]
+    for asperity, (x, y) in zip(scenarios.fault.asperities, corners_km, strict=True):
         size = asperity.length_km, asperity.width_km
         axes.add_patch(Rectangle((x, y), *size, fc="#9ecae1", ec=_ALL, label="asperity"))
     start = scenarios.starts_km[index]

@@ -62,12 +62,8 @@ class Map:
         width = height / height_per_width / squeeze
         west, south = (x.min() + x.max() - width) / 2, (y.min() + y.max() - height) / 2
         grey, edges = relief.sea(west, west + width, south, south + height)
-        axes.imshow(
-            _SEA - _DEEP * (1 - grey[..., None] / 255),
-            extent=edges,
-            interpolation="bilinear",
-            zorder=-1,
-        )
+        colours = _SEA - _DEEP * (1 - grey[..., None] / 255)
+        axes.imshow(colours, extent=edges, interpolation="bilinear", zorder=-1)
         self._draw_land(west - 1, west + width + 1, south - 1, south + height + 1)
         axes.set(xlim=(west, west + width), ylim=(max(south, -90), min(south + height, 90)))
         axes.set(aspect=1 / squeeze, facecolor="#f4f8fb", axisbelow=True, anchor="N")
@@ -105,18 +101,9 @@ class Map:
     def _draw_scale_bar(self, across_km: float) -> None:
         power = 10 ** np.floor(np.log10(across_km / 4))
         km = max(factor * power for factor in (1, 2, 5) if factor * power <= across_km / 4)
-        self.axes.add_artist(
-            Line2D(
-                [0.03, 0.03 + km / across_km],
-                [0.045] * 2,
-                c=INK,
-                lw=2,
-                transform=self.axes.transAxes,
-            )
-        )
-        self.axes.text(
-            0.03, 0.052, f"{km:g} km", transform=self.axes.transAxes, size=8, va="bottom"
-        )
+        ends, in_axes = [0.03, 0.03 + km / across_km], self.axes.transAxes
+        self.axes.add_artist(Line2D(ends, [0.045] * 2, c=INK, lw=2, transform=in_axes))
+        self.axes.text(0.03, 0.052, f"{km:g} km", transform=in_axes, size=8, va="bottom")
 
     def _draw_land(self, west: float, east: float, south: float, north: float) -> None:
         if rings := [Path(ring) for ring in coastlines.land(west, east, south, north)]:

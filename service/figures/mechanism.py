@@ -87,9 +87,7 @@ def _draw_waveforms(axes: Axes, solution: Solution, component: int) -> None:
             trace = np.where(inside, line - 0.6 * smooth @ waves[row, component] / peak, np.nan)
             axes.plot(fine_s, trace, c=colour, lw=0.8, label=None if line else name)
         azimuth_deg = np.degrees(fit.paths.azimuths_rad[row]) % 360
-        labels.append(
-            f"{observed.stations[row].lstrip('.')}  {fit.paths.distances_km[row]:.0f} km, "
-            f"{azimuth_deg:.0f}°"
-        )
+        name, km = observed.stations[row].lstrip("."), fit.paths.distances_km[row]
+        labels.append(f"{name}  {km:.0f} km, {azimuth_deg:.0f}°")
     axes.set_yticks(range(len(rows)), labels, parse_math=False)
     axes.set(ylim=(len(rows) - 0.2, -0.8), xlabel="Time after a wave of 3.2 km/s, s")

@@ -70,9 +70,8 @@ def _draw_sections(
     paths = [(s.latitude, s.longitude, event.latitude, event.longitude) for s in sites]
     distances_km = np.array([distance_km(*path) for path in paths])
     height_km, magnified = max(np.ptp(distances_km), 50) / 26, _magnification(stations.values())
-    panels = figure.subplots(
-        1, len(shown) + (("high", "") in kept), sharex=True, sharey=True, squeeze=False
-    )[0]
+    columns = len(shown) + (("high", "") in kept)
+    panels = figure.subplots(1, columns, sharex=True, sharey=True, squeeze=False)[0]
 
     def seconds(each: Waveform) -> Floats:
         first_s = (each.start - event.origin_time).total_seconds()
@@ -83,12 +82,8 @@ def _draw_sections(
         for axes, component in zip(panels, shown, strict=False):
             for kind, colour, gain in (("band", INK, 1), ("fitted", _FITTED, magnified)):
                 if turned := _turned(station, kind, component, float(azimuth_deg(*path))):
-                    axes.plot(
-                        seconds(turned[0]),
-                        km + gain * height_km * turned[1] / peak,
-                        c=colour,
-                        lw=0.6,
-                    )
+                    trace_km = km + gain * height_km * turned[1] / peak
+                    axes.plot(seconds(turned[0]), trace_km, c=colour, lw=0.6)
         if (high := station.get(("high", ""))) and np.isfinite(rms := motion_of(high)).any():
             rms = np.maximum(rms, high.scale)
             before = rms[np.isfinite(rms) & (seconds(high) < -60)]
@@ -135,9 +130,8 @@ def _turned(
 
 def _draw_spectrum(axes: Axes, evidence: Evidence) -> None:
     own, other = evidence.spectrum, evidence.earthquake_spectrum
-    curves = (
-        [(own, own.signal_db, INK, "Event"), (own, own.noise_db, _FAINT, "Noise")] if own else []
-    )
+    curves = [(own, own.signal_db, INK, "Event")] if own else []
+    curves += [(own, own.noise_db, _FAINT, "Noise")] if own else []
     curves += [(other, other.signal_db, _BLUE, "Earthquake")] if other else []
     for spectrum, values, colour, label in curves:
         db = np.array(values, float)
@@ -161,9 +155,8 @@ def _draw_scores(axes: Axes, evidence: Evidence, scores: Scores) -> None:
 
 
 def _draw_score_map(axes: Axes, evidence: Evidence, scores: Scores) -> None:
-    places = [
-        Station("", *place) for place in zip(scores.latitudes, scores.longitudes, strict=True)
-    ]
+    degrees = zip(scores.latitudes, scores.longitudes, strict=True)
+    places = [Station("", *place) for place in degrees]
     chart = Map(axes, [evidence.event, *places], 1.0)
     axes.texts[0].remove()  # the credit, which the large map gives
     x, y = chart.points(places)

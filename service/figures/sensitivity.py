@@ -45,9 +45,8 @@ def _draw_rates(axes: Axes, rates: Sequence[RatePoint], threshold_per_year: floa
     A method that states no rate has a single point, on an axis without a scale.
     """
     stated = np.array([point.stated_per_year or 1 for point in rates])
-    measured, low, high = np.array(
-        [(p.measured_per_year, p.low_per_year, p.high_per_year) for p in rates]
-    ).T
+    points = [(p.measured_per_year, p.low_per_year, p.high_per_year) for p in rates]
+    measured, low, high = np.array(points).T
     axes.set(xscale="log", yscale="log", ylabel="False events a year in time slides")
     if (seen := measured > 0).any():
         bars = np.array([measured - low, high - measured])[:, seen]

@@ -69,9 +69,8 @@ def stored_catalog(
 ) -> Figure:
     stored = tables.events.c
     query = select(*stored["origin_time", "latitude", "longitude", "classification", "counts"])
-    query = query.add_columns(
-        *stored["false_alarms_per_year", "family", "mechanism"], tables.runs.c.simulated
-    ).join(tables.runs)
+    query = query.add_columns(*stored["false_alarms_per_year", "family", "mechanism"])
+    query = query.add_columns(tables.runs.c.simulated).join(tables.runs)
     query = query.where(~stored.withdrawn, stored.review != "rejected")
     with stored_run(config, run_name, "a file of events") as (connection, run):
         rows = connection.execute(query.where(stored.run_id == run.id))
@@ -109,16 +108,11 @@ def _chosen(
         raise InputError(f"{name}: no events to draw{' at that time' if limited else ''}")
     if max_false_alarms_per_year is not None:
         highest = highest_passing_rate(max_false_alarms_per_year)
-        events = [
-            event
-            for event in events
-            if event.false_alarms_per_year is not None and event.false_alarms_per_year <= highest
-        ]
+        rated = ((event, event.false_alarms_per_year) for event in events)
+        events = [event for event, rate in rated if rate is not None and rate <= highest]
         if not events:
-            raise InputError(
-                f"{name}: no event has a false-alarm rate of {max_false_alarms_per_year:g} a year "
-                "or less"
-            )
+            limit = f"{max_false_alarms_per_year:g} a year"
+            raise InputError(f"{name}: no event has a false-alarm rate of {limit} or less")
     return events
 
 
@@ -155,10 +149,8 @@ def stored_event(config: Config, run_name: str, event_id: str) -> Figure:
         gates = stored_content(connection, tables.settings, row.settings_id)["detector"]["location"]
         kept, scores = read_waveforms(connection, row.key), read_scores(connection, row.key)
         other = nearest_earthquake(connection, row)
-        spectra = (
-            stored_spectrum(connection, row),
-            stored_spectrum(connection, other) if other else None,
-        )
+        spectrum = stored_spectrum(connection, row)
+        earthquake_spectrum = stored_spectrum(connection, other) if other else None
     return draw_event(
         Evidence(
             EventRecord.model_validate({**row._asdict(), "simulated": run.simulated}),
@@ -170,7 +162,8 @@ def stored_event(config: Config, run_name: str, event_id: str) -> Figure:
             LocationSettings.model_construct(**gates),
             kept,
             scores,
-            *spectra,
+            spectrum,
+            earthquake_spectrum,
             _overlays(config),
         )
     )

@@ -196,10 +196,8 @@ def _draw_sequence(axes: Axes, name: str, shocks: Sequence[Shock], colour: str) 
 
 def _frame_stress_drops(axes: Axes, points: Sequence[tuple[float, float]], rock: Rock) -> None:
     """Axes around the (corner, moment) points, crossed by lines of constant stress drop."""
-    (left, bottom), (right, top) = (
-        np.min(points, axis=0) / (3, 10),
-        np.max(points, axis=0) * (3, 10),
-    )
+    left, bottom = np.min(points, axis=0) / (3, 10)
+    right, top = np.max(points, axis=0) * (3, 10)
     axes.set(xscale="log", yscale="log", xlim=(left, right), ylim=(bottom, top))
     axes.set(xlabel="Corner frequency, Hz", ylabel="Moment, N m")
     for stress_mpa in _STRESS_DROPS_MPA:

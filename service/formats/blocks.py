@@ -78,9 +78,8 @@ def byte_ranges(blocks: Integers, span: Span, most_bytes: int) -> list[tuple[int
         while first < stop:
             offset, last = int(offsets[first]), stop
             if ends[stop - 1] - offset > most_bytes:
-                last = first + max(
-                    1, int(ends[first:stop].searchsorted(offset + most_bytes, "right"))
-                )
+                fitting = int(ends[first:stop].searchsorted(offset + most_bytes, "right"))
+                last = first + max(1, fitting)
             ranges.append((offset, int(ends[last - 1]) - offset))
             first = last
     return ranges

@@ -24,9 +24,8 @@ def to_mseed(waveforms: Sequence[Waveform]) -> bytes:
         fits = re.fullmatch(r"[!-\-/-~]{0,2}\.[!-\-/-~]{1,5}", each.station)
         name = each.station if fits else f"XX.S{numbers[each.station]:03}"
         trace = Trace(np.ma.masked_invalid(motion_of(each).astype(np.float32)))
-        trace.id = (
-            f"{name}.{_LOCATIONS[each.kind]}.LX{'H' if each.component == 'NE' else each.component}"
-        )
+        axis = "H" if each.component == "NE" else each.component
+        trace.id = f"{name}.{_LOCATIONS[each.kind]}.LX{axis}"
         trace.stats.starttime, trace.stats.delta = UTCDateTime(each.start), each.step_s
         stream += trace.split()
     stream.write(file, format="MSEED", encoding="FLOAT32", reclen=512)

@@ -67,13 +67,12 @@ def decode_mseed(records: bytes, name: str) -> list[Segment]:
 def _with_whole_second_carried(record: bytes) -> bytes:
     """Some digitisers round a fraction up to 10000 ten-thousandths, which libmseed refuses."""
     for order in "" if record.startswith(b"MS") else "><":
-        year, day, hour, minute, second, fraction = struct.unpack_from(
-            f"{order}HHBBBxH", record, 20
-        )
+        layout = f"{order}HHBBBxH"
+        year, day, hour, minute, second, fraction = struct.unpack_from(layout, record, 20)
         if 1900 <= year <= 2100 and 1 <= day <= 366 and fraction == 10000:
             since = timedelta(days=day - 1, hours=hour, minutes=minute, seconds=second + 1)
             time = (datetime(year, 1, 1, tzinfo=UTC) + since).timetuple()
-            stamp = struct.pack(f"{order}HHBBBxH", time.tm_year, time.tm_yday, *time[3:6], 0)
+            stamp = struct.pack(layout, time.tm_year, time.tm_yday, *time[3:6], 0)
             return record[:20] + stamp + record[30:]
     return record
 
@@ -127,10 +126,9 @@ def _cuts(stamps: list[tuple[int, int]], rate_hz: float) -> list[tuple[int, int]
     """
     cuts, sample = list[tuple[int, int]](), 0
     for start_ns, count in sorted(stamps):
-        if (
-            not cuts
-            or abs(start_ns - cuts[-1][1] - (sample - cuts[-1][0]) / rate_hz * 1e9) > _MOST_DRIFT_NS
-        ):
+        first, first_ns = cuts[-1] if cuts else (sample, start_ns)
+        drift_ns = start_ns - first_ns - (sample - first) / rate_hz * 1e9
+        if not cuts or abs(drift_ns) > _MOST_DRIFT_NS:
             cuts.append((sample, start_ns))
         sample += count
     return cuts

@@ -34,10 +34,8 @@ def scan_mseed(file: BinaryIO, offset: int = 0, block_bytes: int = BLOCK_BYTES) 
         file.seek(offset)
         chunk = file.read(_CHUNK_BYTES)
         data, last = np.frombuffer(chunk, np.uint8), len(chunk) < _CHUNK_BYTES
-        blocks, firsts = (
-            np.empty((len(data) // 40 + 1, 4), np.int64),
-            np.empty(len(data) // 40 + 1, np.int64),
-        )
+        most_records = len(data) // 40 + 1
+        blocks, firsts = np.empty((most_records, 4), np.int64), np.empty(most_records, np.int64)
         seen = np.full(1 << 14, -1, np.int64)
         count, named, used, damaged = _walk(data, last, block_bytes, seen, blocks, firsts)
         blocks, firsts = blocks[:count].copy(), firsts[:named]

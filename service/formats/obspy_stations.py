@@ -42,24 +42,19 @@ def parse_with_obspy(data: bytes, name: str, kind: str) -> list[Entry]:
     except Exception as error:  # ObsPy raises errors of many kinds
         cause = printable(str(error))[:200] or type(error).__name__
         raise InputError(f"{name}: {kind} that ObsPy cannot read: {cause}") from None
-    return [
-        replace(entry, origin=name) for entry in parse_stationxml(xml.getvalue().decode(), name)
-    ]
+    entries = parse_stationxml(xml.getvalue().decode(), name)
+    return [replace(entry, origin=name) for entry in entries]
 
 
 def parse_resp(text: str, name: str) -> list[Entry]:
     """RESP holds no coordinates and no orientation, though ObsPy fills in zeros."""
     if not re.search(r"^B0(5[3-6]|6[0-2])F", text, re.M):
         return _bare_sensitivities(text, name)
-    return [
-        replace(
-            entry,
-            position=None,
-            lookup=True,
-            channels=tuple(replace(c, azimuth_deg=None, dip_deg=None) for c in entry.channels),
-        )
-        for entry in parse_with_obspy(text.encode(), name, "RESP")
-    ]
+    entries = []
+    for entry in parse_with_obspy(text.encode(), name, "RESP"):
+        channels = tuple(replace(c, azimuth_deg=None, dip_deg=None) for c in entry.channels)
+        entries.append(replace(entry, position=None, lookup=True, channels=channels))
+    return entries
 
 
 def _bare_sensitivities(text: str, name: str) -> list[Entry]:

@@ -116,21 +116,12 @@ def _ground_motion(rescaling_steps: Sequence[str]) -> Response | None:
 
 def _attached_responses(traces: Sequence[obspy.Trace]) -> list[Response | None]:
     """Each `stats.response`, read as it would be from StationXML."""
-    sites = [
-        inventory.Station(
-            str(k),
-            0,
-            0,
-            0,
-            [
-                inventory.Channel(
-                    "", "", 0, 0, 0, 0, sample_rate=trace.stats.sampling_rate, response=own
-                )
-            ],
-        )
-        for k, trace in enumerate(traces)
-        if isinstance(own := trace.stats.get("response"), inventory.Response)
-    ]
+    sites = []
+    for k, trace in enumerate(traces):
+        if isinstance(own := trace.stats.get("response"), inventory.Response):
+            rate_hz = trace.stats.sampling_rate
+            channel = inventory.Channel("", "", 0, 0, 0, 0, sample_rate=rate_hz, response=own)
+            sites.append(inventory.Station(str(k), 0, 0, 0, [channel]))
     if not sites:
         return [None] * len(traces)
     text = station_xml(obspy.Inventory([inventory.Network("XX", sites)]))
@@ -153,7 +144,5 @@ def _obspy_response(response: Response, gain: float) -> inventory.Response:
         zeros=list(response.zeros),
         poles=list(response.poles),
     )
-    return inventory.Response(
-        instrument_sensitivity=inventory.InstrumentSensitivity(*size, *units),
-        response_stages=[stage],
-    )
+    sensitivity = inventory.InstrumentSensitivity(*size, *units)
+    return inventory.Response(instrument_sensitivity=sensitivity, response_stages=[stage])

@@ -39,9 +39,8 @@ def read_overlay(name: str, path: Path) -> Overlay:
             if kind in ("Point", "MultiPoint"):
                 points += _positions([coordinates] if kind == "Point" else coordinates, line=False)
             elif kind in _DEPTHS:
-                lines += [
-                    _positions(each, line=True) for each in _inside(coordinates, _DEPTHS[kind])
-                ]
+                parts = _inside(coordinates, _DEPTHS[kind])
+                lines += [_positions(each, line=True) for each in parts]
             else:
                 raise TypeError
     except json.JSONDecodeError as error:

@@ -57,9 +57,8 @@ def _blocks(text: str, name: str) -> Iterator[_Block]:
     block, section = _Block(1), ""
     for line, row in enumerate(text.split("\n"), 1):
         header, keyword = _HEADER.match(row.strip()), _KEYWORD.match(row)
-        if (header and len(block.numbers) >= 2) or (
-            keyword and keyword[1].upper() in block.numbers
-        ):
+        repeats = keyword and keyword[1].upper() in block.numbers
+        if repeats or (header and len(block.numbers) >= 2):
             yield block
             block = _Block(line)
         try:
@@ -93,10 +92,8 @@ def _entry(block: _Block, name: str) -> Entry:
     response = _response(block, header, code, name)
     channel = Channel(code, location.strip("-?"), azimuth, None, response, start, end)
     place = None if latitude is None or longitude is None else position(latitude, longitude)
-    origin = f"{name}, line {block.line}"
-    return Entry(
-        station_id(network, station), origin, place, channels=(channel,), lookup=True, start=start
-    )
+    owner, origin = station_id(network, station), f"{name}, line {block.line}"
+    return Entry(owner, origin, place, channels=(channel,), lookup=True, start=start)
 
 
 def _codes(header: dict[str, str], name: str) -> tuple[str, str, str, str]:

@@ -70,9 +70,8 @@ def parse_response(element: Element, rate_hz: float | None) -> Response | None:
         whole = _evaluated(etree.tostring(element, with_tail=False).decode(), tuple(hz))
     except Exception as error:  # ObsPy raises errors of many kinds
         cause = printable(str(error))[:200] or type(error).__name__
-        raise UnusableResponseError(
-            f"ObsPy cannot evaluate the response ({cause})", unknown
-        ) from None
+        message = f"ObsPy cannot evaluate the response ({cause})"
+        raise UnusableResponseError(message, unknown) from None
     with np.errstate(all="ignore"):
         ratio = whole * (unit.gain or 1) / model.at(hz)
     if not np.isfinite(ratio).all() or not ratio[hz <= _BAND_HZ[1]].all():
@@ -110,13 +109,10 @@ def _frequencies(element: Element, rate_hz: float | None) -> Floats:
     """Those that the channel records, and that any list of amplitudes and phases spans."""
     low_hz, high_hz = 0.0, 0.4 * (rate_hz or inf)
     for listing in children(element, "Stage/ResponseList"):
-        listed = [
-            number_at(row, "Frequency") or 0 for row in children(listing, "ResponseListElement")
-        ]
-        low_hz, high_hz = (
-            max(low_hz, min(listed, default=inf)),
-            min(high_hz, max(listed, default=0)),
-        )
+        rows = children(listing, "ResponseListElement")
+        listed = [number_at(row, "Frequency") or 0 for row in rows]
+        low_hz = max(low_hz, min(listed, default=inf))
+        high_hz = min(high_hz, max(listed, default=0))
     return np.asarray(_HZ[(low_hz <= _HZ) & (high_hz >= _HZ)])
 
 

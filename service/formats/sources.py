@@ -206,9 +206,8 @@ def _zip(file: BinaryIO, name: str) -> Iterator[zipfile.ZipFile]:
 
 
 def _is_hidden(member: str) -> bool:
-    return (
-        not member or PurePosixPath(member).name.startswith(".") or member.startswith("__MACOSX/")
-    )
+    name = PurePosixPath(member).name
+    return not member or name.startswith(".") or member.startswith("__MACOSX/")
 
 
 def _extract(archive: zipfile.ZipFile, info: zipfile.ZipInfo, name: str) -> bytes:

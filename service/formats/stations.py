@@ -182,10 +182,8 @@ def station_entries(data: bytes, name: str) -> list[Entry]:
         own.sort(key=lambda entry: entry.start or EPOCH, reverse=True)
         channels = [channel for entry in own for channel in entry.channels]
         channels.sort(key=lambda channel: channel.start or EPOCH, reverse=True)
-        entries += [
-            replace(own[0], channels=tuple(channels)),
-            *(replace(e, channels=()) for e in own[1:]),
-        ]
+        entries.append(replace(own[0], channels=tuple(channels)))
+        entries += [replace(entry, channels=()) for entry in own[1:]]
     if overlapping := {channel for entry in entries for channel in _overlapping(entry)}:
         log.warning(
             "%s: epochs of %s overlap and differ, so the one that began last is used",

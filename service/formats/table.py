@@ -190,9 +190,8 @@ def parse_table(text: str, name: str, columns: Columns, required: Sequence[str])
     )
     best = max(tables, key=lambda table: _fit(table, required))
     if missing := [column for column in required if column not in best]:
-        line = (
-            best.header_line if best.index else text.count("\n", 0, text.find(text.split()[0])) + 1
-        )
+        first_filled = text.count("\n", 0, text.find(text.split()[0])) + 1
+        line = best.header_line if best.index else first_filled
         raise InputError(
             f"{name}: no header row with a column for {' and '.join(missing)}; "
             f"line {line} reads {quoted(lines[line - 1])}"

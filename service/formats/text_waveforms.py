@@ -32,11 +32,8 @@ def text_format(head: bytes, text: str) -> str | None:
 
 def _is_text_sac(text: str) -> bool:
     lines = text[:4096].split("\n")[:22]
-    return (
-        len(lines) == 22
-        and "-12345" in text[:1024]
-        and all(len(x.split()) == 5 for x in lines[:21])
-    )
+    has_header = len(lines) == 22 and all(len(line.split()) == 5 for line in lines[:21])
+    return has_header and "-12345" in text[:1024]
 
 
 def parse_text_waveforms(data: bytes, name: str, kind: str) -> tuple[list[Segment], list[Entry]]:

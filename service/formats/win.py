@@ -76,12 +76,9 @@ def _frame(header: bytes, win32: bool) -> tuple[int, int] | None:
 def _minute_s(digits: str) -> int | None:
     if not digits.isdigit() or digits[:2] not in ("19", "20"):
         return None
-    year, month, day, hour, minute = (
-        int(digits[:4]),
-        *(int(digits[i : i + 2]) for i in (4, 6, 8, 10)),
-    )
+    month, day, hour, minute = (int(digits[i : i + 2]) for i in (4, 6, 8, 10))
     try:
-        return int(datetime(year, month, day, hour, minute, tzinfo=JST).timestamp())
+        return int(datetime(int(digits[:4]), month, day, hour, minute, tzinfo=JST).timestamp())
     except ValueError:
         return None
 

@@ -65,9 +65,7 @@ class StoredEvent:
 
         A study forms no arrays, so there is no minimum number of stations.
         """
-        from service.worker.inputs import (
-            open_network,  # slow, since it brings in every kind of feed
-        )
+        from service.worker.inputs import open_network  # slow: it brings in every kind of feed
 
         stations, feed = open_network(self._config, partial(datetime.now, UTC))
         self._stack.enter_context(closing(feed))

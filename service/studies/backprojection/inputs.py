@@ -116,9 +116,8 @@ def _hypocenter(request: Request, event: EventRecord | None, notes: Notes) -> Hy
     if not 1900 <= time.year <= 2200:
         raise InputError(f"--origin-time: {iso(time)} is not the time of a recorded earthquake")
     if not 0 <= place[2] <= MAX_DEPTH_KM:
-        raise InputError(
-            f"--hypocenter: the depth must be 0 to {MAX_DEPTH_KM:g} km, not {place[2]:g}"
-        )
+        allowed = f"0 to {MAX_DEPTH_KM:g} km"
+        raise InputError(f"--hypocenter: the depth must be {allowed}, not {place[2]:g}")
     try:
         return Hypocenter(time, *position(*place[:2]), place[2])
     except ValueError as error:

@@ -134,19 +134,16 @@ def _from_feed(
     large = _origin_of(stored.event)
     origin = listed.over(_origin_of(stored.other(small)) if small and not listed.time else large)
     assert origin.time and large.epicentre
-    ranges_km = {
-        s.id: float(distance_km(*large.epicentre, s.latitude, s.longitude)) for s in stored.stations
-    }
+    places = {station.id: (station.latitude, station.longitude) for station in stored.stations}
+    ranges_km = {name: float(distance_km(*large.epicentre, *at)) for name, at in places.items()}
     nearest = sorted(ranges_km, key=ranges_km.__getitem__)[:_NEAREST_STATIONS]
     travel_s = ranges_km[nearest[-1]] / _SLOWEST_KM_S
     span = Span(origin.time, origin.time).padded(window_s + 60, window_s + 60 + travel_s)
     if not (segments := stored.waveforms(span, nearest)):
-        raise InputError(
-            f"{small or stored.event.id}: the config's waveforms hold nothing of {span}"
-        )
-    return Waveforms(
-        segments, list(stored.stations), origin, origin_is_borrowed=bool(small and listed.time)
-    )
+        name = small or stored.event.id
+        raise InputError(f"{name}: the config's waveforms hold nothing of {span}")
+    borrowed = bool(small and listed.time)
+    return Waveforms(segments, list(stored.stations), origin, origin_is_borrowed=borrowed)
 
 
 def _origin_of(event: EventRecord) -> Origin:

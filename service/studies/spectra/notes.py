@@ -47,9 +47,8 @@ def _pair_notes(result: PairResult) -> Iterator[str]:
         yield f"The window ends early, at S or with the record: {', '.join(short)}."
     if recipe.phase == "P" and (count := sum(s.holds_s for s in pair.spectra.values())):
         yield f"The window holds S as well as P at {count} of {len(pair.spectra)} stations."
-    sources = Counter(
-        q.records[s].picked_by for q in (pair.large, pair.small) for s in pair.spectra
-    )
+    quakes = pair.large, pair.small
+    sources = Counter(q.records[station].picked_by for q in quakes for station in pair.spectra)
     if sources.keys() - {"header", "table"}:
         yield "P times: " + ", ".join(f"{n} by {source}" for source, n in sources.items()) + "."
     if result.large.interval is None:

@@ -28,6 +28,7 @@ def ratio_result(study: Study, preset: str | None, rock: Rock) -> Result:
     recipe = {key: value for key, value in vars(study.recipe).items() if key != "stops_at_s"}
     limits = {f"max_{key}": value for key, value in vars(study.limits).items()}
     summary, azimuths = _summary(study, rock), study.azimuths_deg
+    pairs = zip(study.pairs, study.weights, study.other_fits, strict=True)
     result = {
         **summary,
         "settings": {"preset": preset, **recipe, **limits, **vars(rock), "confidence": CONFIDENCE},
@@ -38,9 +39,7 @@ def ratio_result(study: Study, preset: str | None, rock: Rock) -> Result:
                 "other_fit": other and _fit(other, rock),
                 **_measurement(pair, azimuths),
             }
-            for pair, weight, other in zip(
-                study.pairs, study.weights, study.other_fits, strict=True
-            )
+            for pair, weight, other in pairs
         ],
         "events_left_out": [{"event": name, "reason": why} for name, why in study.left_out.items()],
         "subsets": [

@@ -8,6 +8,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
 from datetime import UTC, datetime, tzinfo
+from functools import partial
 from pathlib import Path
 from typing import TypeVar
 
@@ -196,10 +197,8 @@ def _each(table: Table, function: Callable[[Row], _Value]) -> list[_Value]:
 
 def _moment(row: Row) -> float | None:
     dyne_cm = "dyn" in row.table.heading("moment")
-    stated = row.parse(
-        "moment", lambda text: parse_moment(text, row.table.decimal, dyne_cm=dyne_cm)
-    )
-    return stated or row.parse("mw", _from_magnitude)
+    parse = partial(parse_moment, decimal=row.table.decimal, dyne_cm=dyne_cm)
+    return row.parse("moment", parse) or row.parse("mw", _from_magnitude)
 
 
 def _from_magnitude(text: str) -> float:

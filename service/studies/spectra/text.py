@@ -32,9 +32,8 @@ def ratio_text(result: Result) -> str:
     if (gap_deg := result["azimuthal_gap_deg"]) is not None:
         notes.insert(0, f"Azimuthal gap: {gap_deg:.0f} degrees.")
     if _has_extrapolation(result):
-        notes.insert(
-            0, "Values in brackets are not measured: they rest on a corner outside the band."
-        )
+        note = "Values in brackets are not measured: they rest on a corner outside the band."
+        notes.insert(0, note)
     blocks = (
         recipe_text(result["settings"]),
         _table(events + [_source_row(source) for source in sources]),
@@ -64,19 +63,8 @@ def _source_row(source: Result) -> list[str]:
 
 def _pairs_table(pairs: Sequence[Result]) -> str:
     """A row for each pair, and a second one if it was also fitted with the other moment ratio."""
-    rows = [
-        [
-            "over",
-            "stations",
-            "weight",
-            "band Hz",
-            "moment ratio",
-            "corner Hz",
-            "misfit",
-            "stress drop ratio",
-            "exponent",
-        ]
-    ]
+    of_fit = ["moment ratio", "corner Hz", "misfit", "stress drop ratio", "exponent"]
+    rows = [["over", "stations", "weight", "band Hz", *of_fit]]
     for pair in pairs:
         counts = str(len(pair["stations"])), f"{pair['weight']:.0%}"
         rows.append([pair["small"]["event"], *counts, _range(*pair["band_hz"]), *_fit_cells(pair)])
@@ -120,16 +108,10 @@ def _subsets_table(result: Result, interval: str) -> str:
         ends = _range(subset["corner_low_hz"], subset["corner_high_hz"])
         measured = subset["corner_status"] == "measured"
         averaged = [fit for fit in subset["pairs"] if fit["stress_drop_ratio"]]
-        rows.append(
-            [
-                subset["subset"],
-                str(subset["stations_used"]),
-                _corner(subset),
-                _marked(ends, measured),
-                _marked(_number(subset["energy_to_moment"]), measured),
-                _marked(_number(subset["stress_drop_ratio"]), all(map(_is_measured, averaged))),
-            ]
-        )
+        energy = _marked(_number(subset["energy_to_moment"]), measured)
+        stress = _marked(_number(subset["stress_drop_ratio"]), all(map(_is_measured, averaged)))
+        label, stations = subset["subset"], str(subset["stations_used"])
+        rows.append([label, stations, _corner(subset), _marked(ends, measured), energy, stress])
     return _table(rows)
 
 
@@ -160,13 +142,8 @@ def scaling_text(result: Result) -> str:
         for event in result["events"]
     ]
     headings = ["sequence", "events", "exponent", "error", "aftershocks", "aftershock moment"]
-    return "\n\n".join(
-        (
-            _table([headings, *sequences]),
-            _table([["event", "moment N m", "corner Hz", *_SIZES.values()], *events]),
-            "\n".join(result["notes"]),
-        )
-    )
+    events_table = _table([["event", "moment N m", "corner Hz", *_SIZES.values()], *events])
+    return "\n\n".join([_table([headings, *sequences]), events_table, "\n".join(result["notes"])])
 
 
 def _marked(text: str, measured: bool) -> str:
