@@ -67,6 +67,7 @@ def double_couple(strike_deg: float, dip_deg: float, rake_deg: float) -> Floats:
 
 def fault_planes(tensor: Floats) -> list[tuple[float, float, float]]:
     """Strike, dip and rake of the best double couple's two planes, the shallower first."""
+    # ObsPy's mt2plane and aux_plane fail, or give a wrong plane, for some flat or vertical faults.
     pressure, _, tension = np.linalg.eigh(tensor)[1].T
     first, second = (tension + pressure) / np.sqrt(2), (tension - pressure) / np.sqrt(2)
     planes = [_plane(first, second), _plane(second, first)]

@@ -13,6 +13,7 @@ from service.figures.maps import INK
 
 def ball_image(tensor: MomentTensor, colour: str, size: int) -> Floats:
     """RGBA pixels from the north-west, with the compressions coloured."""
+    # ObsPy's `beach` raises an error for some pure dip-slip sources on a vertical fault.
     east, south = np.meshgrid(*[np.linspace(-1.02, 1.02, size)] * 2)
     squared = np.minimum(east**2 + south**2, 2)
     r, t, p = squared - 1, south * np.sqrt(2 - squared), east * np.sqrt(2 - squared)
