@@ -1,7 +1,7 @@
 """Divide a station's components by one running level.
 
-The level follows the signal too, so neither a wrong gain, a noisy site nor a burst lets one
-station own a beam. It is zero, and so are the data, far from any good second.
+The level is a running RMS that includes the signal, so no wrong gain, noisy site or burst lets one
+station dominate a beam. It is zero, and so are the data, far from any good second.
 """
 
 from __future__ import annotations
@@ -16,7 +16,7 @@ from detector.common.kernels import kernel
 from detector.conditioning.filtering import Singles
 from detector.conditioning.masking import GOOD, Flags
 
-# The level is the RMS of the good seconds under a bell, taken this often and interpolated.
+# The level is the RMS of the good seconds in a Hann window, taken this often and interpolated.
 BLOCK_S = 15
 
 

@@ -35,7 +35,7 @@ def flag_gaps_and_dead(values: Floats, dead_s: int, flags: Flags) -> None:
 
 @subroutine
 def flag_glitches(values: Floats, ratio: float, flags: Flags, bend: Floats) -> None:
-    """Flag steps and spikes. `bend` is work space, longer than `values` by two flanks.
+    """Flag steps and spikes. `bend` receives second differences, with FLANK_S more at each end.
 
     A glitch towers over the seconds on both sides of it, and leaves the channel as it was.
     An earthquake can be as abrupt, but it leaves a coda. Second differences ignore offset and

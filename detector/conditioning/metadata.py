@@ -37,7 +37,7 @@ class StationNames:
             self._by_code[without_network(name)].append(name)
 
     def find(self, station_id: str) -> str | None:
-        """Its listed id. A waveform without a network matches the only station of its code."""
+        """The station's id in the list. One without a network matches a code that is unique."""
         if station_id in self._ids:
             return station_id
         if (bare := without_network(station_id)) in self._ids:
@@ -73,7 +73,7 @@ class Description:
 def describe(
     station: Station, location: str, code: str, time: datetime, own: Response | None = None
 ) -> Description:
-    """`own` is the response that came with the waveform, which outranks the station list."""
+    """A channel's metadata at a time. The waveform's `own` response outranks the list's."""
     listed, found = listed_channel(station, location, code, time)
     assumed = set(found)
     if station.response or station.azimuth_deg is not None or own:
@@ -106,7 +106,7 @@ def nominal_dip(code: str) -> float | None:
 
 
 def nominal_azimuth(code: str, north_axis_deg: float | None) -> float | None:
-    """Axes 1 and 2 are so named because they do not point north and east."""
+    """The azimuth in degrees that a code implies. Axes 1 and 2 need the sensor's azimuth."""
     axis = split_code(code)[1]
     if axis not in NOMINAL_AZIMUTHS or (north_axis_deg is None and axis.isdigit()):
         return None

@@ -27,7 +27,7 @@ class Paths:
 
     @classmethod
     def between(cls, sources: Floats, stations: Floats) -> Paths:
-        """From unit vectors, which are broadcast against each other."""
+        """The paths between unit vectors, which are broadcast against each other."""
         out, back = offset_km(sources, stations), offset_km(stations, sources)
         azimuths_rad = np.arctan2(out[..., 0], out[..., 1])
         headings_rad = np.arctan2(-back[..., 0], -back[..., 1])
@@ -35,11 +35,11 @@ class Paths:
 
     @property
     def travel_s(self) -> Floats:
-        """The time from which the table counts."""
+        """The travel time at the reducing speed, from which the table's times count."""
         return self.distances_km / REDUCING_KM_S
 
     def spectra(self, table: Table, depth: int, basis: Basis) -> Spectra:
-        """By [station, source of the basis, down radial transverse, frequency], in reduced time."""
+        """Spectra in reduced time, by [station, source, down radial transverse, frequency]."""
         functions = table.at(depth, self.distances_km)
         terms = source_terms(basis.tensors, basis.forces, self.azimuths_rad).astype(np.float32)
         pairs = functions.view(np.float32)
@@ -50,7 +50,7 @@ class Paths:
         return spectra
 
     def rotation(self) -> Floats:
-        """By [..., north east up, down radial transverse]."""
+        """The rotation matrices, by [..., north east up, down radial transverse]."""
         cos, sin = np.cos(self.headings_rad), np.sin(self.headings_rad)
         matrix = np.zeros((*cos.shape, 3, 3))
         matrix[..., NORTH, 1], matrix[..., NORTH, 2] = cos, -sin

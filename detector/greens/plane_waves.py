@@ -49,7 +49,7 @@ def _minus(p: _Matrix, q: _Matrix) -> _Matrix:
 
 @subroutine
 def _motion(k: float, a: complex, b: complex, down: _Matrix, up: _Matrix) -> _Matrix:
-    """Of P and SV waves, whose amplitudes are the rows, with vertical wavenumbers `a` and `b`."""
+    """The motion of P and SV waves (the rows) whose vertical wavenumbers are `a` and `b`."""
     return (
         k * (up[0] + down[0]) + b * (up[2] - down[2]),
         k * (up[1] + down[1]) + b * (up[3] - down[3]),
@@ -78,7 +78,7 @@ def wavenumber_terms(
     work: Complexes,
     terms: Complexes,
 ) -> None:
-    """Fill in `terms` by [term, depth, wavenumber]; `greens` says what each stands for.
+    """Fill in `terms` by [term, depth, wavenumber]; `layered` combines them into functions.
 
     `media` has a row for each layer: (ω/Vp)², (ω/Vs)², the rigidity and the P-wave modulus. Depths
     rise. `work` has a row for each layer, and WORK_COLUMNS.

@@ -48,7 +48,7 @@ SINGLE_FORCE = Basis(np.zeros((6, 3, 3)), np.tile(np.eye(3), (2, 1)), (0, 0, 0, 
 
 
 def tensor_of(factors: Floats) -> Floats:
-    """From factors on DEVIATORIC or FULL_TENSOR, along the last axis."""
+    """The tensor [..., 3, 3] that has these coefficients on DEVIATORIC or FULL_TENSOR."""
     return np.asarray(np.tensordot(factors, FULL_TENSOR.tensors[: factors.shape[-1]], 1))
 
 
@@ -85,7 +85,7 @@ def _plane(normal: Floats, slip: Floats) -> tuple[float, float, float]:
 
 
 def faulting(tensor: Floats) -> Faulting:
-    """By the steepest axis, much as Frohlich (1992) does, but a very flat thrust still counts."""
+    """The type of faulting by the steepest axis (Frohlich 1992), widened for very flat thrusts."""
     pressure, null, tension = np.degrees(np.arcsin(np.abs(np.linalg.eigh(tensor)[1][2]).clip(0, 1)))
     if round(null, 1) > 60:
         return "strike-slip"
@@ -95,13 +95,13 @@ def faulting(tensor: Floats) -> Faulting:
 
 
 def double_couple_share(tensor: Floats) -> float:
-    """Of the deviatoric part: 1 for slip on a fault, 0 for a compensated linear vector dipole."""
+    """The double-couple share of the deviatoric part: 1 for slip on a fault, 0 for a pure CLVD."""
     sizes = np.abs(np.linalg.eigvalsh(tensor) - np.trace(tensor) / 3)
     return float(1 - 2 * sizes.min() / sizes.max())
 
 
 def isotropic_share(tensor: Floats) -> float:
-    """From -1 for an implosion to 1 for an explosion (Bowers and Hudson 1999)."""
+    """The isotropic share, from -1 for an implosion to 1 (Bowers and Hudson 1999)."""
     mean = np.trace(tensor) / 3
     return float(mean / (abs(mean) + np.abs(np.linalg.eigvalsh(tensor) - mean).max()))
 

@@ -39,17 +39,19 @@ _GRADES: dict[Quality, tuple[float, int, float]] = {
 }
 # Shallower than this share of the band's middle wavelength, Mrt and Mrp make hardly any waves.
 _SHALLOW_SHARE, _WAVE_KM_S = 0.2, 3.5
-# A fit of the opposite sign is ruled out if it costs this much more.
+# A fit of the opposite sign is ruled out if its `Fit.cost` is higher by this much.
 _CLEARLY_WORSE = 10.0
 
 
-def describe(best: Fit, by_depth: Sequence[Fit], rivals: Sequence[Fit], force: Fit) -> Mechanism:
-    """`rivals` are the fits from the grid's other peaks."""
+def describe(
+    best: Fit, by_depth: Sequence[Fit], other_peaks: Sequence[Fit], force: Fit
+) -> Mechanism:
+    """Summarise the best fit. `other_peaks` are the fits begun at the grid search's other peaks."""
     observed, centroid = best.observed, best.centroid
     factors = UNIT * best.factors[: len(DEVIATORIC)]
     tensor, moment_nm = tensor_of(factors), float(np.linalg.norm(factors))
     used, errors = observed.used_stations, uncertainty(best, by_depth)
-    unresolved = tuple(_unresolved(best, errors, rivals))
+    unresolved = tuple(_unresolved(best, errors, other_peaks))
     latitude, longitude = map(float, to_degrees(centroid.point))
     names = [name for name, is_used in zip(observed.stations, used, strict=True) if is_used]
     first, second = (Plane(*(round(angle, 1) for angle in plane)) for plane in fault_planes(tensor))
@@ -87,7 +89,7 @@ def _rounded(value: float) -> float:
     return float(f"{value:.3e}")
 
 
-def _unresolved(best: Fit, errors: Uncertainty, rivals: Sequence[Fit]) -> Iterator[Unresolved]:
+def _unresolved(best: Fit, errors: Uncertainty, other_peaks: Sequence[Fit]) -> Iterator[Unresolved]:
     centroid, factors = best.centroid, best.factors[: len(DEVIATORIC)]
     depth_km, wavelength_km = DEPTHS_KM[centroid.depth], _WAVE_KM_S / np.median(best.table.hz)
     rakes_deg = np.array([rake for *_, rake in fault_planes(tensor_of(factors))])
@@ -98,7 +100,8 @@ def _unresolved(best: Fit, errors: Uncertainty, rivals: Sequence[Fit]) -> Iterat
         yield "duration"
     if errors.depth_km > max(15, depth_km / 2) or centroid.depth == len(DEPTHS_KM) - 1:
         yield "depth"
-    if any(fit.factors @ factors < 0 and fit.cost < best.cost + _CLEARLY_WORSE for fit in rivals):
+    reversed_fits = (fit for fit in other_peaks if fit.factors @ factors < 0)
+    if any(fit.cost < best.cost + _CLEARLY_WORSE for fit in reversed_fits):
         yield "polarity"
 
 

@@ -43,7 +43,7 @@ class Solution:
     fit: Fit
 
     def waveforms(self, stations: Sequence[Station], step_s: int) -> list[Waveform]:
-        """The fitted waves of the channels that were used, at this interval."""
+        """The synthetic acceleration of each channel that was used, sampled every `step_s`."""
         fit, observed = self.fit, self.fit.observed
         by_id, found = {station.id: station for station in stations}, []
         names: tuple[Literal["N", "E", "Z"], ...] = ("N", "E", "Z")
@@ -65,7 +65,7 @@ def fit_mechanism(
     origin: Origin,
     settings: DetectorSettings,
 ) -> Solution:
-    """From the segments of `observations.needs`. Raises NoMechanismError."""
+    """Fit the segments, which should cover `observations.needs`. Raises NoMechanismError."""
     observed = observe(segments, stations, origin, settings)
     _require_enough(observed)
     table = table_for(settings.earth, settings.conditioning)
@@ -73,12 +73,15 @@ def fit_mechanism(
         tensors = _from_the_grid(observed, table, DEVIATORIC, _STARTING_DEPTHS)
         force = _from_the_grid(observed, table, SINGLE_FORCE, (_SURFACE,))[0]
         tensors[0] = _best(_through_depths(tensors[0], every=3))
-        # Junk is what neither kind of source explains, so that the comparison stays fair.
-        junk = _misfitting(tensors[0] if tensors[0].misfit < force.misfit else force)
-        if junk.any():
-            observed = observed.without(junk, "misfit")
+        # Outliers are judged by the better of the two sources, so that their comparison is fair.
+        outliers = _misfitting(tensors[0] if tensors[0].misfit < force.misfit else force)
+        if outliers.any():
+            observed = observed.without(outliers, "misfit")
             _require_enough(observed)
-            tensors, force = [_again(fit, observed) for fit in tensors], _again(force, observed)
+            tensors, force = (
+                [_refitted(fit, observed) for fit in tensors],
+                _refitted(force, observed),
+            )
         by_depth = _through_depths(_with_volume_if_needed(_best(tensors)), every=1)
         best = _best(by_depth).refined(4)
         by_depth[best.centroid.depth] = best
@@ -102,9 +105,10 @@ def _best(fits: Iterable[Fit]) -> Fit:
 
 
 def _with_volume_if_needed(deviatoric: Fit) -> Fit:
-    """A change of volume that is not allowed for moves the centroid by 10 km and more.
+    """The fit of a full tensor if it is clearly better, and otherwise the deviatoric fit.
 
-    Without all three components it cannot be told from the other terms.
+    An ignored isotropic part moves the centroid by 10 km or more. Resolving it takes all three
+    components.
     """
     observed = deviatoric.observed
     if observed.used.sum(axis=0).min() < _FEWEST_STATIONS:
@@ -114,7 +118,7 @@ def _with_volume_if_needed(deviatoric: Fit) -> Fit:
     return full if full.cost < deviatoric.cost - _VOLUME_COST else deviatoric
 
 
-def _again(fit: Fit, observed: Observations) -> Fit:
+def _refitted(fit: Fit, observed: Observations) -> Fit:
     return Fit(observed, fit.table, fit.basis, fit.centroid).refined(3)
 
 
@@ -134,15 +138,15 @@ def _through_depths(start: Fit, every: int) -> list[Fit]:
         fit = start
         for depth in depths:
             fit = fit.at_depth(depth)
-            is_a_rival = fit.misfit < 1.5 * min(each.misfit for each in fits.values())
-            fits[depth] = fit = fit.refined(2 if is_a_rival else 1)
+            is_near_best = fit.misfit < 1.5 * min(each.misfit for each in fits.values())
+            fits[depth] = fit = fit.refined(2 if is_near_best else 1)
     return [fits[depth] for depth in sorted(fits)]
 
 
 def _misfitting(fit: Fit) -> Booleans:
     """Channels with far more misfit than usual, which neither noise nor the source explains.
 
-    Such are reversed and turned sensors, wrong gains and clocks, and local disturbances.
+    The usual causes are reversed or misoriented sensors, wrong gains or clocks, and local noise.
     """
     observed = fit.observed
     used, counts = observed.used, np.maximum((observed.weights > 0).sum(axis=2), 1)
@@ -156,7 +160,7 @@ def _misfitting(fit: Fit) -> Booleans:
     shifts_s = np.abs(fit.centroid.shifts_s).max(axis=1)
     slipped = shifts_s > np.maximum(0.2 / np.median(fit.table.hz), 4 * fit.usual_shifts_s)
     unexplained = misfit > 0.8 * np.minimum(recorded, predicted)
-    junk = used & (excess > 3) & (unexplained | slipped[:, None])
-    worst = np.argsort(-(excess * junk).round(3), axis=None, kind="stable")
-    junk.flat[worst[int(_MOST_DROPPED * used.sum()) :]] = False
-    return np.asarray(junk)
+    outliers = used & (excess > 3) & (unexplained | slipped[:, None])
+    worst = np.argsort(-(excess * outliers).round(3), axis=None, kind="stable")
+    outliers.flat[worst[int(_MOST_DROPPED * used.sum()) :]] = False
+    return np.asarray(outliers)

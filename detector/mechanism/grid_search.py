@@ -25,11 +25,11 @@ _PEAKS, _PEAKS_APART_S = 3, 8
 def starting_points(
     observed: Observations, table: Table, basis: Basis, depths: tuple[int, ...]
 ) -> list[Centroid]:
-    """The best peaks, best first. `depths` index the table's."""
+    """Centroids at the highest peaks, best first. `depths` are indexes of the table's depths."""
     stations = len(observed.stations)
     # Waves weaken as the root of distance, so this ranks stations by their signal over their error.
-    worth = (observed.weights.max(axis=2) ** 2).sum(axis=1) / (np.abs(observed.reference_s) + 10)
-    ranks = np.argsort(-(worth / worth.max()).round(4), kind="stable")
+    quality = (observed.weights.max(axis=2) ** 2).sum(axis=1) / (np.abs(observed.reference_s) + 10)
+    ranks = np.argsort(-(quality / quality.max()).round(4), kind="stable")
     observed = observed.of_stations(np.sort(ranks[:_STATIONS]))
     axis = np.arange(-(_RADIUS_KM // _SPACING_KM), _RADIUS_KM // _SPACING_KM + 1) * _SPACING_KM
     offsets = [(x, y) for x in axis for y in axis if x * x + y * y <= _RADIUS_KM**2]

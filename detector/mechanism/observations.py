@@ -1,4 +1,4 @@
-"""The waveforms that a source is fitted to: chosen, cut, weighted and rid of plain junk."""
+"""The waveforms that a source is fitted to: chosen, cut, weighted and checked for size."""
 
 from __future__ import annotations
 
@@ -35,7 +35,7 @@ _NOISE_S, _LEAST_NOISE_S = 300, 60
 _LEAST_SHARE_RECORDED = 0.4
 # The error of a synthetic waveform, as a share of the waves' RMS. It doubles at each distance.
 _MODEL_ERROR, _NEAR_KM, _FAR_KM = 0.3, 15.0, 400.0
-# A channel's waves are junk if they are this many times larger, or smaller, than the usual.
+# A channel is dropped if its waves are this many times larger, or smaller, than the median.
 _TOO_LARGE, _TOO_SMALL = 12.0, 40.0
 # Stations share a path if they are this close, as a share of its length.
 _SHARED_PATH = 0.3
@@ -72,7 +72,7 @@ class Observations:
 
     @property
     def used(self) -> Booleans:
-        """By [station, component]."""
+        """Whether each channel has any weight, by [station, component]."""
         return np.asarray(self.weights.any(axis=2))
 
     @property
@@ -105,7 +105,7 @@ class Observations:
 
 
 def needs(origin_time: datetime, settings: DetectorSettings) -> Span:
-    """The waveforms on which a fit depends."""
+    """The span of time whose waveforms a fit needs."""
     margin_s = _MARGIN_PERIODS / settings.conditioning.low_hz + reach_s(settings.conditioning)
     first_s = origin_time.timestamp() - _NOISE_S - margin_s
     last_s = origin_time.timestamp() + FARTHEST_KM / _SLOWEST_KM_S + margin_s
@@ -119,7 +119,7 @@ def observe(
     origin: Origin,
     settings: DetectorSettings,
 ) -> Observations:
-    """From the segments of `needs`. Only channels whose gain is known are taken."""
+    """Cut and weight the segments that cover `needs`. Channels of unknown gain are left out."""
     source, most = to_vector(origin.latitude, origin.longitude), settings.mechanism.stations
     by_station = _by_station(segments, stations, source)
     ranked = ranked_around([station for station in stations if station.id in by_station], source)

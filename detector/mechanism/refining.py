@@ -28,8 +28,8 @@ LONGEST_S = 60.0
 # Standard deviations of the priors.
 _PLACE_KM, _STRETCH, _STRETCH_DIFFERENCE, _LEAST_SHIFT_S, _SHIFT_SHARE = 60, 0.06, 0.025, 0.3, 0.012
 _LARGEST_STEPS = np.array([20, 20, 5, 0.03, 0.03, 500])
-# Errors of the synthetics last as long as the waves, so a channel holds few independent numbers.
-NUMBERS_A_CHANNEL = 5
+# Errors of the synthetics last as long as the waves, so few of a channel's samples are independent.
+_DEGREES_OF_FREEDOM_PER_CHANNEL = 5
 # Factors that the waves barely feel are damped, by this share of the mean diagonal.
 _DAMPING = 2e-3
 _WAVE_OF_COMPONENT = [RAYLEIGH, RAYLEIGH, LOVE]
@@ -75,7 +75,7 @@ def damped(gram: Floats) -> Floats:
 
 
 class Fit:
-    """The best factors for a centroid, and how well they do."""
+    """The least-squares coefficients (`factors`) of the basis at one centroid, and their misfit."""
 
     def __init__(
         self, observed: Observations, table: Table, basis: Basis, centroid: Centroid
@@ -97,15 +97,15 @@ class Fit:
         self.residuals = (observed.data - self.synthetics) * observed.weights
         self.misfit = float((self.residuals.astype(float) ** 2).sum()) + 1e-30
         self.variance_reduction = 1 - self.misfit / float((data.astype(float) ** 2).sum())
-        self.numbers = NUMBERS_A_CHANNEL * int(observed.used.sum())
+        self.degrees_of_freedom = _DEGREES_OF_FREEDOM_PER_CHANNEL * int(observed.used.sum())
 
     @cached_property
     def cost(self) -> float:
         """Minus twice the logarithm of the posterior, with the size of the errors unknown."""
-        pull, values = self._shared_prior()
-        prior = values @ pull @ values + (self._own_prior() * self.centroid.shifts_s**2).sum()
+        precision, values = self._shared_prior()
+        prior = values @ precision @ values + (self._own_prior() * self.centroid.shifts_s**2).sum()
         damping = self.factors @ self._damping @ self.factors
-        return float(self.numbers * np.log(self.misfit + damping) + prior)
+        return float(self.degrees_of_freedom * np.log(self.misfit + damping) + prior)
 
     def at(self, centroid: Centroid) -> Fit:
         return Fit(self.observed, self.table, self.basis, centroid)
@@ -114,7 +114,7 @@ class Fit:
         return self.at(replace(self.centroid, depth=depth))
 
     def refined(self, steps: int) -> Fit:
-        """After at most so many steps. One that does not help is tried again at a third."""
+        """The fit after up to `steps` Gauss-Newton steps. A failed step is retried at a third."""
         fit = self
         for _ in range(steps):
             shared, own = fit.equations.step(fit.centroid.duration_s)
@@ -129,11 +129,11 @@ class Fit:
 
     @cached_property
     def equations(self) -> Equations:
-        """The fit made linear around this centroid."""
+        """The normal equations of the fit, linearised around this centroid."""
         columns = np.concatenate([self._elementary, self._slopes()], axis=1)
         columns, count = self._weighted(columns), len(columns)
         residuals = self.residuals.reshape(count, -1, 1)
-        per_variance = self.numbers / self.misfit
+        per_variance = self.degrees_of_freedom / self.misfit
         normal = (columns @ columns.transpose(0, 2, 1)).astype(float) * per_variance
         gradient = (columns @ residuals)[..., 0].astype(float) * per_variance
         misfits = (residuals.astype(float) ** 2).sum(axis=(1, 2)) * per_variance
@@ -143,13 +143,13 @@ class Fit:
         shift_costs = (own_prior * shifts_s**2).sum(axis=1)
 
         size = len(self.basis)
-        prior, (pull, values) = np.zeros((size + _SHARED,) * 2), self._shared_prior()
-        prior[:size, :size], prior[size:, size:] = self._damping * per_variance, pull
+        prior, (precision, values) = np.zeros((size + _SHARED,) * 2), self._shared_prior()
+        prior[:size, :size], prior[size:, size:] = self._damping * per_variance, precision
         values = np.concatenate([self.factors, values])
         return Equations(normal, gradient, misfits, shift_costs, prior, values)
 
     def _spectra(self, paths: Paths) -> Spectra:
-        """By [station, source, down radial transverse, frequency], for an instant source."""
+        """An impulse's spectra, by [station, source, down radial transverse, frequency]."""
         centroid = self.centroid
         delays_s = paths.travel_s[:, None] * (1 + centroid.stretch) + centroid.shifts_s
         delays_s += centroid.time_s - self.observed.reference_s[:, None]
@@ -157,7 +157,7 @@ class Fit:
         return np.asarray(paths.spectra(self.table, centroid.depth, self.basis) * delay)
 
     def _waveforms(self, spectra: Spectra, paths: Paths) -> Singles:
-        """By [station, column, north east up, sample]."""
+        """The spectra as time series, by [station, column, north east up, sample]."""
         return paths.rotation().astype(np.float32)[:, None] @ samples(spectra, self._sampler)
 
     def _weighted(self, waveforms: Singles) -> Singles:
@@ -165,7 +165,7 @@ class Fit:
         return weighted.reshape(*waveforms.shape[:2], -1)
 
     def _slopes(self) -> Singles:
-        """How the synthetics change with each unknown but the factors."""
+        """The partial derivatives of the synthetics by each unknown other than the factors."""
         centroid, factors, hz = self.centroid, self.factors.astype(np.float32), self.table.hz
 
         def combined(spectra: Spectra) -> Spectra:
@@ -193,9 +193,10 @@ class Fit:
         origin, centroid = self.observed.origin, self.centroid
         offset = offset_km(to_vector(origin.latitude, origin.longitude), centroid.point)
         deviations = np.array([_PLACE_KM, _PLACE_KM, 100, _STRETCH, _STRETCH, LONGEST_S**2])
-        pull = np.diag(deviations**-2.0)
-        pull[3:5, 3:5] += np.array([[1, -1], [-1, 1]]) / _STRETCH_DIFFERENCE**2
-        return pull, np.array([*offset, centroid.time_s, *centroid.stretch, centroid.duration_s**2])
+        precision = np.diag(deviations**-2.0)
+        precision[3:5, 3:5] += np.array([[1, -1], [-1, 1]]) / _STRETCH_DIFFERENCE**2
+        values = [*offset, centroid.time_s, *centroid.stretch, centroid.duration_s**2]
+        return precision, np.array(values)
 
     @property
     def usual_shifts_s(self) -> Floats:

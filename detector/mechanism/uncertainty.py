@@ -36,7 +36,7 @@ class Resamples:
 
     @classmethod
     def of(cls, best: Fit, by_depth: Sequence[Fit]) -> Resamples:
-        """Each is solved at every depth, from that depth's linear equations, and takes the best."""
+        """Solve each resample from the linearised equations of every depth, and keep its best."""
         used = best.observed.used_stations
         counts = np.zeros((_RESAMPLES, len(used)))
         # Random weights, unlike a draw with replacement, never leave a small network singular.
@@ -47,9 +47,9 @@ class Resamples:
             equations, centroid = fit.equations, fit.centroid
             steps, change = equations.solve(counts, centroid.duration_s)
             priors = equations.values @ equations.prior @ equations.values
-            misfit = counts @ equations.misfits * fit.misfit / fit.numbers
+            misfit = counts @ equations.misfits * fit.misfit / fit.degrees_of_freedom
             shift_costs = counts @ equations.shift_costs
-            costs.append(fit.numbers * np.log(misfit) + shift_costs + priors + change)
+            costs.append(fit.degrees_of_freedom * np.log(misfit) + shift_costs + priors + change)
             steps[:, : len(fit.basis)] += fit.factors
             steps[:, [EAST_KM, NORTH_KM]] += offset_km(best.centroid.point, centroid.point)
             steps[:, TIME_S] += centroid.time_s - best.centroid.time_s
@@ -68,7 +68,7 @@ class Resamples:
 
 
 def uncertainty(best: Fit, by_depth: Sequence[Fit]) -> Uncertainty:
-    """Half-widths that hold the truth about nine times in ten."""
+    """The half-widths of intervals that hold the true values about 90% of the time."""
     drawn, used = Resamples.of(best, by_depth), best.observed.used_stations
     # A few stations understate their own scatter.
     widening = np.sqrt(used.sum() / max(used.sum() - 3, 1)) * 1.2

@@ -25,7 +25,7 @@ _FULL_SCALE = 2**27
 
 @dataclass(frozen=True)
 class Noise:
-    """The troubles of a network.
+    """The noise and the instrument faults of a network.
 
     `level_m_s2` is a median station's RMS in 0.02 to 0.05 Hz. `coherent` is the RMS, beside that,
     of wave trains that cross the whole network from the ocean. Faults are steps, spikes and gaps;

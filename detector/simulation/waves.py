@@ -79,7 +79,7 @@ class Source:
 
 
 def acceleration(source: Source, points: Floats, rate_hz: int) -> tuple[NDArray[np.int64], Floats]:
-    """Each station's first second after 1970, and [station, north east up, sample] in m/s²."""
+    """Each station's start in Unix seconds, and m/s² by [station, north east up, sample]."""
     if source.earth:
         return _whole_wavefield(source, source.earth, points, rate_hz)
     epicentre, medium = to_vector(source.latitude, source.longitude), source.medium
@@ -113,7 +113,7 @@ def acceleration(source: Source, points: Floats, rate_hz: int) -> tuple[NDArray[
 def _whole_wavefield(
     source: Source, earth: Earth, points: Floats, rate_hz: int
 ) -> tuple[NDArray[np.int64], Floats]:
-    """Between 12 and 80 s, and as far as the tables reach. The medium only delays the waves."""
+    """Synthetics at 12 to 80 s, zero beyond the tables' reach. The medium only delays them."""
     table = table_at(earth, _WIDE_BAND, source.depth_km)
     epicentre = to_vector(source.latitude, source.longitude)
     paths = Paths.between(epicentre, points)

@@ -30,7 +30,7 @@ from vlfe_studies.backprojection.rupture import Rupture, fit_rupture
 from vlfe_studies.backprojection.settings import Hypocenter, Study
 from vlfe_studies.backprojection.stacking import STEP
 from vlfe_studies.backprojection.synthetics import sp_delay_s
-from vlfe_studies.backprojection.warnings import check_polarities, note_doubts, note_warnings
+from vlfe_studies.backprojection.warnings import check_image, check_polarities, note_warnings
 
 MIN_STATIONS = 6
 
@@ -89,7 +89,7 @@ def project(
             late_s = 0 if "hybrid" in method else sp_delay_s(scene.study, scene.hypocenter.depth_km)
             fit = fit_rupture(radiators, scene.grid.spacing_km, image.window_s, late_s)
             rupture, reason = (None, fit) if isinstance(fit, str) else (fit, None)
-            note_doubts(image, over_chance, rupture, notes)
+            check_image(image, over_chance, rupture, notes)
             yield Finding(image, over_chance, radiators, rupture, reason)
 
 

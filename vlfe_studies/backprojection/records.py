@@ -81,7 +81,7 @@ class Record:
     polarity: int = 1
     correlation: float = 0.0
 
-    def turned_over(self) -> Record:
+    def inverted(self) -> Record:
         return replace(self, spectrum=-self.spectrum, polarity=-self.polarity)
 
 

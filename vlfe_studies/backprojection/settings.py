@@ -119,7 +119,7 @@ class Layer(Section):
 
     @property
     def rigidity(self) -> float:
-        """In GPa."""
+        """The shear modulus in GPa."""
         return self.density_g_cm3 * self.vs_km_s**2
 
 

@@ -48,8 +48,8 @@ def note_warnings(scene: Scene, notes: Notes) -> None:
         )
 
 
-def note_doubts(image: Image, over_chance: float, rupture: Rupture | None, notes: Notes) -> None:
-    """Say what speaks against a finished image, and against the rupture fitted to it."""
+def check_image(image: Image, over_chance: float, rupture: Rupture | None, notes: Notes) -> None:
+    """Warn if an image's peak is near the noise, its direction unstable, or its edge bright."""
     name = f"the {image.method} image at {image.band_hz[0]:g} to {image.band_hz[1]:g} Hz"
     if over_chance < _WELL_OVER_CHANCE:
         verb = "barely beats" if over_chance >= CREDIBLE else "does not beat"
@@ -86,13 +86,14 @@ def check_polarities(scene: Scene, notes: Notes) -> Scene:
     clear = np.array([record.correlation > _CLEAR_CORRELATION for record in records])
     clear &= np.abs(expected) > _NODAL_AMPLITUDE_SHARE * np.abs(expected).max()
     agreement = clear * np.sign(expected) * [record.polarity for record in records]
+    # Polarities are relative, so the records that disagree with the majority are the reversed ones.
     against = agreement == (-1 if agreement.sum() >= 0 else 1)
     names = some([record.id for record, odd in zip(records, against, strict=True) if odd])
     if against.sum() > _MOST_REVERSED_SHARE * clear.sum():
         notes.add(f"the first motions do not fit the mechanism at {names}")
     elif against.any():
         notes.add(f"turned over, since the first motion is against the mechanism: {names}")
-        records = [r.turned_over() if odd else r for r, odd in zip(records, against, strict=True)]
+        records = [r.inverted() if odd else r for r, odd in zip(records, against, strict=True)]
     return replace(scene, records=records)
 
 

@@ -149,7 +149,7 @@ def _plateau_matches_moments(fit: Fit) -> bool:
 
 
 def _attempt_rank(fits: Sequence[Fit]) -> tuple[int, int, int]:
-    """A pair counts by the stations that recorded both events, which no window changes."""
+    """A sort key for windows: stations with a matching plateau, with any, then usable values."""
     stations = [len(fit.pair.large.records.keys() & fit.pair.small.records.keys()) for fit in fits]
     matching = sum(compress(stations, map(_plateau_matches_moments, fits)))
     plateaus = sum(compress(stations, (fit.shows_plateau for fit in fits)))

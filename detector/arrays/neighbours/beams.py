@@ -1,4 +1,4 @@
-"""Set a station beside its neighbours: their median level, and their beam."""
+"""Compare a station with its neighbours' median amplitude, and with their beam."""
 
 from __future__ import annotations
 
@@ -31,7 +31,7 @@ _ENTRIES_A_TASK = 4096
 
 @dataclass(frozen=True, eq=False)
 class Neighbours:
-    """By [station, place], nearest first: who they are, padded with -1, and km east and north."""
+    """Neighbours' rows (padded with -1) and km east and north, by [station, nearest first]."""
 
     rows: Indexes
     offsets_km: Floats
@@ -76,7 +76,7 @@ def level_ratios(
 def match_beams(
     records: Records, windows: Windows, waves: PassingWaves, neighbours: Neighbours
 ) -> Matches:
-    """Of several waves for one station and window, the one with the most coherent beam counts."""
+    """Correlate each station with its neighbours' beam, for a window's most coherent wave."""
     station, window, count = waves.station, waves.window, len(waves.station)
     firsts = window * windows.step_s + (windows.window_s - _WINDOW_S) // 2
     coherence, products, ratio = np.zeros(count), np.zeros((count, 2, 2)), np.zeros(count)
@@ -116,7 +116,7 @@ def _level_ratios(
 
 @summing_subroutine
 def _median(values: Floats, count: int) -> float:
-    """Of the first few positive values, which it sorts. Between two, their geometric mean."""
+    """The median of the first `count` values, sorted in place. A middle pair's is geometric."""
     for i in range(1, count):
         rising = values[i]
         for k in range(i):

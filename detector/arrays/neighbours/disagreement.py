@@ -73,7 +73,7 @@ def summed(comparisons: Iterable[Comparison]) -> list[Comparison]:
 
 
 def find_disagreements(comparisons: Iterable[Comparison]) -> list[Disagreement]:
-    """By station. Only each day's sums count, so neither order nor the cut into spans matters."""
+    """Each station's faults. Only daily sums are used, so the cut into spans does not matter."""
     stations: dict[str, dict[date, dict[Measure, _Histogram]]] = defaultdict(
         lambda: defaultdict(lambda: defaultdict(Counter))
     )
@@ -86,7 +86,7 @@ def find_disagreements(comparisons: Iterable[Comparison]) -> list[Disagreement]:
 
 
 def _latest(days: Mapping[date, _Sums], measure: Measure) -> _Sums:
-    """The sums of the newest days that together hold plenty of one measure."""
+    """The summed histograms of the newest days that together hold `_PLENTY_S` of `measure`."""
     sums: dict[Measure, _Histogram] = defaultdict(Counter)
     for day in sorted(days, reverse=True):
         for name, histogram in days[day].items():
@@ -97,7 +97,7 @@ def _latest(days: Mapping[date, _Sums], measure: Measure) -> _Sums:
 
 
 def _wrong_gain(station: str, days: Mapping[date, _Sums]) -> Disagreement | None:
-    """Waves measure a gain well. The level serves where they give no verdict."""
+    """A wrong gain, judged from coherent waves, or from the RMS level if they show none."""
     steps = _gain_of_waves(_latest(days, "gain")) or _gain_of_level(_latest(days, "level"))
     if steps == AGREES:
         return None
@@ -116,7 +116,7 @@ def _gain_of_waves(sums: _Sums) -> int:
 
 
 def _gain_of_level(sums: _Sums) -> int:
-    """A station that records waves at the right size is only noisy, whatever its level."""
+    """The gain error that the RMS level shows. It is AGREES if the waves' size is right."""
     levels = sums["level"]
     if _keeps_showing(sums["gain"][AGREES], _compared_s(sums, "gain")):
         return AGREES
@@ -126,7 +126,7 @@ def _gain_of_level(sums: _Sums) -> int:
 
 
 def _wrong_direction(station: str, sums: _Sums) -> Disagreement | None:
-    """Waves that swing along one line cannot tell a turn from a mirror, and then both are named."""
+    """A rotation or a mirrored axis. Both are named if linearly polarised waves fit either."""
     compared_s = _compared_s(sums, "direction")
     turn_deg, turned_s = _commonest_turn(sums["turn"])
     mirror, mirrored_s = max(sorted(sums["mirror"].items()), key=lambda m: m[1], default=(0, 0))
@@ -161,9 +161,10 @@ def _commonest_turn(turns: _Histogram) -> tuple[int, int]:
 
 
 def _compared_s(sums: _Sums, measure: Measure) -> float:
-    """Waves that a station did not show count against a verdict, since noise matches by chance.
+    """The seconds compared, including those in which the station missed its neighbours' wave.
 
-    Chance matches do not repeat alike, so they count less once there is more than one wave.
+    Missed waves count because noise can match by chance. Chance matches do not repeat alike, so
+    missed waves count less once more than one wave has matched.
     """
     matched_s = sums[measure].total()
     return matched_s + sums["unmatched"].total() * (1 if matched_s < _ONE_WAVE_S else 0.2)
