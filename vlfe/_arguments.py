@@ -29,7 +29,7 @@ def listed(value: object, single: tuple[type, ...] = ()) -> list[Any]:
 
 
 def paths_of(value: object, argument: str, or_else: str = "") -> list[Path]:
-    """With `~` and wildcards expanded, as a shell would do for the command."""
+    """The paths, with `~` and wildcards expanded as a shell would do for the command."""
     found = []
     for item in listed(value):
         if not isinstance(item, str | os.PathLike):

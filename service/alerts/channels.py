@@ -33,7 +33,7 @@ def recipients(channel: Channel) -> list[str]:
 
 
 def send(channel: Channel, notice: Notice, recipient: str = "") -> None:
-    """To one of the channel's `recipients`, or without one to all."""
+    """Send to one of the channel's `recipients`, or to all of them if none is named."""
     if channel.is_webhook:
         _post(channel, notice)
     else:
@@ -52,7 +52,7 @@ def attempt(channel: Channel, notice: Notice, recipient: str) -> str | None:
 
 
 def _post(channel: Channel, notice: Notice) -> None:
-    """The time is signed too, so that a receiver can refuse a replay. Redirects are failures."""
+    """Post a webhook. The time is signed too, against replays. A redirect counts as a failure."""
     assert channel.secret
     body, stamp = notice.model_dump_json().encode(), str(int(time.time()))
     key = channel.secret.get_secret_value().encode()
@@ -125,7 +125,7 @@ def _changed(service: Any, **attributes: object) -> Any:
 
 
 def _scrubbed(text: str, channel: Channel) -> str:
-    """Which part of a URL is the secret differs from service to service, so all of them go."""
+    """The text with every part of the channel's URL masked, since any of them may be secret."""
     parts = re.split(r"[/:@?&=,#]", channel.url.get_secret_value().partition("://")[2])
     hidden = {form for part in parts for form in (part, unquote(part)) if len(form) > 2}
     for part in sorted(hidden, key=len, reverse=True):

@@ -48,7 +48,7 @@ class Courier:
                 connection.execute(deliveries.insert(), others)
 
     def _next(self) -> Row[Any] | None:
-        """A retraction or a recovery never overtakes what it refers to, for any recipient."""
+        """The next delivery that is due. A retraction or recovery waits for the alert it ends."""
         waiting, earlier = deliveries.alias(), alerts.alias()
         blocked = exists().where(
             waiting.c.state == "pending",
@@ -111,7 +111,7 @@ def retry_pause(settings: AlertSettings, earlier_attempts: int) -> timedelta:
 
 
 def give_up_strays(engine: Engine, now: datetime, settings: AlertSettings) -> None:
-    """Deliveries to a channel that has left the config would otherwise wait for ever."""
+    """Fail old deliveries to channels that have left the config, or they would wait for ever."""
     expired = now - timedelta(seconds=settings.give_up_s)
     old = select(alerts.c.key).where(alerts.c.released_at < expired)
     strays = deliveries.update().where(

@@ -47,7 +47,7 @@ def post(transaction: Transaction, rule: str, channels: Sequence[str], draft: Dr
 
 
 def about(transaction: Transaction, topic: str) -> dict[str, Row[Any]]:
-    """Each rule's last word on an event or a check."""
+    """Each rule's latest alert about an event or a health check, by the rule's name."""
     query = select(*alerts.c["key", "id", "rule", "kind", "state", "channels"]).where(
         alerts.c.run_id == transaction.run.id,
         alerts.c.topic == topic,
@@ -57,7 +57,7 @@ def about(transaction: Transaction, topic: str) -> dict[str, Row[Any]]:
 
 
 def cancel(transaction: Transaction, alert: Row[Any]) -> None:
-    """Nobody has heard of a held alert, so it needs no retraction."""
+    """Cancel a held alert. It was never sent, so it needs no retraction."""
     update = alerts.update().where(alerts.c.key == alert.key)
     transaction.connection.execute(update.values(state="cancelled"))
 

@@ -26,7 +26,7 @@ def with_alerts(run: Run, config: Config) -> Run:
 
 
 def _apply_rules(transaction: Transaction, key: int, event: StoredRecord, change: str) -> None:
-    """A rule speaks once of an event, and again only to take that back."""
+    """Post the alerts that a change calls for. A rule alerts once, unless it has retracted."""
     settings = transaction.run.config.alerts
     said = outbox.about(transaction, event.id)
     for alert in said.values():
@@ -46,7 +46,7 @@ def _apply_rules(transaction: Transaction, key: int, event: StoredRecord, change
 
 
 def _reconsider(transaction: Transaction, alert: Row[Any], event: StoredRecord) -> None:
-    """Those who were told hear of a retraction, even if the rule has since left the config."""
+    """Retract an alert whose event no longer stands, even if its rule has left the config."""
     rules = transaction.run.config.alerts.events
     wanted = next((rule.classification for rule in rules if rule.name == alert.rule), ())
     if event.withdrawn:
@@ -67,7 +67,7 @@ def _reconsider(transaction: Transaction, alert: Row[Any], event: StoredRecord) 
 
 
 def _watch_swarm(transaction: Transaction, rule: SwarmRule, event: StoredRecord) -> None:
-    """Go by origin times, so that neither the clock nor the order of arrival matters.
+    """Raise or re-arm a swarm alert by origin times, so that order of arrival does not matter.
 
     The number in the window is least just before an event, so that is when the rule can re-arm.
     """

@@ -204,7 +204,7 @@ def _bin(sums: _Sums, span: Span) -> dict[str, Any]:
 
 
 def _station(sums: _Sums, name: str, starts: list[datetime]) -> dict[str, Any]:
-    """Processed time of which nothing is known for a station is time without its data."""
+    """A station's row of the table. Processed time with no state counts as "no data"."""
     usable: list[float | None] = []
     outages: list[str | None] = []
     for start in starts:

@@ -39,7 +39,7 @@ class Service:
         self._networks: dict[str, Any] = {}
 
     def network(self, connection: Connection, network_id: str) -> Any:
-        """Its stations and arrays, which never change under one id."""
+        """A network's stations and arrays. They never change under one id, so they are cached."""
         if (content := self._networks.get(network_id)) is None:
             if len(self._networks) >= _NETWORKS_HELD:
                 self._networks = {}
@@ -61,7 +61,7 @@ def service_of(request: Request) -> Service:
 
 @contextmanager
 def reading(request: Request, run: str) -> Iterator[tuple[Connection, Row[Any]]]:
-    """Not a dependency, which would hold its connection while waiting for a thread."""
+    """A connection and the run. A FastAPI dependency would hold it while awaiting a thread."""
     with service_of(request).reader.connect() as connection:
         yield connection, one(connection, _RUN, f"run {run}", name=run)
 

@@ -213,7 +213,7 @@ def _seen_by_day(
 def _sums_of_days(
     engine: Engine, run_id: int, _calendar: _Calendar, stretch: Span
 ) -> list[tuple[date, Sums | None]]:
-    """After a span is stored, every region asks for the same day."""
+    """Each day's detectability sums. They are cached, since every region asks for the same days."""
     starts = [part.start for part in stretch.split(DAY_S)]
     with engine.connect() as connection:
         sums = sums_by_bin(connection, run_id, [*starts, stretch.end])

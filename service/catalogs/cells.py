@@ -22,7 +22,7 @@ _DEPTHS_KM = (-12.0, 1000.0)
 
 
 def parse_magnitude(text: str) -> float | None:
-    """None for a number that lists write in place of an unknown magnitude, such as -9.9."""
+    """The magnitude in a cell, or None for a placeholder such as -9.9."""
     if _DECIMAL.fullmatch(text):
         number = text
     elif found := _MAGNITUDE.fullmatch(plain(text)):

@@ -52,7 +52,7 @@ class Declared:
         min_magnitude: float | None,
         holes: Sequence[Span],
     ) -> Declared:
-        """From the arguments of a scan, which no config has validated."""
+        """Validate the arguments of a scan, which have not been through the config's checks."""
         if min_magnitude is not None and not isfinite(min_magnitude):
             raise InputError("the magnitude that the catalogues cover should be a number")
         try:
@@ -65,7 +65,7 @@ class Declared:
 def scope_and_holes(
     listings: Sequence[Listing], quakes: Sequence[Earthquake], declared: Declared
 ) -> tuple[Scope, list[Span]]:
-    """Of the listings that can be complete, whose distinct rows are `quakes`."""
+    """The area and magnitudes that the listings cover, and their gaps. `quakes` are their rows."""
     holes = [hole.padded(_MATCH_S, _MATCH_S) for hole in declared.holes]
     if declared.complete:
         return Scope(declared.area or "everywhere", declared.min_magnitude), holes
@@ -122,7 +122,7 @@ def _raised_floors(quakes: Sequence[Earthquake]) -> Iterator[Span]:
 
 
 def _around_lost_rows(listing: Listing) -> Iterator[Span]:
-    """In a sorted file a lost row belongs between its neighbours; in others, anywhere."""
+    """The times that unreadable rows may have: near their neighbours, or any if unsorted."""
     if not listing.lost:
         return
     times_s = np.array([quake.origin_time.timestamp() for quake in listing.earthquakes])

@@ -25,7 +25,7 @@ class Difference:
 
 
 def sign_of_half_writing(difference: Difference, ending: Ending) -> str | None:
-    """A revision replaces rows or deletes some. A cut takes many from one end, or ends mid-row."""
+    """Why the list looks half-written, or None: it ends mid-row, or has lost many rows."""
     before, after = difference.times_before, difference.times_after
     lost = difference.rows_gone - difference.rows_new
     if lost <= 0:

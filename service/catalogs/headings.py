@@ -166,7 +166,7 @@ def _time_columns(headings: Mapping[int, str], table: Table) -> dict[str, list[i
 
 
 def _has_decimals(table: Table, place: int) -> bool:
-    """This tells the magnitude Ms from milliseconds."""
+    """Whether a column holds decimals, which tells the magnitude Ms from milliseconds."""
     cells = (row.cells[place] for row in islice(table.rows(), 200) if place < len(row.cells))
     return any("." in cell or "," in cell for cell in cells)
 

@@ -51,7 +51,7 @@ class Listing:
 
     @property
     def can_be_complete(self) -> bool:
-        """A complete list's unsized rows pass for micro-earthquakes, so it must give sizes."""
+        """Whether it may be complete. That takes magnitudes, as rows without one count as tiny."""
         sized = any(quake.magnitude is not None for quake in self.earthquakes)
         return not self.selective and (sized or not self.earthquakes)
 
@@ -74,10 +74,10 @@ class Listing:
 
 
 def own_output(name: str) -> InputError:
-    """Screened against itself, every VLFE would become an earthquake."""
+    """The error for vlfe's own output, against which every VLFE would become an earthquake."""
     return InputError(f"{name}: this is vlfe's own output, which cannot serve as a catalogue")
 
 
 def checked_magnitude(magnitude: float | None) -> float | None:
-    """Lists write -9.9, 99 or -999 for unknown."""
+    """The magnitude, or None for a placeholder such as -9.9, 99 or -999."""
     return magnitude if magnitude is not None and -9 < magnitude < 9.85 else None

@@ -69,7 +69,7 @@ def parse_catalog(
     coverage: Span | None = None,
     declared: Declared | None = None,
 ) -> ReadCatalog:
-    """The same for a server's reply."""
+    """Read a catalogue from bytes, such as a server's reply, as `read_catalog` reads a file."""
     return assemble(_parts(data, name), name, complete, coverage, declared)
 
 

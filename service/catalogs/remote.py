@@ -99,7 +99,7 @@ class CatalogUrl:
         return Update.of_list(catalog, rolling=True)
 
     def _parse(self, reply: Reply, name: str, coverage: Span | None = None) -> ReadCatalog:
-        """Most lists on the web are worldwide, so only JMA's forms pass for complete unasked."""
+        """Parse a list. Unless the config says so, only JMA's formats count as complete."""
         complete, declared, head = self.settings.complete, declared_in(self.settings), _head(reply)
         if complete is None and not (declared.area or is_list_page(head) or is_jma(head)):
             complete = False
@@ -199,7 +199,7 @@ class CatalogUrl:
 
 
 def _joint_scope(scopes: Sequence[Scope]) -> Scope | None:
-    """Of pages, newest first: the newest's, with the others' rows and the highest stated floor."""
+    """One scope for pages that come newest first, with all their cells and the highest floor."""
     if not scopes:
         return None
     floors = [s.min_magnitude for s in scopes if isinstance(s.min_magnitude, float)]
@@ -216,7 +216,7 @@ def _is_down(failures: Sequence[Exception]) -> bool:
 
 
 def _head(reply: Reply) -> str:
-    """Enough text to tell the form by. Nothing of a zip file."""
+    """The start of a reply as text, to tell its format by. It is empty for binary data."""
     try:
         return decode(reply.body[:_HEAD_BYTES], "", only_ascii_matters=True)
     except InputError:

@@ -160,7 +160,7 @@ def _is_ours(row: Row) -> bool:
 
 
 def _is_slow_earthquake_database(table: Table) -> bool:
-    """Whoever downloads it picks the columns, so any one of its marks has to do."""
+    """Whether it is from the Slow Earthquake Database. Its columns vary, so one sign suffices."""
     if "udate" in table or _SLOW_TITLE.search("\n".join(table.lines[: table.header_line - 1])):
         return True
     names = [row.text("catalog") for row in islice(table.rows(), 200)]

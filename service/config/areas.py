@@ -66,7 +66,7 @@ class Area(Section):
         return edges
 
     def longitudes(self) -> list[tuple[float, float]]:
-        """West and east edges likewise, within ±180. West lies beyond east over the date line."""
+        """West and east edges of both boxes, within ±180. West exceeds east over the date line."""
         west, east = self.min_longitude, self.max_longitude
         edges = [(-180 if west is None else west, 180 if east is None else east)]
         latitude, longitude, angle = self.latitude, self.longitude, self._angle

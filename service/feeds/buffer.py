@@ -83,7 +83,7 @@ class Buffer:
         return {channel: spans for channel, spans in found.items() if spans}
 
     def snapshot(self, span: Span) -> Snapshot:
-        """A sample never changes, so the gaps tell all. A channel counts from the span's start."""
+        """The channels and their gaps in a span. These identify its data, as no sample changes."""
         marks: set[tuple[datetime, Hashable]] = set()
         with self._lock:
             for channel in self._held:

@@ -99,7 +99,7 @@ class FileFeed(Feed):
         return repr(sorted((str(p.absolute()), stamp_of(p)) for p in paths if p.exists()))
 
     def stations(self) -> tuple[Station, ...]:
-        """Those whose coordinates are in the waveforms' headers, or in other files among them."""
+        """The stations whose coordinates are in the waveforms' headers, or in files beside them."""
         headers = [wave.header.entry(str(wave.source)) for wave in self._waves() if wave.header]
         headers += [site for wave in self._waves() for site in wave.sites]
         recorded = StationNames(self.station_ids()) if self.responses() else None
@@ -226,7 +226,7 @@ class FileFeed(Feed):
             faults.append(str(unreadable(folder, error)))
 
     def _find_tables(self) -> None:
-        """Among the files, and beside a WIN file that was named on its own."""
+        """Find channel tables among the files, and beside a WIN file that was named on its own."""
         found = [table for contents in self._files.values() for table in contents.tables]
         named = [self._files[path].waves for path in self._paths if path in self._files]
         bare = [w for waves in named for w in waves if w.scan.numbers and not w.source.member]
@@ -238,7 +238,7 @@ class FileFeed(Feed):
             self._tables, self._table_stamps = ChannelTables(self._given, found), stamps
 
     def _sds_waves(self, span: Span) -> list[WaveFile]:
-        """The indexes are kept until a read no longer needs them."""
+        """The SDS day files near a span. Indexes are kept until a read no longer needs them."""
         paths = [path for folder in self._sds.values() for path in folder.files_near(span)]
         self._day_files = files = dict(zip(paths, in_threads(self._day_file, paths), strict=True))
         self._warn([fault for contents in files.values() for fault in contents.faults])

@@ -44,7 +44,7 @@ class SimulatedFeed(Feed):
         return frozenset([(min(span.end, self._clock()), "the newest sample")])
 
     def sources(self, span: Span) -> list[Source]:
-        """The truth."""
+        """The simulated sources whose origin times lie in a span."""
         return [s for s in sources_in(span, self._seed) if s.origin_time >= self._start]
 
     def catalog(self, delay_s: float = _CATALOG_DELAY_S) -> Catalog:

@@ -41,7 +41,7 @@ class StreamFeed(Feed):
         return stations_of(self._traces)
 
     def responses(self) -> list[Entry]:
-        """None lie beside a stream."""
+        """An empty list, since a Stream has no response files beside it."""
         return []
 
     def station_ids(self) -> set[str]:

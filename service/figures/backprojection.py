@@ -210,7 +210,7 @@ def _draw_snapshots(figure: SubFigure, finding: Finding, view: _View, end_s: flo
 def _draw_mechanism(
     axes: Axes, radiator: Radiator, view: _View, offset_pt: tuple[float, float]
 ) -> None:
-    """Beside its radiator, as the lower hemisphere with north up."""
+    """Draw a radiator's beach ball beside it, as the lower hemisphere with north up."""
     assert radiator.angles
     tensor = MomentTensor.from_ned(double_couple(*radiator.angles).tolist())
     ball = OffsetImage(ball_image(tensor, "#d55e00", 60), zoom=0.28)

@@ -25,6 +25,6 @@ def ball_image(tensor: MomentTensor, colour: str, size: int) -> Floats:
 
 
 def draw_ball(axes: Axes, tensor: MomentTensor, colour: str) -> None:
-    """Of radius 1 about the origin, with north up."""
+    """Draw a beach ball of radius 1 about the origin, with north up."""
     axes.imshow(ball_image(tensor, colour, 600), extent=(-1.02, 1.02, -1.02, 1.02))
     axes.set_axis_off()

@@ -145,7 +145,7 @@ def _slow(events: Sequence[Epicentre]) -> list[Epicentre]:
 
 
 def _draw_balls(chart: Map, events: Sequence[Epicentre]) -> None:
-    """Of the newest events whose mechanism has a quality of C or better."""
+    """Draw beach balls for the newest events whose mechanism has a quality of C or better."""
     fitted = [(e, e.fault) for e in events if e.fault and e.fault.quality != "D"]
     for event, fault in sorted(fitted, key=lambda pair: pair[0].origin_time)[-_MOST_BALLS:]:
         colour = MARKS[event.classification].colour
@@ -174,7 +174,7 @@ def _draw_along(axes: Axes, events: Sequence[Epicentre], strike_deg: float | Non
 
 
 def _draw_families(axes: Axes, events: Sequence[Epicentre]) -> None:
-    """A row for each of those with the most events, from north to south."""
+    """Draw a row for each of the largest families, from north to south."""
     latitudes = {event.family: event.latitude for event in events}
     most = Counter(event.family for event in events if event.family).most_common(_MOST_FAMILIES)
     names = sorted((name for name, _ in most), key=latitudes.__getitem__)

@@ -60,7 +60,7 @@ def draw_records(figure: SubFigure, evidence: Evidence, letters: Iterator[str]) 
 def _draw_sections(
     figure: SubFigure, evidence: Evidence, name: Callable[[Axes, str], None]
 ) -> None:
-    """A station's components share one scale. In the high band a height is ten times the noise."""
+    """Draw record sections on one scale a station. Near 3 Hz, a trace's height is a decade."""
     event, stations = evidence.event, defaultdict[str, dict[tuple[str, str], Waveform]](dict)
     for each in evidence.waveforms:
         stations[each.station][each.kind, "" if each.kind == "high" else each.component] = each
@@ -110,7 +110,7 @@ def _peak(station: _Station, kind: str) -> float:
 
 
 def _magnification(stations: Iterable[_Station]) -> int:
-    """A weak template match is far smaller than the noise, and would be drawn as flat lines."""
+    """The factor by which to enlarge fitted waves, so that a weak match is not a flat line."""
     fitted = [each for each in stations if any(kind == "fitted" for kind, _ in each)]
     share = np.quantile([_peak(s, "fitted") / _peak(s, "band") for s in fitted] or [1], 0.8)
     return min(round(_MAGNIFIED_SHARE / float(share)), 100) if share < _FLAT_SHARE else 1

@@ -68,7 +68,7 @@ def guess_code_page(sample: bytes) -> tuple[str, str | None]:
 
 
 def _fewest_faults(sample: bytes) -> str:
-    """Of UTF-8, the Japanese encodings and Windows-1252. One bad byte does not decide."""
+    """Whichever of UTF-8, the Japanese encodings and Windows-1252 decodes the bytes best."""
     texts = {name: sample.decode(name, "replace") for name in ("utf-8", "euc_jp", "cp932")}
     faults = {name: text.count("\ufffd") for name, text in texts.items()}
     sound = {name: len(re.findall("[^\0-\x7f\ufffd]", text)) for name, text in texts.items()}

@@ -113,7 +113,7 @@ def _bare_rows(text: str, name: str) -> tuple[Floats, bool]:
 
 
 def _completed(rows: Floats, name: str) -> Floats:
-    """In km, km/s and g/cm³. A zero stands for a density or Q that is not given."""
+    """The rows in km, km/s and g/cm³, with any density or Q that is zero (not given) filled in."""
     if not len(rows):
         raise ValueError("it has no layers")
     if rows[:, 1].min() > 100:

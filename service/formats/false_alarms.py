@@ -12,7 +12,7 @@ _LARGE_NUMBERS = ((1e12, " trillion"), (1e9, " billion"), (1e6, " million"), (1.
 
 
 def rounded_rate(per_year: float) -> float:
-    """To three significant digits, since rates span many powers of ten."""
+    """The rate to three significant digits, since rates span many powers of ten."""
     return float(f"{per_year:.{_DIGITS}g}")
 
 

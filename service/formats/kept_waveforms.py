@@ -15,7 +15,7 @@ _LOCATIONS = {"band": "LP", "fitted": "SY", "high": "HF"}
 
 
 def to_mseed(waveforms: Sequence[Waveform]) -> bytes:
-    """32-bit floats. A station whose id does not fit SEED's codes is XX.Snnn, in their order."""
+    """Write 32-bit floats. Stations whose ids do not fit SEED's codes become XX.S001 and so on."""
     from obspy import Stream, Trace, UTCDateTime
 
     numbers = {name: k for k, name in enumerate(dict.fromkeys(w.station for w in waveforms), 1)}

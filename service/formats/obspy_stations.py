@@ -58,7 +58,7 @@ def parse_resp(text: str, name: str) -> list[Entry]:
 
 
 def _bare_sensitivities(text: str, name: str) -> list[Entry]:
-    """A file without stages states no unit either, and ObsPy cannot read it."""
+    """Read a RESP file that has only overall sensitivities, which ObsPy cannot read."""
     entries, fields = [], dict[str, str]()
     for field, value in _RESP_FIELD.findall(text):
         fields[field] = printable(value)
@@ -83,7 +83,7 @@ def _bare_entry(fields: dict[str, str], name: str) -> Entry:
 
 
 def _resp_time(text: str) -> datetime | None:
-    """As 2020,001,00:00:00.0000, of which the end may be left out."""
+    """Parse a time such as 2020,001,00:00:00.0000, whose later fields may be missing."""
     if not text[:1].isdigit():
         return None
     year, day, hour, minute, second = [*map(float, re.split("[,:]", text)), 0, 0, 0][:5]

@@ -140,7 +140,7 @@ def _response(block: _Block, header: dict[str, str], code: str, name: str) -> Re
 
 
 def _roots(block: _Block, kind: str) -> list[complex]:
-    """Those that are counted and not listed lie at the origin."""
+    """The poles or the zeros, in rad/s. Zeros that are counted but not listed lie at the origin."""
     count, listed = int(block.numbers.get(kind, 0)), block.roots.get(kind, [])
     if not len(listed) <= count <= _MOST_ROOTS or (kind == "POLES" and len(listed) < count):
         raise ValueError(f"{count} {kind.lower()} are announced, and {len(listed)} listed")

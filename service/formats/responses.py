@@ -50,7 +50,7 @@ class UnusableResponseError(ValueError):
 
 
 def parse_response(element: Element, rate_hz: float | None) -> Response | None:
-    """None if the sensor measures no ground motion."""
+    """The response of a <Response> element, or None if the sensor measures no ground motion."""
     unit_name = text_at(element, "Stage/*/InputUnits/Name")
     stated_name = text_at(element, "InstrumentSensitivity/InputUnits/Name") or unit_name
     stated = flat_response(stated_name, number_at(element, "InstrumentSensitivity/Value"))
@@ -106,7 +106,7 @@ def _roots(stages: list[Element], tag: str) -> tuple[complex, ...]:
 
 
 def _frequencies(element: Element, rate_hz: float | None) -> Floats:
-    """Those that the channel records, and that any list of amplitudes and phases spans."""
+    """The frequencies in Hz to evaluate: well below Nyquist, and within any tabulated response."""
     low_hz, high_hz = 0.0, 0.4 * (rate_hz or inf)
     for listing in children(element, "Stage/ResponseList"):
         rows = children(listing, "ResponseListElement")
@@ -118,7 +118,7 @@ def _frequencies(element: Element, rate_hz: float | None) -> Floats:
 
 @lru_cache(maxsize=1024)
 def _evaluated(xml: str, hz: tuple[float, ...]) -> NDArray[np.complex128]:
-    """Counts per the unit of the first stage, whatever its size."""
+    """The whole response at these frequencies, in counts per input unit of the first stage."""
     import obspy  # slow, and not needed for simple station lists
 
     with _EVALRESP, warnings.catch_warnings(action="ignore"):

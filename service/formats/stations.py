@@ -144,7 +144,7 @@ def _entries_of(known: Iterable[Station]) -> list[Entry]:
 
 
 def parse_stations(data: bytes, name: str) -> tuple[Station, ...]:
-    """The same for a server's reply."""
+    """Read stations from bytes, such as a server's reply, as `read_stations` reads a file."""
     return _usable(station_entries(data, name), (), name)
 
 
@@ -261,7 +261,7 @@ def _entry(row: Row) -> Entry:
 
 
 def _start(row: Row) -> datetime | None:
-    """It only orders a station's epochs, so a date that cannot be read costs nothing else."""
+    """The start of a station's epoch. It only orders epochs, so an unreadable one gives None."""
     try:
         return row.time("start")
     except ValueError:
@@ -310,7 +310,7 @@ def _grouped(entries: list[Entry]) -> list[list[Entry]]:
 
 
 def _positions(group: list[Entry]) -> list[tuple[float, float]]:
-    """Zero and zero is what programs write for unknown."""
+    """The entries' latitudes and longitudes, except (0, 0), which programs write for unknown."""
     return [entry.position for entry in group if entry.position and any(entry.position)]
 
 

@@ -100,7 +100,7 @@ class _File(_Part):
 
 
 def to_fields(template: Template) -> dict[str, Any]:
-    """Nothing is rounded. When it applies, and whether it was learned, belong to a run."""
+    """A template as unrounded JSON values, without the fields that belong to a run."""
     sensors = [
         {
             **sensor._asdict(),
@@ -123,7 +123,7 @@ def from_fields(fields: object) -> Template:
 
 
 def read_templates(path: Path) -> list[Template]:
-    """Those of a file that `write_templates` wrote."""
+    """Read the templates in a file that `write_templates` wrote."""
     text = read_text(path)
     require_content(text, str(path))
     try:
@@ -149,7 +149,7 @@ def read_templates(path: Path) -> list[Template]:
 
 
 def write_templates(path: Path, templates: Sequence[Template]) -> None:
-    """Whole or not at all."""
+    """Write through a temporary file, so that a failure leaves no half-written one."""
     content = {"format": _FORMAT, "version": _VERSION, "templates": list(map(to_fields, templates))}
     partial = path.with_name(f".{path.name}.{os.getpid()}")
     try:

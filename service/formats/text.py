@@ -151,13 +151,13 @@ class Faults:
         self._first: list[str] = []
 
     def add(self, line: int, cause: object) -> None:
-        """A row is lost."""
+        """Record a row that could not be read."""
         self.last_line = line
         self.places.append(len(self._sound))
         self.note(line, cause)
 
     def note(self, line: int, cause: object) -> None:
-        """A cell is lost, and its row is kept."""
+        """Record a cell that could not be read, in a row that is kept."""
         self.count += 1
         if self.count <= _SHOWN_FAULTS:
             self._first.append(f"{self.name}, {self._unit} {line}: {cause}")
