@@ -160,7 +160,7 @@ def test_strike_and_dip_can_be_sought_with_a_warning():
     assert any("ghosts" in note for note in notes.lines())
 
 
-def test_reversed_sensors_are_reversed_and_a_wrong_mechanism_is_doubted():
+def test_reversed_sensors_are_turned_over_and_a_wrong_mechanism_is_doubted():
     recording = record([Source(angles=(0, 45, 90))])
     recording.segments[3] = replace(recording.segments[3], samples=-recording.segments[3].samples)
     model = MODEL | {"methods": ["hybrid"]}
