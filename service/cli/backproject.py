@@ -4,9 +4,8 @@ from __future__ import annotations
 
 import json
 from datetime import datetime
-from enum import StrEnum
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 import typer
 from typer.core import TyperCommand
@@ -17,11 +16,7 @@ from service.cli.studies import file_option, opened
 app = typer.Typer()
 
 
-class Alignment(StrEnum):
-    auto = "auto"
-    picks = "picks"
-    correlation = "correlation"
-    none = "none"
+Alignment = Literal["auto", "picks", "correlation", "none"]
 
 
 class _PairedBands(TyperCommand):
@@ -73,7 +68,7 @@ def backproject(
     config: options.ServiceConfig = None,
     plot: Annotated[Path, file_option("The figure: PNG, PDF or SVG.")] = Path("backprojection.png"),
     netcdf: Annotated[Path | None, file_option("Write power at every node and time here.")] = None,
-    output: options.FormatOption = options.Format.table,
+    output: options.FormatOption = "table",
 ) -> None:
     """Image a large rupture from teleseismic P waves."""
     if len(corners := band or []) % 2:
@@ -89,7 +84,7 @@ def backproject(
     from service.studies.backprojection.run import Outputs, run
 
     bands_hz = list(zip(corners[::2], corners[1::2], strict=True))
-    settings = load_study(study, bands_hz, align.value if align else None)
+    settings = load_study(study, bands_hz, align)
     request = Request(paths or (), stations or (), picks, hypocenter, origin_time)
     outputs = Outputs(plot, netcdf)
     with opened(event, config) as stored:

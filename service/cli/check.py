@@ -8,13 +8,13 @@ from textwrap import fill
 
 import typer
 
-from service.cli.options import Format, FormatOption, ServiceConfig
+from service.cli.options import FormatOption, ServiceConfig
 
 app = typer.Typer()
 
 
 @app.command()
-def check(path: ServiceConfig = None, output: FormatOption = Format.table) -> None:
+def check(path: ServiceConfig = None, output: FormatOption = "table") -> None:
     """Try the config's database, stations, waveforms and catalogues, and change nothing."""
     from service import check as checks
     from service.config.loading import find_config
@@ -24,12 +24,12 @@ def check(path: ServiceConfig = None, output: FormatOption = Format.table) -> No
     findings = []
     for finding in checks.check(find_config(path), now):
         findings.append(finding)
-        if output is Format.table:
+        if output == "table":
             typer.echo(f"{finding.status:8} " + printable(f"{finding.subject}: {finding.detail}"))
             names = printable(" ".join(name.lstrip(".") for name in finding.stations))
             if names and not finding.detail.startswith(f"{names} "):
                 typer.echo(fill(names, 100, initial_indent=" " * 9, subsequent_indent=" " * 9))
-    if output is Format.json:
+    if output == "json":
         typer.echo(json.dumps([asdict(finding) for finding in findings], indent=2))
     if any(finding.status == "failed" for finding in findings):
         raise typer.Exit(1)

@@ -26,7 +26,7 @@ def inspect(
             metavar="FILE", help="Stations, a channel table or responses. May be repeated."
         ),
     ] = None,
-    output: FormatOption = Format.table,
+    output: FormatOption = "table",
 ) -> None:
     """List the channels in waveform files, with their times, gaps and metadata."""
     from detector.common.errors import InputError
@@ -42,7 +42,7 @@ def inspect(
     if not channels:
         raise InputError(f"{', '.join(map(str, paths))}: no samples could be decoded")
     rows = [asdict(channel) | {"gaps": channel.gaps} for channel in channels]
-    if output is Format.table:
+    if output == "table":
         rows = [{name: row[name] for name in row if name != "assumed"} for row in rows]
     _print(rows, output)
     log_assumptions((what, channel.id) for channel in channels for what in channel.assumed)
@@ -53,7 +53,7 @@ def catalog(
     file: Annotated[
         Path, typer.Argument(metavar="FILE", help="A catalogue, or a zip file or folder of them.")
     ],
-    output: FormatOption = Format.table,
+    output: FormatOption = "table",
 ) -> None:
     """List the earthquakes in a catalogue, and say when and where it can prove a VLFE."""
     from detector.screening.verdicts import ScreeningSettings
@@ -82,7 +82,7 @@ def catalog(
 
 def _print(rows: Sequence[dict[str, Any]], output: Format) -> None:
     """Plain lines rather than a Rich table, which would take minutes over a year of JMA."""
-    if output is Format.json:
+    if output == "json":
         encode = json.JSONEncoder(default=_as_json).encode
         typer.echo("[" + ",".join(f"\n  {encode(row)}" for row in rows) + "\n]")
     elif rows:

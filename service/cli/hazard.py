@@ -33,7 +33,7 @@ def hazard(
     ] = None,
     event: AttachTo = None,
     config: options.ServiceConfig = None,
-    output: options.FormatOption = options.Format.table,
+    output: options.FormatOption = "table",
 ) -> None:
     """Compute hazard curves near a fault from stochastic Green's functions."""
     from service.studies.hazard.output import to_record, to_table

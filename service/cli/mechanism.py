@@ -34,7 +34,7 @@ def mechanism(
     ] = False,
     run: Annotated[str, typer.Option(metavar="NAME", help="The event's run.")] = "live",
     config: options.ServiceConfig = None,
-    output: options.FormatOption = options.Format.table,
+    output: options.FormatOption = "table",
     plot: Annotated[
         Path | None,
         typer.Option(metavar="FILE", help="Draw the fit and the beach ball as PNG, PDF or SVG."),
@@ -67,7 +67,7 @@ def mechanism(
         else:
             fitted = refit.fit_in_service(settings, now, given)
     found = fitted.solution.mechanism
-    if output == options.Format.json:
+    if output == "json":
         sys.stdout.write(to_json({**vars(found), "simulated": fitted.simulated}, indent=2).decode())
         sys.stdout.write("\n")
     else:

@@ -6,27 +6,19 @@ import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from datetime import datetime
-from enum import StrEnum
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
 from detector.common.times import Span, from_iso
-from detector.results import HIGHEST_RATE_PER_YEAR, MethodName
+from detector.results import HIGHEST_RATE_PER_YEAR, Components, MethodName
 
 if TYPE_CHECKING:
     from service.config.sections import Science
 
 
-class Components(StrEnum):
-    NE = "NE"
-    Z = "Z"
-
-
-class Format(StrEnum):
-    table = "table"
-    json = "json"
+Format = Literal["table", "json"]
 
 
 def parse_time(text: str) -> datetime:
@@ -137,7 +129,7 @@ def science_from(
 
     return load_science(
         path,
-        components=components and components.value,
+        components=components,
         method=method,
         false_alarms_per_year=false_alarms_per_year,
         **more,

@@ -4,9 +4,8 @@ from __future__ import annotations
 
 import sys
 from collections.abc import Callable, Iterable, Sequence
-from enum import StrEnum
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
@@ -22,13 +21,7 @@ if TYPE_CHECKING:
 app = typer.Typer()
 
 
-class EventFormat(StrEnum):
-    table = "table"
-    json = "json"
-    csv = "csv"
-    quakeml = "quakeml"
-    cmtsolution = "cmtsolution"
-    gmt = "gmt"
+EventFormat = Literal["table", "json", "csv", "quakeml", "cmtsolution", "gmt"]
 
 
 @app.command()
@@ -68,7 +61,7 @@ def scan(
     config: options.ScienceFile = None,
     output: Annotated[
         EventFormat, typer.Option("--format", help="How to print the events.")
-    ] = EventFormat.table,
+    ] = "table",
     plot: Annotated[
         Path | None,
         typer.Option(

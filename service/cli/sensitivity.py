@@ -52,7 +52,7 @@ def sensitivity(
     method: options.MethodOption = None,
     false_alarms_per_year: options.FalseAlarmsOption = None,
     config: options.ScienceFile = None,
-    output: options.FormatOption = options.Format.table,
+    output: options.FormatOption = "table",
 ) -> None:
     """Measure on your own records how small a source is found, and how often noise gives one."""
     from service.archive.scan import Archive

@@ -3,9 +3,8 @@
 from __future__ import annotations
 
 import json
-from enum import StrEnum
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 
@@ -20,31 +19,11 @@ if TYPE_CHECKING:
 app = typer.Typer()
 
 
-class Preset(StrEnum):
-    izutani = "izutani"
-    tajima = "tajima"
-
-
-class Phase(StrEnum):
-    P = "P"
-    S = "S"
-
-
-class Component(StrEnum):
-    all = "all"
-    vertical = "vertical"
-    horizontal = "horizontal"
-    transverse = "transverse"
-
-
-class Shape(StrEnum):
-    brune = "brune"
-    boatwright = "boatwright"
-
-
-class MomentRatio(StrEnum):
-    fixed = "fixed"
-    free = "free"
+Preset = Literal["izutani", "tajima"]
+Phase = Literal["P", "S"]
+Component = Literal["all", "vertical", "horizontal", "transverse"]
+Shape = Literal["brune", "boatwright"]
+MomentRatio = Literal["fixed", "free"]
 
 
 def _number(metavar: str, text: str, low: float, high: float) -> Any:
@@ -94,7 +73,7 @@ def ratio(
         tuple[float, float] | None, typer.Option(metavar="LOW HIGH", help="To fit, in Hz.")
     ] = None,
     component: Annotated[Component | None, _choice("All, unless a preset says.")] = None,
-    shape: ShapeOption = Shape.brune,
+    shape: ShapeOption = "brune",
     moment_ratio: Annotated[MomentRatio | None, _choice("From the moments, or fitted.")] = None,
     min_snr: Annotated[float, _number("RATIO", "Least signal-to-noise ratio.", 0, 1e6)] = 3.0,
     clip: Annotated[float | None, _number("COUNTS", "Where the recorders clip.", 0, 1e30)] = None,
@@ -122,7 +101,7 @@ def ratio(
     ] = None,
     config: options.ServiceConfig = None,
     plot: Plot = Path("ratio.png"),
-    output: options.FormatOption = options.Format.table,
+    output: options.FormatOption = "table",
 ) -> None:
     """Measure corner frequencies and radiated energy from spectral ratios."""
     if len(paths) < 2 and not event:
@@ -143,14 +122,14 @@ def ratio(
     check_figure_path(plot)
     rock = Rock(density, 1000 * shear_speed)
     wishes = Wishes(
-        preset=preset.value if preset else None,
+        preset=preset,
         window_s=window,
         before_s=before,
         band_hz=band,
-        phase=phase.value if phase else None,
-        component=component.value if component else None,
-        shape=shape.value,
-        moment_ratio=moment_ratio.value if moment_ratio else None,
+        phase=phase,
+        component=component,
+        shape=shape,
+        moment_ratio=moment_ratio,
         min_snr=min_snr,
         clip_counts=clip,
     )
@@ -177,13 +156,13 @@ def scaling(
     aftershock_mw: Annotated[
         float | None, _number("MW", "Sum it only over events of at least this size.", -5, 10)
     ] = None,
-    shape: ShapeOption = Shape.brune,
+    shape: ShapeOption = "brune",
     density: Density = 2700.0,
     shear_speed: ShearSpeed = 3.3,
     event: AttachTo = None,
     config: options.ServiceConfig = None,
     plot: Plot = Path("scaling.png"),
-    output: options.FormatOption = options.Format.table,
+    output: options.FormatOption = "table",
 ) -> None:
     """Fit moment against corner frequency, for each sequence in a table."""
     from service.figures.output import check_figure_path
@@ -198,9 +177,9 @@ def scaling(
     rock, shocks = Rock(density, 1000 * shear_speed), read_shocks(table)
     limits = AftershockLimits(aftershock_days, aftershock_mw)
     with opened(event, config) as stored:
-        result = scaling_result(shocks, shape.value, rock, limits, str(table))
+        result = scaling_result(shocks, shape, rock, limits, str(table))
         typer.echo(json.dumps(result, indent=2) if output == "json" else scaling_text(result))
-        _keep("scaling", result, draw_scaling(shocks, shape.value, rock, limits), plot, stored)
+        _keep("scaling", result, draw_scaling(shocks, shape, rock, limits), plot, stored)
 
 
 def _keep(

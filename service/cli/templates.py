@@ -65,7 +65,7 @@ def make(
     if name is not None and not re.fullmatch(FAMILY_PATTERN, name):
         raise typer.BadParameter("use up to 64 letters, digits and . _ -", param_hint="--name")
     settings = find_config(config)
-    chosen = with_detector(settings, components=components and components.value, templates=True)
+    chosen = with_detector(settings, components=components, templates=True)
     others = read_templates(output) if output and output.exists() else []
     if origin:
         example = Example(options.parse_time(origin[0]), origin[1], (origin[2] + 180) % 360 - 180)
@@ -92,7 +92,7 @@ def list_templates(
     ] = None,
     run: _Run = "live",
     config: options.ServiceConfig = None,
-    output: options.FormatOption = options.Format.table,
+    output: options.FormatOption = "table",
 ) -> None:
     """List the families of the store or of a file."""
     from detector.templates.families import is_open
@@ -118,7 +118,7 @@ def list_templates(
         }
         for template, reason in found
     ]
-    if output == options.Format.json:
+    if output == "json":
         typer.echo(json.dumps(rows, indent=2))
         return
     line = "{:<26}  {:>7} {:>8}  {:>7}  {:>8}  {}".format

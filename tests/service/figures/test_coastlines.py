@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
+from scripts.coastlines import flattened
 from service.figures import coastlines
-from service.figures.coastlines.rebuild import flattened
 
 
 def is_land(latitude, longitude, reach):

@@ -1,7 +1,7 @@
 """Rebuild land.json.gz from Natural Earth 4.1.0, as the npm package world-atlas carries it.
 
 npm pack world-atlas@2.0.2 && tar xzf world-atlas-2.0.2.tgz
-python -m service.figures.coastlines.rebuild package/land-10m.json
+python -m scripts.coastlines package/land-10m.json
 """
 
 from __future__ import annotations
