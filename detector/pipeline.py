@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from datetime import datetime
 from functools import cache
-from math import ceil, floor, lcm
+from math import lcm
 
 import numpy as np
 from threadpoolctl import threadpool_limits
@@ -81,11 +81,8 @@ class Detector:
         if self.settings.templates.enabled:
             matched = self.matcher.needs(span.padded(2 * self._same_s, 2 * self._same_s))
             decisive = Span(min(decisive.start, matched.start), max(decisive.end, matched.end))
-        edge_s, grid_s = reach_s(self.settings.conditioning), self._grid_s
-        return Span(
-            from_seconds(floor((decisive.start.timestamp() - edge_s) / grid_s) * grid_s),
-            from_seconds(ceil((decisive.end.timestamp() + edge_s) / grid_s) * grid_s),
-        )
+        edge_s = reach_s(self.settings.conditioning)
+        return decisive.padded(edge_s, edge_s).widened_to(self._grid_s)
 
     def detect(
         self, segments: Iterable[Segment], span: Span, templates: Sequence[Template] = ()
@@ -183,9 +180,8 @@ class Detector:
         """
         wide = span.padded(self._switch_s, self._switch_s)
         sets = dict.fromkeys(own for own, _ in choice.parts(wide))
-        found = {
-            own: sorted(find(own, wide if len(sets) > 1 else span), key=_order) for own in sets
-        }
+        searched = wide if len(sets) > 1 else span
+        found = {own: sorted(find(own, searched), key=_order) for own in sets}
 
         def precedence(event: Event, own: Records) -> tuple[bool, bool]:
             return choice.at(event.origin_time) is own, own.components == "NE"

@@ -368,6 +368,11 @@ class Detection:
     nearby: tuple[Event, ...] = ()
     families: frozenset[str] = frozenset()
 
+    @property
+    def live_arrays(self) -> int:
+        """The most that were live at once."""
+        return max((step.live_arrays for step in self.steps), default=0)
+
 
 class Located(Protocol):
     """Anything with an origin time and an epicentre."""

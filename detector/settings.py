@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from math import pi
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, model_validator
@@ -70,6 +71,11 @@ class ConditioningSettings(Section):
     def sample_s(self) -> int:
         """An interval that is enough for the band: five samples to the shortest period."""
         return max(1, int(0.2 / self.high_hz + 1e-9))
+
+    @property
+    def radians_s(self) -> float:
+        """The angular frequency of the middle of the band."""
+        return pi * (self.low_hz + self.high_hz)
 
 
 class SemblanceSettings(Section):

@@ -254,8 +254,7 @@ def _sample(feed: Feed, counter: ChannelCounter, config: Config, clock: Clock) -
 
 def _usable_arrays(detection: Detection, detector: Detector) -> Finding:
     live = sum(station.live_s > 0 for station in detection.availability)
-    arrays = max((step.live_arrays for step in detection.steps), default=0)
-    needed = detector.settings.location.min_arrays
+    arrays, needed = detection.live_arrays, detector.settings.location.min_arrays
     grouped = f" and {arrays} arrays" if detector.method.uses_arrays else ""
     detail = f"{detection.span}: {live} stations{grouped} usable"
     if arrays < needed:
@@ -269,26 +268,22 @@ def _regions(detection: Detection, config: Config) -> Iterator[Finding]:
     assert detection.detectability
     sums = sums_of(detection.detectability)
     usable_s = watched_s(detection, config.detector.location.min_arrays)
-    assumed = (
-        ", if its noise is typical (gains are unknown)" * detection.detectability.noise_assumed
-    )
+    is_assumed = detection.detectability.noise_assumed
+    assumed = ", if its noise is typical (gains are unknown)" if is_assumed else ""
     for region in (None, *config.regions) if usable_s else ():
         seen = summarise(sums, cells_of(region) if region else None)
         subject = f"region {region.name}" if region else "detectability"
         share, least = min(seen.watched_s / usable_s, 1), config.health.min_watched
         if not seen.in_reach:
-            detail = "the network cannot see it, even with all its stations live"
-            yield Finding(
-                "warning", subject, detail if region else "the network can locate no source"
-            )
+            unseen = "the network cannot see it, even with all its stations live"
+            detail = unseen if region else "the network can locate no source"
+            yield Finding("warning", subject, detail)
         elif seen.smallest_magnitude is None:
             yield Finding("warning", subject, "the stations that are live now cannot see it")
         else:
             of = "it" if region else "the area in its reach"
-            detail = (
-                f"the network sees {share:.0%} of {of}, down to about Mw "
-                f"{seen.smallest_magnitude:.1f}{assumed}"
-            )
+            size = f"down to about Mw {seen.smallest_magnitude:.1f}{assumed}"
+            detail = f"the network sees {share:.0%} of {of}, {size}"
             yield Finding("ok" if round(share, 3) >= least else "warning", subject, detail)
 
 

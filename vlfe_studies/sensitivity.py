@@ -15,8 +15,8 @@ import numpy as np
 
 from detector.common.geo import (
     Floats,
+    apart_km,
     arc_km,
-    distance_km,
     moved,
     normalised,
     to_degrees,
@@ -81,7 +81,7 @@ def run_trial(detector: Detector, noise: Records, source: Source, assumed_m_s2: 
         scale = np.float32(10 ** (1.5 * (magnitude - LARGEST)))
         records = noise.plus(signal * scale, detector.settings.conditioning)
         return any(
-            distance_km(e.latitude, e.longitude, source.latitude, source.longitude) <= FOUND_KM
+            apart_km(e, source) <= FOUND_KM
             for e in detector.analyse(records, span_of(source)).events
         )
 

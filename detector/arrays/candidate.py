@@ -9,7 +9,7 @@ import numpy as np
 from detector.arrays.scene import Scene, envelope_power
 from detector.arrays.steering import Steering
 from detector.arrays.uncertainty import epicentre_covariance_km2
-from detector.describing.candidate import BEAM_HALF_S, Candidate, MeasuredDirections, scaled_to_peak
+from detector.describing.candidate import BEAM_HALF_S, Candidate, MeasuredDirections, beam_around
 from detector.describing.size import magnitude_from_peaks, rayleigh_peaks
 from detector.results import Beam
 from detector.settings import DetectorSettings
@@ -47,10 +47,7 @@ def _beams(scene: Scene, steering: Steering) -> Iterator[Beam]:
     """Each array's beam on its stronger component."""
     for k, traces in enumerate(steering.beams(steering.trial, BEAM_HALF_S)):
         c = int((traces**2).sum(axis=1).argmax())
-        yield Beam(
-            scene.network.arrays[steering.arrays[k]].name,
-            "Z" if scene.records.components == "Z" else "T" if c else "R",
-            float(steering.distances_km[k]),
-            scene.time(round(steering.arrivals_s[k] - BEAM_HALF_S, 1)),
-            scaled_to_peak(traces[c]),
-        )
+        name, km = scene.network.arrays[steering.arrays[k]].name, float(steering.distances_km[k])
+        middle_s = scene.records.start_s + round(steering.arrivals_s[k], 1)
+        is_vertical = scene.records.components == "Z"
+        yield beam_around(name, "Z" if is_vertical else "T" if c else "R", km, middle_s, traces[c])

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from math import pi
 
 import numpy as np
 
@@ -96,8 +95,8 @@ class Geometry:
 
         Offsets and directions are complex: east plus i times north.
         """
-        band, speed_km_s = self._settings.conditioning, self._settings.waves.phase_velocity_km_s
-        radians_km = pi * (band.low_hz + band.high_hz) / speed_km_s
+        speed_km_s = self._settings.waves.phase_velocity_km_s
+        radians_km = self._settings.conditioning.radians_s / speed_km_s
         centre_km = (weights * offsets_km).sum(axis=1, keepdims=True)
         distant = offsets_km - centre_km + _DISTANT_KM * mean / (np.abs(mean) + 1e-9)
         misfit = np.abs(directions - np.abs(mean) * distant / np.abs(distant)) ** 2

@@ -37,11 +37,9 @@ class Locator:
 
     def coherent(self, waves: PlaneWaves) -> Booleans:
         """By [array, window], whether the semblance and the slowness both pass their gates."""
-        fast_enough = np.hypot(*np.moveaxis(waves.slowness, -1, 0))
-        return np.asarray(
-            (waves.semblance >= self._settings.location.min_semblance)
-            & (fast_enough >= self._settings.semblance.min_slowness_s_km)
-        )
+        slowness_s_km = np.hypot(*np.moveaxis(waves.slowness, -1, 0))
+        is_slow = slowness_s_km >= self._settings.semblance.min_slowness_s_km
+        return np.asarray((waves.semblance >= self._settings.location.min_semblance) & is_slow)
 
     def steps(self, waves: PlaneWaves, times_s: list[float]) -> list[Step]:
         """One Step for each window, located if enough arrays are coherent."""
@@ -49,21 +47,16 @@ class Locator:
         live = (waves.live_stations >= self._settings.arrays.min_stations).sum(axis=0).tolist()
         steps = []
         for j, count in enumerate(coherent.sum(axis=0).tolist()):
+            seen = from_seconds(times_s[j]), live[j], count
             if count < gates.min_arrays:
-                steps.append(Step(from_seconds(times_s[j]), live[j], count))
+                steps.append(Step(*seen))
                 continue
             used = np.flatnonzero(coherent[:, j])
-            point, cylindrical, plane = self.locate(
-                used, waves.semblance[used, j], waves.slowness[used, j]
-            )
+            semblance, slowness = waves.semblance[used, j], waves.slowness[used, j]
+            point, cylindrical, plane = self.locate(used, semblance, slowness)
             latitude, longitude = map(float, to_degrees(point))
             passed = cylindrical > gates.min_cylindrical_index and plane < gates.max_plane_index
-            steps.append(
-                Step(
-                    from_seconds(times_s[j]), live[j], count, latitude, longitude, cylindrical,
-                    plane, passed,
-                )
-            )  # fmt: skip
+            steps.append(Step(*seen, latitude, longitude, cylindrical, plane, passed))
         return steps
 
     def locate(

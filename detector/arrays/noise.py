@@ -53,9 +53,8 @@ class ArrayNoise:
     def score_for(self, minus_log_p: float) -> Floats:
         """The mean coherence that noise reaches with the chance p."""
         others, half = self.stations - self.beams, self.freedom / 2
-        rest = betaincinv(
-            others * half, self.beams * half, exp(-min(minus_log_p, HIGHEST_MINUS_LOG_P))
-        )
+        chance = exp(-min(minus_log_p, HIGHEST_MINUS_LOG_P))
+        rest = betaincinv(others * half, self.beams * half, chance)
         return np.asarray(1 - rest * self.stations / others)
 
 

@@ -50,9 +50,8 @@ class Scene:
         return first_s + self.windows.step_s * np.arange(self.windows.count, dtype=np.float64)
 
     def steer(self, trial: Trial) -> Steering:
-        return Steering(
-            self.network, self.records, self.thinned, self.windows, self.settings, trial
-        )
+        data = self.records, self.thinned, self.windows
+        return Steering(self.network, *data, self.settings, trial)
 
     def timed(self, trial: Trial) -> Trial:
         """Move the origin to the peak of the beams' envelopes, stacked along the travel times.
@@ -75,16 +74,9 @@ class Scene:
             slowness = self.waves.slowness[array].copy()
             grid = self.search.grids[array]
             grid.refine(self.records.data, self.windows, np.array([j]), semblance, slowness)
-            readings.append(
-                Reading(
-                    self.network.arrays[array].name,
-                    self.steps[j].time,
-                    float(semblance[j]),
-                    float(slowness[j, 0]),
-                    float(slowness[j, 1]),
-                    int(self.waves.live_stations[array, j]),
-                )
-            )
+            name, stations = self.network.arrays[array].name, self.waves.live_stations[array, j]
+            wave = float(semblance[j]), float(slowness[j, 0]), float(slowness[j, 1])
+            readings.append(Reading(name, self.steps[j].time, *wave, int(stations)))
         return tuple(readings)
 
 

@@ -89,9 +89,8 @@ class Steering:
             network, windows, nearest, own_windows, settings
         )
         self.distances_km, self.arrivals_s = distances[self.arrays], arrivals[self.arrays]
-        self._centres_s = (
-            self.arrivals_s + (self.windows - own_windows[self.arrays]) * windows.step_s
-        )
+        slid_s = (self.windows - own_windows[self.arrays]) * windows.step_s
+        self._centres_s = self.arrivals_s + slid_s
         self.sizes = np.diff(self.bounds)
         weights = self.sizes * nearness(self.distances_km)
         self.weights = weights / weights.sum()
@@ -143,17 +142,13 @@ class Steering:
         """A quick lower bound on `best_distant`: surface waves from 24 directions."""
         azimuths = np.radians(np.arange(0, 360, 15))
         trials = np.stack([azimuths, np.ones(len(azimuths)), np.ones(len(azimuths))], axis=1)
-        return float(
-            (self._coherences(*self._distant(trials, _DISTANT_KM[0])) @ self.weights).max()
-        )
+        return float(self._scores(*self._distant(trials, _DISTANT_KM[0])).max())
 
     def best_distant(self) -> float:
         """The best score of a wave from far away, of any direction and slowness down to zero."""
         azimuths, scales = np.meshgrid(np.radians(np.arange(0, 360, 12)), [0.15, 0.45, 0.75, 1])
         grid = np.stack([azimuths.ravel(), scales.ravel(), scales.ravel()], axis=1)
-        first = grid[
-            (self._coherences(*self._distant(grid, _DISTANT_KM[0])) @ self.weights).argmax()
-        ]
+        first = grid[self._scores(*self._distant(grid, _DISTANT_KM[0])).argmax()]
 
         def refined(distance_km: float) -> float:
             return self._climb(lambda x: self._distant(first + 0.08 * x, distance_km), 3)[1]
@@ -189,6 +184,9 @@ class Steering:
         )  # fmt: skip
         return out.astype(float)
 
+    def _scores(self, points: Floats, slowness: Floats) -> Floats:
+        return np.asarray(self._coherences(points, slowness) @ self.weights)
+
     def _coherences(self, points: Floats, slowness: Floats) -> Floats:
         window_s = self._settings.semblance.window_s
         return coherences(
@@ -203,13 +201,13 @@ class Steering:
         lengths = np.array([[0], [0.4], [1], [2]])
         x, best = np.zeros(unknowns), 0.0
         for _ in range(8):
-            scores = self._coherences(*decode(x + stencil)) @ self.weights
+            scores = self._scores(*decode(x + stencil))
             here, ahead, behind = scores[0], scores[1 : unknowns + 1], scores[unknowns + 1 : -1]
             bend = np.diag(4 * (2 * here - ahead - behind))
             bend[0, 1] = bend[1, 0] = 4 * (ahead[0] + ahead[1] - here - scores[-1])
             values, vectors = np.linalg.eigh(bend)
             step = vectors @ np.clip(vectors.T @ (ahead - behind) / (np.abs(values) + 1e-9), -2, 2)
-            scores = self._coherences(*decode(x + lengths * step)) @ self.weights
+            scores = self._scores(*decode(x + lengths * step))
             step *= lengths[scores.argmax()]
             x, best = x + step, float(scores.max())
             if np.abs(step).max() < 0.1:

@@ -53,7 +53,7 @@ def _noise_s2(coherence: Floats, settings: DetectorSettings) -> Floats:
     """Variance of a delay: the Cramér-Rao bound at the signal-to-noise ratio of that coherence."""
     band = settings.conditioning
     freedom = 2 * (band.high_hz - band.low_hz) * settings.semblance.window_s
-    return (1 - coherence) / coherence / (freedom * (np.pi * (band.low_hz + band.high_hz)) ** 2)
+    return (1 - coherence) / coherence / (freedom * band.radians_s**2)
 
 
 def _bending_s2(points: Floats, slowness: float, settings: DetectorSettings) -> Floats:
@@ -65,6 +65,4 @@ def _bending_s2(points: Floats, slowness: float, settings: DetectorSettings) -> 
 def _source_s2(headings: Floats, settings: DetectorSettings) -> Floats:
     """Covariance of a source phase with random terms of azimuthal order 1 and 2."""
     band, cosine = settings.conditioning, headings @ headings.T
-    return (_SOURCE_RADIANS / (np.pi * (band.low_hz + band.high_hz))) ** 2 * (
-        cosine + 2 * cosine**2 - 1
-    )
+    return (_SOURCE_RADIANS / band.radians_s) ** 2 * (cosine + 2 * cosine**2 - 1)

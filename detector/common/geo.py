@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
@@ -79,6 +81,11 @@ def moved(origin: Floats, offset: Floats) -> Floats:
 
 def distance_km(lat1: ArrayLike, lon1: ArrayLike, lat2: ArrayLike, lon2: ArrayLike) -> Floats:
     return arc_km(to_vector(lat1, lon1), to_vector(lat2, lon2))
+
+
+def apart_km(a: Any, b: Any) -> float:
+    """The distance between two things that have a `latitude` and a `longitude`."""
+    return float(distance_km(a.latitude, a.longitude, b.latitude, b.longitude))
 
 
 def azimuth_deg(lat1: ArrayLike, lon1: ArrayLike, lat2: ArrayLike, lon2: ArrayLike) -> Floats:

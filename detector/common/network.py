@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from detector.common.geo import Floats, axes, offset_km, rounded_arc_km, to_vector
+from detector.common.geo import Floats, axes, offset_km, rounded_arc_km
 from detector.common.stations import Array, Station, points_of
 
 
@@ -50,13 +50,8 @@ class Network:
     @classmethod
     def of(cls, stations: Sequence[Station], arrays: Sequence[Array] = ()) -> Network:
         index = {station.id: i for i, station in enumerate(stations)}
-        return cls(
-            tuple(stations),
-            tuple(arrays),
-            points_of(stations),
-            to_vector([a.latitude for a in arrays], [a.longitude for a in arrays]),
-            tuple(np.array([index[name] for name in array.stations]) for array in arrays),
-        )
+        members = tuple(np.array([index[name] for name in array.stations]) for array in arrays)
+        return cls(tuple(stations), tuple(arrays), points_of(stations), points_of(arrays), members)
 
     def layout_km(self, array: int) -> Floats:
         """East and north of an array's stations from its centre."""

@@ -122,6 +122,6 @@ class Array:
     stations: tuple[str, ...]
 
 
-def points_of(stations: Sequence[Station]) -> Floats:
-    """Unit vectors from the centre of the earth."""
-    return to_vector([s.latitude for s in stations], [s.longitude for s in stations])
+def points_of(places: Sequence[Any]) -> Floats:
+    """The unit vectors of stations, or of anything else with a `latitude` and a `longitude`."""
+    return to_vector([each.latitude for each in places], [each.longitude for each in places])

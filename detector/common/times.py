@@ -49,9 +49,8 @@ class Span:
     @classmethod
     def between(cls, start: datetime | None, end: datetime | None) -> Span:
         """An end that is not given is open."""
-        return cls(
-            start or datetime.min.replace(tzinfo=UTC), end or datetime.max.replace(tzinfo=UTC)
-        )
+        first, last = datetime.min.replace(tzinfo=UTC), datetime.max.replace(tzinfo=UTC)
+        return cls(start or first, end or last)
 
     def __contains__(self, time: datetime) -> bool:
         return self.start <= time < self.end
@@ -72,6 +71,11 @@ class Span:
 
     def padded(self, before_s: float, after_s: float) -> Span:
         return Span(self.start - timedelta(seconds=before_s), self.end + timedelta(seconds=after_s))
+
+    def widened_to(self, step_s: float) -> Span:
+        """The least span around it whose ends are multiples of `step_s` since 1970."""
+        end = self.end + (EPOCH - self.end) % timedelta(seconds=step_s)
+        return Span(floor_time(self.start, step_s), end)
 
     def split(self, length_s: float) -> Iterator[Span]:
         """Consecutive pieces of `length_s`; the last may be shorter."""

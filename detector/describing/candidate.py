@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 from datetime import datetime
+from typing import Literal
 
 import numpy as np
 
@@ -127,20 +128,18 @@ def describe(
     if not isinstance(details, WaveformFit):
         return replace(event, **vars(details)) if details else event
     # The paper's indexes give way to the shares that the source and a plane wave explain.
-    return replace(
-        event,
-        cylindrical_index=details.explained_share,
-        plane_index=details.plane_wave_share,
-        plane_waves=details.plane_waves,
-        readings=tuple(
-            _reading(a, details.slowness_s_km, point, network) for a in details.arrivals
-        ),
-    )
+    readings = tuple(_reading(a, details.slowness_s_km, point, network) for a in details.arrivals)
+    event = replace(event, readings=readings, plane_waves=details.plane_waves)
+    explained, plane = details.explained_share, details.plane_wave_share
+    return replace(event, cylindrical_index=explained, plane_index=plane)
 
 
-def scaled_to_peak(trace: Floats) -> tuple[float, ...]:
-    """The samples of a `Beam`: three digits, with a peak of 1."""
-    return tuple(np.round(trace / max(np.abs(trace).max(), 1e-30), 3).tolist())
+def beam_around(
+    name: str, component: Literal["R", "T", "Z"], distance_km: float, middle_s: float, trace: Floats
+) -> Beam:
+    """The beam of a trace that reaches `BEAM_HALF_S` either side of a time since 1970."""
+    samples = tuple(np.round(trace / max(np.abs(trace).max(), 1e-30), 3).tolist())
+    return Beam(name, component, distance_km, from_seconds(middle_s - BEAM_HALF_S), samples)
 
 
 def _reading(arrival: Arrival, slowness_s_km: float, source: Floats, network: Network) -> Reading:

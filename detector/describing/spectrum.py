@@ -12,7 +12,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from detector.common.geo import Floats, distance_km
+from detector.common.geo import Floats, apart_km
 from detector.conditioning.filtering import pass_band
 from detector.conditioning.resampling import HIGH_BAND_HZ
 from detector.describing.waveforms import motion_of
@@ -45,7 +45,7 @@ def spectrum_of(
     """An event's spectrum, or None if no station recorded its waves."""
     hz, by_station = np.geomspace(0.85 * band.low_hz, 1.15 * band.high_hz, 9), defaultdict(list)
     for each in waveforms:
-        km = float(distance_km(event.latitude, event.longitude, each.latitude, each.longitude))
+        km = apart_km(event, each)
         by_station[km, each.station].append(each)
     rows, origin_s = [], event.origin_time.timestamp()
     for (km, _), own in sorted(by_station.items(), key=lambda item: item[0]):

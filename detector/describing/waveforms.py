@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from itertools import compress
 from typing import Literal
 
 import numpy as np
@@ -18,6 +19,7 @@ from detector.settings import DetectorSettings
 
 STATIONS, BEFORE_S, AFTER_S = 30, 240, 420
 
+AXES: dict[str, tuple[Literal["N", "E", "Z"], ...]] = {"NE": ("N", "E"), "Z": ("Z",)}
 _FULL_SCALE = 9999
 _SECTOR_DEG = 15
 # Two in three of the stations come from those that a mechanism is fitted to.
@@ -51,10 +53,8 @@ def waveform(
     """Pack motion as a Waveform, to four digits of its peak. NaN in `motion` is a gap."""
     scale = max(float(np.abs(np.nan_to_num(motion)).max(initial=0)), 1e-30) / _FULL_SCALE
     samples = np.nan_to_num(np.rint(motion / scale), nan=MISSING).astype(np.int16)
-    place = station.id, station.latitude, station.longitude
-    return Waveform(
-        *place, kind, component, from_seconds(start_s), step_s, scale, physical, samples
-    )
+    place, start = (station.id, station.latitude, station.longitude), from_seconds(start_s)
+    return Waveform(*place, kind, component, start, step_s, scale, physical, samples)
 
 
 def motion_of(each: Waveform) -> Floats:
@@ -99,11 +99,7 @@ def _chosen(
     seconds = (arrivals_s - sets[0].start_s).astype(np.intp).clip(0, sets[0].length - 1)
     live = np.any([each.flags[np.arange(len(seconds)), seconds] == GOOD for each in sets], axis=0)
     index = {station.id: row for row, station in enumerate(stations)}
-    near = [
-        s
-        for s in stations
-        if live[row := index[s.id]] and distances_km[row] <= settings.waves.reach_km
-    ]
+    near = list(compress(stations, live & (distances_km <= settings.waves.reach_km)))
     ranked = [index[station.id] for station in ranked_around(near, source)]
     if len(ranked) <= STATIONS:
         return ranked
@@ -117,10 +113,8 @@ def _chosen(
     ):
         left = [row for row in pool if row not in chosen]
         while left and len(chosen) < total:  # the one in the widest gap of distance comes next
-            gaps_km = np.abs(distances_km[left, None] - distances_km[chosen]).min(
-                axis=1, initial=1e9
-            )
-            chosen.append(left.pop(int(gaps_km.argmax())))
+            gaps_km = np.abs(distances_km[left, None] - distances_km[chosen])
+            chosen.append(left.pop(int(gaps_km.min(axis=1, initial=1e9).argmax())))
     return chosen
 
 
@@ -132,8 +126,7 @@ def _of(
         return
     physical = bool(records.physical[row])
     motion = np.where(good, records.data[row, :, part] * records.level[row, part], np.nan)
-    names: tuple[Literal["N", "E", "Z"], ...] = ("N", "E") if records.components == "NE" else ("Z",)
-    for name, own in zip(names, motion[:, ::step_s].astype(float), strict=True):
+    for name, own in zip(AXES[records.components], motion[:, ::step_s].astype(float), strict=True):
         yield waveform(station, "band", name, start_s, step_s, own, physical=physical)
     if (high := records.high.get(row)) is not None:
         squares = np.where(high[part] > 0, high[part].astype(float), np.nan)

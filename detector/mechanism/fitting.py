@@ -4,18 +4,18 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from typing import Literal
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from detector.common.geo import Booleans
 from detector.common.stations import Segment, Station
-from detector.describing.waveforms import waveform
+from detector.describing.waveforms import AXES, waveform
 from detector.greens.sources import DEVIATORIC, FULL_TENSOR, SINGLE_FORCE, Basis
 from detector.greens.tables import DEPTHS_KM, Table, table_for
 from detector.mechanism.description import describe
 from detector.mechanism.grid_search import starting_points
-from detector.mechanism.observations import FARTHEST_KM, Booleans, Observations, Origin, observe
+from detector.mechanism.observations import FARTHEST_KM, Observations, Origin, observe
 from detector.mechanism.refining import Fit
 from detector.results import Mechanism, Waveform
 from detector.settings import DetectorSettings
@@ -46,16 +46,14 @@ class Solution:
         """The synthetic acceleration of each channel that was used, sampled every `step_s`."""
         fit, observed = self.fit, self.fit.observed
         by_id, found = {station.id: station for station in stations}, []
-        names: tuple[Literal["N", "E", "Z"], ...] = ("N", "E", "Z")
         for row, c in np.argwhere(observed.used).tolist():
             first_s, last_s = observed.seconds[observed.weights[row, c] > 0][[0, -1]]
             seconds = np.arange(first_s, last_s + 1, step_s)
             waves = np.sinc((seconds[:, None] - observed.seconds) / fit.table.step_s)
             start_s = observed.origin.origin_time.timestamp() + observed.reference_s[row] + first_s
             station, motion = by_id[observed.stations[row]], waves @ fit.synthetics[row, c]
-            found.append(
-                waveform(station, "fitted", names[c], start_s, step_s, motion, physical=True)
-            )
+            name = (*AXES["NE"], *AXES["Z"])[c]
+            found.append(waveform(station, "fitted", name, start_s, step_s, motion, physical=True))
         return found
 
 
@@ -78,10 +76,8 @@ def fit_mechanism(
         if outliers.any():
             observed = observed.without(outliers, "misfit")
             _require_enough(observed)
-            tensors, force = (
-                [_refitted(fit, observed) for fit in tensors],
-                _refitted(force, observed),
-            )
+            tensors = [_refitted(fit, observed) for fit in tensors]
+            force = _refitted(force, observed)
         by_depth = _through_depths(_with_volume_if_needed(_best(tensors)), every=1)
         best = _best(by_depth).refined(4)
         by_depth[best.centroid.depth] = best

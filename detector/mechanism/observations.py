@@ -6,14 +6,13 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime
 from functools import cached_property
-from math import ceil, floor
+from math import ceil
 
 import numpy as np
-from numpy.typing import NDArray
 
-from detector.common.geo import Floats, arc_km, rounded_arc_km, to_vector
+from detector.common.geo import Booleans, Floats, Indexes, arc_km, rounded_arc_km, to_vector
 from detector.common.stations import Segment, Station, points_of
-from detector.common.times import Span, from_seconds
+from detector.common.times import Span
 from detector.conditioning.equalising import BLOCK_S
 from detector.conditioning.filtering import Singles
 from detector.conditioning.masking import GOOD
@@ -23,8 +22,6 @@ from detector.describing.waveforms import ranked_around
 from detector.greens.tables import REDUCING_KM_S
 from detector.results import Dropped, DropReason
 from detector.settings import DetectorSettings
-
-Booleans = NDArray[np.bool_]
 
 COMPONENTS = "NEZ"
 FARTHEST_KM = 700.0
@@ -92,25 +89,17 @@ class Observations:
         weights = self.weights * ~channels[..., None]
         return replace(self, weights=weights, dropped=(*self.dropped, *dropped))
 
-    def of_stations(self, rows: NDArray[np.intp]) -> Observations:
-        return replace(
-            self,
-            stations=tuple(self.stations[row] for row in rows),
-            points=self.points[rows],
-            reference_s=self.reference_s[rows],
-            data=self.data[rows],
-            weights=self.weights[rows],
-            noise=self.noise[rows],
-        )
+    def of_stations(self, rows: Indexes) -> Observations:
+        by_station = "points", "reference_s", "data", "weights", "noise"
+        arrays = {name: getattr(self, name)[rows] for name in by_station}
+        return replace(self, stations=tuple(self.stations[row] for row in rows), **arrays)
 
 
 def needs(origin_time: datetime, settings: DetectorSettings) -> Span:
     """The span of time whose waveforms a fit needs."""
     margin_s = _MARGIN_PERIODS / settings.conditioning.low_hz + reach_s(settings.conditioning)
-    first_s = origin_time.timestamp() - _NOISE_S - margin_s
-    last_s = origin_time.timestamp() + FARTHEST_KM / _SLOWEST_KM_S + margin_s
-    first_s, last_s = floor(first_s / BLOCK_S) * BLOCK_S, ceil(last_s / BLOCK_S) * BLOCK_S
-    return Span(from_seconds(first_s), from_seconds(last_s))
+    before_s, after_s = _NOISE_S + margin_s, FARTHEST_KM / _SLOWEST_KM_S + margin_s
+    return Span(origin_time, origin_time).padded(before_s, after_s).widened_to(BLOCK_S)
 
 
 def observe(

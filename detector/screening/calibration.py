@@ -15,7 +15,15 @@ from typing import Literal, Protocol
 import numpy as np
 from pydantic import Field
 
-from detector.common.geo import Floats, distance_km, moved, offset_km, to_degrees, to_vector
+from detector.common.geo import (
+    Floats,
+    apart_km,
+    moved,
+    offset_km,
+    to_degrees,
+    to_vector,
+)
+from detector.common.stations import points_of
 from detector.screening.catalog import Earthquake
 from detector.settings import Section
 
@@ -103,13 +111,10 @@ class Calibration:
     @classmethod
     def fit(cls, matches: Sequence[Match], settings: CalibrationSettings) -> Calibration:
         """Deep earthquakes make weak surface waves, so they teach only the epicentre."""
-        near = [match for match in matches if _apart_km(match) <= settings.max_distance_km]
+        near = [m for m in matches if apart_km(m.event, m.earthquake) <= settings.max_distance_km]
         shallow = [match for match in near if (match.earthquake.depth_km or 0) <= _CRUSTAL_KM]
-        offsets = [
-            match.earthquake.magnitude - match.event.raw_magnitude
-            for match in shallow
-            if match.earthquake.magnitude is not None and match.event.raw_magnitude is not None
-        ]
+        sizes = [(match.earthquake.magnitude, match.event.raw_magnitude) for match in shallow]
+        offsets = [listed - own for listed, own in sizes if listed is not None and own is not None]
         ratios = [m.event.high_low_ratio for m in shallow if m.event.high_low_ratio is not None]
         offset, scatter, ordinary = 0.0, None, settings.ordinary_ratio
         if len(offsets) >= settings.min_matches:
@@ -123,9 +128,8 @@ class Calibration:
         )  # fmt: skip
 
     def apply(self, event: Measured) -> Estimate:
-        magnitude = (
-            None if event.raw_magnitude is None else event.raw_magnitude + self.magnitude_offset
-        )
+        raw = event.raw_magnitude
+        magnitude = None if raw is None else raw + self.magnitude_offset
         character: Character | None = None
         if event.high_low_ratio is not None:
             character = "ordinary" if event.high_low_ratio >= self.ordinary_ratio else "vlfe-like"
@@ -136,11 +140,6 @@ class Calibration:
                 place = to_degrees(moved(to_vector(event.latitude, event.longitude), -bias))
                 return Estimate(magnitude, float(place[0]), float(place[1]), character)
         return Estimate(magnitude, character=character)
-
-
-def _apart_km(match: Match) -> float:
-    event, quake = match.event, match.earthquake
-    return float(distance_km(event.latitude, event.longitude, quake.latitude, quake.longitude))
 
 
 def _corner(event: Measured, side_deg: float) -> tuple[float, float]:
@@ -158,10 +157,7 @@ def _regions(matches: Sequence[Match], side_deg: float) -> tuple[RegionBias, ...
         cells[_corner(match.event, side_deg)].append(match)
     regions = []
     for corner, own in sorted(cells.items()):
-        ours = to_vector([m.event.latitude for m in own], [m.event.longitude for m in own])
-        theirs = to_vector(
-            [m.earthquake.latitude for m in own], [m.earthquake.longitude for m in own]
-        )
+        ours, theirs = points_of([m.event for m in own]), points_of([m.earthquake for m in own])
         bias, scatter = _centre_and_spread(offset_km(theirs, ours))
         regions.append(RegionBias(*corner, len(own), *map(float, (*bias, *scatter))))
     return tuple(regions)

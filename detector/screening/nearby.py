@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from detector.common.geo import distance_km
+from detector.common.geo import apart_km
 from detector.results import Located
 from detector.screening.catalog import Catalog, Earthquake
 from detector.screening.verdicts import (
@@ -44,32 +44,24 @@ def nearby_earthquakes(
     found = []
     for catalog in catalogs:
         for quake in catalog.within(relevant_span(event.origin_time, settings).padded(0, NEAR_S)):
-            km = float(
-                distance_km(event.latitude, event.longitude, quake.latitude, quake.longitude)
-            )
+            km = apart_km(event, quake)
             lag_s = (event.origin_time - quake.origin_time).total_seconds()
             pair, is_near = Pair(catalog.name, quake, km, lag_s), abs(lag_s) <= NEAR_S
             visible, matched = is_visible(quake, catalog, settings), quake == match
             passing = visible and waves_passing(pair, settings)
             if matched or passing or (is_near and (visible or km <= _NEAR_KM)):
-                reason = (
-                    "It explains the event."
-                    if matched
-                    else _why_not(pair, catalog, match, settings)
-                )
-                rank = (
-                    not matched,
-                    not passing,
-                    not visible,
-                    abs(lag_s) + km / settings.velocity_km_s,
-                )
+                reason = _reason(pair, catalog, match, settings)
+                apart_s = abs(lag_s) + km / settings.velocity_km_s
+                rank = not matched, not passing, not visible, apart_s
                 found.append((rank, Nearby(catalog.name, quake, km, lag_s, matched, reason)))
     return [each for _, each in sorted(found, key=lambda item: item[0])[:_MOST]]
 
 
-def _why_not(
+def _reason(
     pair: Pair, catalog: Catalog, match: Earthquake | None, settings: ScreeningSettings
 ) -> str:
+    if pair.quake == match:
+        return "It explains the event."
     if pair.quake.low_frequency:
         return "It is a low-frequency earthquake; those accompany VLFEs, and explain nothing."
     if not is_visible(pair.quake, catalog, settings):

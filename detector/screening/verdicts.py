@@ -11,7 +11,8 @@ from typing import Literal
 
 from pydantic import Field
 
-from detector.common.geo import KM_PER_DEGREE, distance_km
+from detector.common.geo import KM_PER_DEGREE, arc_km
+from detector.common.stations import points_of
 from detector.common.times import Span, iso
 from detector.results import Event, Located
 from detector.screening.catalog import Catalog, Earthquake
@@ -193,15 +194,9 @@ def _pairs(event: Located, catalog: Catalog, settings: ScreeningSettings) -> lis
     """The earthquakes near in time that can be seen in this band."""
     near = catalog.within(relevant_span(event.origin_time, settings))
     quakes = [quake for quake in near if is_visible(quake, catalog, settings)]
-    distances = distance_km(
-        event.latitude, event.longitude, [q.latitude for q in quakes], [q.longitude for q in quakes]
-    )
-    return [
-        Pair(
-            catalog.name, quake, float(km), (event.origin_time - quake.origin_time).total_seconds()
-        )
-        for quake, km in zip(quakes, distances, strict=True)
-    ]
+    distances_km = arc_km(points_of([event]), points_of(quakes)).tolist()
+    lags_s = [(event.origin_time - quake.origin_time).total_seconds() for quake in quakes]
+    return [Pair(catalog.name, *each) for each in zip(quakes, distances_km, lags_s, strict=True)]
 
 
 def is_visible(quake: Earthquake, catalog: Catalog, settings: ScreeningSettings) -> bool:

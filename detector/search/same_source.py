@@ -6,7 +6,7 @@ from bisect import bisect_left, bisect_right
 from collections.abc import Sequence
 from typing import Protocol
 
-from detector.common.geo import Floats, arc_km, distance_km
+from detector.common.geo import Floats, apart_km, arc_km
 from detector.results import Located
 from detector.settings import LocationSettings
 
@@ -35,7 +35,7 @@ def index_of_same(event: Located, others: Sequence[Located], gates: LocationSett
     first = bisect_left(others, -gates.group_s, key=lag_s)
     for k in range(first, bisect_right(others, gates.group_s, key=lag_s)):
         other = others[k]
-        km = float(distance_km(event.latitude, event.longitude, other.latitude, other.longitude))
+        km = apart_km(event, other)
         if km <= gates.group_km:
             options.append((abs(lag_s(other)) / gates.group_s + km / gates.group_km, k))
     return min(options)[1] if options else None

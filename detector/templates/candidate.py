@@ -17,18 +17,17 @@ from detector.common.geo import (
     offset_km,
 )
 from detector.common.network import Network
-from detector.common.times import from_seconds
 from detector.conditioning.records import Records
 from detector.describing.candidate import (
     BEAM_HALF_S,
     Arrival,
     Candidate,
     WaveformFit,
+    beam_around,
     describe,
-    scaled_to_peak,
 )
 from detector.describing.ellipse import covariance_of
-from detector.describing.waveforms import waveform
+from detector.describing.waveforms import AXES, waveform
 from detector.results import BY_TEMPLATE, Beam, Event, Scores, Waveform
 from detector.search.scores import scores_of
 from detector.settings import DetectorSettings
@@ -79,13 +78,9 @@ def _fitted(fit: Fit, network: Network) -> Iterator[Waveform]:
     for k in np.flatnonzero(fit.frames.weights).tolist():
         sensor, station = pattern.sensors[k], network.stations[pattern.stations[k]]
         start_s = sampling.sample_s * int(fit.frames.sample + pattern.starts[k] - sampling.margin)
-        names: tuple[Literal["N", "E", "Z"], ...] = (
-            ("Z",) if sensor.components == "Z" else ("N", "E")
-        )
-        for name, waves in zip(names, fit.waves[k], strict=False):
-            yield waveform(
-                station, "fitted", name, start_s, sampling.sample_s, waves, physical=sensor.physical
-            )
+        for name, waves in zip(AXES[sensor.components], fit.waves[k], strict=False):
+            timed = start_s, sampling.sample_s, waves
+            yield waveform(station, "fitted", name, *timed, physical=sensor.physical)
 
 
 def _scores(match: Match) -> Scores:
@@ -128,9 +123,9 @@ def _arrival_s(fit: Fit, network: Network, array: int) -> tuple[int, float]:
 def _arrival(fit: Fit, network: Network, array: int, sensors: Indexes) -> Arrival:
     pattern, sampling = fit.pattern, fit.pattern.sampling
     stack = max(float(fit.correlations[sensors] @ normalised(fit.frames.weights[sensors])), 0)
-    numbers = pattern.taper[sensors].sum(axis=1) @ pattern.channels[sensors]
-    numbers *= 4 * sampling.sample_s * (sampling.band.high_hz - sampling.band.low_hz)
-    share, stations = stack**2 / (stack**2 + numbers), np.unique(pattern.stations[sensors])
+    freedom = pattern.taper[sensors].sum(axis=1) @ pattern.channels[sensors]
+    freedom *= 4 * sampling.sample_s * (sampling.band.high_hz - sampling.band.low_hz)
+    share, stations = stack**2 / (stack**2 + freedom), np.unique(pattern.stations[sensors])
     return Arrival(array, _arrival_s(fit, network, array)[0], float(share), len(stations))
 
 
@@ -152,5 +147,4 @@ def _beam(fit: Fit, records: Records, network: Network, array: int, sensors: Ind
         motion = np.stack([north * cos + east * sin, east * cos - north * sin], axis=-1)
     traces = motion.sum(axis=0, dtype=float).T
     c = int((traces**2).sum(axis=1).argmax())
-    start = from_seconds(middle_s - BEAM_HALF_S)
-    return Beam(network.arrays[array].name, names[c], km, start, scaled_to_peak(traces[c]))
+    return beam_around(network.arrays[array].name, names[c], km, middle_s, traces[c])

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
 
-from detector.common.geo import distance_km
+from detector.common.geo import apart_km
 from detector.common.names import name_of_origin
 from detector.common.times import Span
 from detector.conditioning.records import Records
@@ -45,12 +45,8 @@ def is_open(template: Template) -> bool:
 def has_full_family(templates: Sequence[Template], event: Event, matcher: Matcher) -> bool:
     """Whether a template that takes no more events lies so near that it would find this one."""
     settings = matcher.settings.templates
-    return any(
-        len(t.members) >= settings.events
-        and distance_km(t.latitude, t.longitude, event.latitude, event.longitude)
-        <= settings.reach_km / 2
-        for t in templates
-    )
+    full = [template for template in templates if len(template.members) >= settings.events]
+    return any(apart_km(template, event) <= settings.reach_km / 2 for template in full)
 
 
 def with_event(
@@ -85,9 +81,8 @@ def with_live_event(
         kept = retired(templates, new.family, start)
     else:
         kept = list(templates)
-        learned = sorted(
-            (t for t in current if t.learned), key=lambda t: (len(t.members) > 1, max(t.members))
-        )
+        learned = [template for template in current if template.learned]
+        learned.sort(key=lambda template: (len(template.members) > 1, max(template.members)))
         if (excess := len(current) + 1 - settings.families) > len(learned):
             return kept
         for idle in learned[: max(excess, 0)]:
@@ -137,6 +132,5 @@ def _learned(
     templates: Sequence[Template], event: Event, records: Records, matcher: Matcher
 ) -> Template | None:
     example = Example(event.origin_time, event.latitude, event.longitude, event.ellipse)
-    return learn(
-        example.at_centroid(event.mechanism), family_name(example), records, templates, matcher
-    )
+    centroid = example.at_centroid(event.mechanism)
+    return learn(centroid, family_name(example), records, templates, matcher)

@@ -86,9 +86,8 @@ class Fit:
         turned = np.take_along_axis(by_shift, pattern.node_shifts - least, axis=0)
         node = int(np.round(turned @ frames.weights, 4).argmax())
         offset = pattern.nodes_km[node]
-        return cls(
-            frames, -float(pattern.delays_s(offset) @ pattern.usual_shares), offset
-        ).refined()
+        lag_s = -float(pattern.delays_s(offset) @ pattern.usual_shares)
+        return cls(frames, lag_s, offset).refined()
 
     def refined(self) -> Fit:
         """The most probable source under the `prior`, found by Gauss-Newton steps."""
@@ -136,10 +135,8 @@ class Fit:
 
     def curvature(self, deviations: float) -> Floats:
         """The inverse covariance of time, east and north, at this signal-to-noise ratio."""
-        slopes, shares = self.slopes, self.frames.weights**2
-        return (deviations * self.pattern.radians_s) ** 2 * (
-            slopes.T * shares
-        ) @ slopes + self.prior
+        slopes, precision = self.slopes, (deviations * self.pattern.radians_s) ** 2
+        return precision * (slopes.T * self.frames.weights**2) @ slopes + self.prior
 
     @cached_property
     def aligned(self) -> Spectra:

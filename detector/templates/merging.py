@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from math import hypot
 
-from detector.common.geo import distance_km
+from detector.common.geo import apart_km
 from detector.results import FAMILY_FIELDS, Event
 from detector.search.same_source import index_of_same
 from detector.settings import LocationSettings
@@ -33,19 +33,10 @@ def _in_family(event: Event, match: Event) -> Event:
     """The event in the match's family. If the two agree, it takes its place and size."""
     event = replace(event, **{name: getattr(match, name) for name in FAMILY_FIELDS})
     own, other = event.ellipse, match.ellipse
-    km = float(distance_km(event.latitude, event.longitude, match.latitude, match.longitude))
-    sizes = event.raw_magnitude or 0, match.raw_magnitude or 0
-    if (
-        km > hypot(own.major_km, other.major_km)
-        or abs(sizes[0] - sizes[1]) > _SAME_MAGNITUDE
-        or 2 * own.major_km * own.minor_km < other.major_km * other.minor_km
-    ):
+    km = apart_km(event, match)
+    difference = abs((event.raw_magnitude or 0) - (match.raw_magnitude or 0))
+    agree = km <= hypot(own.major_km, other.major_km) and difference <= _SAME_MAGNITUDE
+    if not agree or 2 * own.major_km * own.minor_km < other.major_km * other.minor_km:
         return event
-    return replace(
-        event,
-        latitude=match.latitude,
-        longitude=match.longitude,
-        ellipse=other,
-        raw_magnitude=match.raw_magnitude,
-        first_epicentre=(event.latitude, event.longitude),
-    )
+    taken = {name: getattr(match, name) for name in ("latitude", "longitude", "raw_magnitude")}
+    return replace(event, ellipse=other, first_epicentre=(event.latitude, event.longitude), **taken)

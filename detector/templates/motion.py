@@ -64,10 +64,8 @@ class Motion:
             good = (each.flags[:, part] == GOOD) & (each.level[:, part] > 0)
             np.copyto(data[own, : len(each.components)], each.data[..., part], where=good[:, None])
             np.copyto(level[own], each.level[:, part], where=good)
-            for row, (station, known) in enumerate(
-                zip(stations, each.physical, strict=True), first
-            ):
-                rows[Sensor(station.id, each.components, bool(known))] = row
+            for k, station in enumerate(stations):
+                rows[Sensor(station.id, each.components, bool(each.physical[k]))] = first + k
         return cls(sampling, rows, -(-records.start_s // sampling.sample_s), data, level)
 
     def steadied(self) -> Motion:
@@ -75,9 +73,8 @@ class Motion:
         sample_s, length = self.sampling.sample_s, self.level.shape[1]
         blocks = (self.first + np.arange(length)) * sample_s // _BLOCK_S
         starts_s = _BLOCK_S * np.arange(blocks[0], blocks[-1] + 1)
-        knots = (
-            starts_s[:, None] - np.arange(_KNOT_S, PAST_S + 1, _KNOT_S)
-        ) // sample_s - self.first
+        knots_s = starts_s[:, None] - np.arange(_KNOT_S, PAST_S + 1, _KNOT_S)
+        knots = knots_s // sample_s - self.first
         past = np.sort(self.level[:, knots.clip(0)], axis=2)
         known = np.isfinite(past).sum(axis=2, keepdims=True)
         usual = np.take_along_axis(past, known // 2, 2)[..., 0]
@@ -97,9 +94,8 @@ class Residual:
         part = slice(first - whole.first, first - whole.first + count)
         assert part.start >= 0 and part.stop <= whole.level.shape[1], "the records are too short"
         self.good = np.isfinite(whole.level[:, part])
-        self.recorded = (
-            whole.data[..., part] * np.where(self.good, whole.level[:, part], 0)[:, None]
-        )
+        levels = np.where(self.good, whole.level[:, part], 0)
+        self.recorded = whole.data[..., part] * levels[:, None]
         self.left = self.recorded.copy()
         self.running, self.usual = np.zeros_like(self.left[:, 0]), np.zeros(len(self.left))
         data, level = np.zeros_like(self.left), np.zeros_like(self.running)

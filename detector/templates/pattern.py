@@ -72,9 +72,8 @@ class Pattern:
         self.taper = wave_taper(sampling, np.hypot(*self.layout_km.T))
         whole = template.waveforms[kept].astype(float)
         energy = ((whole**2).sum(axis=1) * self.taper).sum(axis=1)
-        self.purity = np.maximum(
-            1 - template.noise[kept] * self.taper.sum(axis=1) / energy, _LEAST_PURITY
-        )
+        noise_share = template.noise[kept] * self.taper.sum(axis=1) / energy
+        self.purity = np.maximum(1 - noise_share, _LEAST_PURITY)
         hz = sampling.radians_s / (2 * np.pi)
         gain = gains(emphasis, hz, settings.conditioning)
         waves = sampling.frames(sampling.spectra_of_taps(whole) * gain)[..., sampling.at_taps]

@@ -38,9 +38,8 @@ def beside_plane_wave(fit: Fit) -> tuple[float, float, PlaneWaveFit, float]:
     energy = float(np.linalg.norm(seen)) ** 2 + 1e-30
     correlation = along(expected, seen) / sqrt(energy)
     kinds = pattern.channels[used, None] == np.unique(pattern.channels[used])
-    steering, plane_energy, beam_pattern = _best_plane_wave(
-        seen, kinds, pattern.layout_km[used], pattern
-    )
+    layout_km = pattern.layout_km[used]
+    steering, plane_energy, beam_pattern = _best_plane_wave(seen, kinds, layout_km, pattern)
     plane_waves = plane_wave_fit(slowness_axis(), beam_pattern * plane_energy / energy)
     if plane_energy < _COMPETING_SHARE * correlation**2 * energy:
         return correlation, plane_energy / energy, plane_waves, 1.0

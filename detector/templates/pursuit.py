@@ -162,10 +162,9 @@ class Pursuit:
         if _share_under(alone, others, self._sampling) > 0.5:
             return True
         frames, residual = alone.frames, self.residual
-        recorded = self._sampling.spectra(
-            residual.cut(residual.recorded, frames.rows, frames.places)
-        )
-        as_recorded = replace(frames, spectra=recorded / frames.levels[:, None, None])
+        recorded = residual.cut(residual.recorded, frames.rows, frames.places)
+        spectra = self._sampling.spectra(recorded) / frames.levels[:, None, None]
+        as_recorded = replace(frames, spectra=spectra)
         return replace(alone, frames=as_recorded).stack < _RECORDED_SHARE * alone.stack
 
 

@@ -130,12 +130,9 @@ class Matcher:
             before = found
         events.sort(key=lambda event: (event.origin_time, event.latitude))
         live = np.asarray(np.isfinite(motion.level).any(axis=1))
-        return events, frozenset(
-            pattern.template.family
-            for pattern in patterns
-            if len(np.unique(pattern.stations[live[motion.rows.of(pattern.sensors)]]))
-            >= self.settings.location.min_arrays
-        )
+        seen = {p: np.unique(p.stations[live[motion.rows.of(p.sensors)]]) for p in patterns}
+        least = self.settings.location.min_arrays
+        return events, frozenset(p.template.family for p in patterns if len(seen[p]) >= least)
 
     def _in_block(
         self, motion: Motion, start_s: int, peaks: dict[Pattern, Peaks]
@@ -182,14 +179,12 @@ def _peaks(motion: Motion, pattern: Pattern, starts_s: Sequence[int]) -> dict[in
     for _, numbered in groupby(enumerate(starts_s), lambda each: each[1] - each[0] * BLOCK_S):
         run = [start_s for _, start_s in numbered]
         firsts = (np.array(run) - LATER_S) // sample_s
-        best = best_deviations(
-            pattern, motion, int(firsts[0]), int(firsts[-1] - firsts[0]) + length
-        )
+        count = int(firsts[-1] - firsts[0]) + length
+        best = best_deviations(pattern, motion, int(firsts[0]), count)
         around = np.lib.stride_tricks.sliding_window_view(best, length)[firsts - firsts[0]]
         quartiles = np.sort(around[:, ::2], axis=1)[:, 3 * length // 8]
-        inside = around[:, outer : length - outer].max(axis=1) / (quartiles / usual).clip(
-            1, _MOST_LIFT
-        )
+        lift = (quartiles / usual).clip(1, _MOST_LIFT)
+        inside = around[:, outer : length - outer].max(axis=1) / lift
         highest = np.array([inside, around.max(axis=1)], float).round(3).T.tolist()
         peaks.update({start_s: Peaks(*each) for start_s, each in zip(run, highest, strict=True)})
     return peaks

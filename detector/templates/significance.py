@@ -55,8 +55,8 @@ def deviations_for(pattern: Pattern, per_year: float) -> float:
 
 def coarse_deviations(pattern: Pattern, needed: float) -> float:
     """The coarse scan's threshold: what it gives for a match that just reaches `needed`."""
-    numbers = _degrees_of_freedom(pattern, np.sqrt(pattern.usual_shares))
-    return _COARSE_SHARE * sqrt(-numbers * expm1(-(needed**2) / numbers))
+    freedom = _degrees_of_freedom(pattern, np.sqrt(pattern.usual_shares))
+    return _COARSE_SHARE * sqrt(-freedom * expm1(-(needed**2) / freedom))
 
 
 @dataclass(frozen=True)
@@ -78,9 +78,9 @@ class Judgement:
         variance, raised, freedom = stack_variance(fit, residual)
         correlation, plane_share, plane_waves, share_left = beside_plane_wave(fit)
         by_size = max(fit.stack * share_left, 0) ** 2 / (variance * raised)
-        stack, numbers = _stack_at_own_level(fit)
-        explained = min(max(stack * share_left, 0) ** 2 / (variance * numbers), _MOST_EXPLAINED)
-        by_shape = -numbers * log1p(-explained)
+        stack, in_windows = _stack_at_own_level(fit)
+        explained = min(max(stack * share_left, 0) ** 2 / (variance * in_windows), _MOST_EXPLAINED)
+        by_shape = -in_windows * log1p(-explained)
         # The variance is an estimate, as in Student's t.
         squared = freedom * log1p(min(by_size, by_shape) / freedom)
         squared -= float(fit.offset_km**2 @ np.diag(fit.prior)[1:])
@@ -100,11 +100,9 @@ def _stack_at_own_level(fit: Fit) -> tuple[float, float]:
     focus = pattern.taper**2
     energy = ((both[..., sampling.at_taps] ** 2).sum(axis=2) * focus).sum(axis=2).max(axis=0)
     loudness = energy / (focus.sum(axis=1) * np.maximum(frames.usable, 0.5))
-    means = (
-        np.minimum(loudness, _CHANCE_LOUDNESS) @ shares,
-        np.exp(np.log(loudness + 1e-9) @ shares),
-    )
-    common = max(float(np.max(means)) / _CHANCE_COMMON, 1.0)
+    capped_mean = float(np.minimum(loudness, _CHANCE_LOUDNESS) @ shares)
+    geometric_mean = float(np.exp(np.log(loudness + 1e-9) @ shares))
+    common = max(max(capped_mean, geometric_mean) / _CHANCE_COMMON, 1.0)
     scales = np.sqrt(np.maximum(loudness / _CHANCE_LOUDNESS, common))
     weights = pattern.weights(frames.levels * scales)
     return float(weights @ (fit.correlations / scales)), _degrees_of_freedom(pattern, weights)
@@ -114,19 +112,15 @@ def _degrees_of_freedom(pattern: Pattern, weights: Floats) -> float:
     """The degrees of freedom of a filter's windows. Uneven weights leave fewer."""
     band, lengths_s = pattern.sampling.band, 2 * pattern.sampling.sample_s * pattern.taper**2
     each = 2 * (band.high_hz - band.low_hz) * lengths_s.sum(axis=1) * pattern.channels
-    return max(
-        _EXTRA_FREEDOM * pattern.degrees_of_freedom_factor * float(weights @ np.sqrt(each)) ** 2,
-        1.0,
-    )
+    factor = _EXTRA_FREEDOM * pattern.degrees_of_freedom_factor
+    return max(factor * float(weights @ np.sqrt(each)) ** 2, 1.0)
 
 
 def _explains_rise(fit: Fit, residual: Residual, correlation: float) -> bool:
     """Whether a match explains enough of any rise in the network's energy."""
     frames, used = fit.frames, np.flatnonzero(fit.frames.weights)
-    middles, shares = (
-        frames.places[used, fit.pattern.sampling.frame // 2],
-        frames.weights[used] ** 2,
-    )
+    middles = frames.places[used, fit.pattern.sampling.frame // 2]
+    shares = frames.weights[used] ** 2
     ratios = residual.usual[frames.rows[used]] / residual.running[frames.rows[used], middles]
     rise = 1 - exp(2 * np.log(ratios) @ shares)
     explained = correlation**2 / float(fit.pattern.purity[used] @ shares)

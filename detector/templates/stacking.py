@@ -73,11 +73,8 @@ def learn(
     settings, origin_s = matcher.settings, round(event.origin_time.timestamp())
     patterns, slack_s = matcher.patterns(templates), int(settings.location.group_s)
     point = to_vector(event.latitude, event.longitude)
-    needed = {
-        pattern: matcher.needed(pattern, len(patterns))
-        for pattern in patterns
-        if rounded_arc_km(point, pattern.point) <= settings.waves.reach_km
-    }
+    near = [p for p in patterns if rounded_arc_km(point, p.point) <= settings.waves.reach_km]
+    needed = {pattern: matcher.needed(pattern, len(patterns)) for pattern in near}
     motion = matcher.motion(records)
     pursuit = Pursuit(motion, needed, origin_s - slack_s, origin_s + slack_s, settings)
     matches = sorted(pursuit.matches(-np.inf, np.inf), key=lambda match: match.fit.origin_s)
@@ -139,9 +136,8 @@ def _windows(
     waveforms = sampling.frames(sampling.spectra(frames) * shift)[..., sampling.at_taps]
     taper = wave_taper(sampling, distances_km)
     taper /= taper.sum(axis=1, keepdims=True)
-    usable = (
-        (residual.good[rows[:, None], places][:, sampling.at_taps] * taper).sum(axis=1).round(4)
-    )
+    good = residual.good[rows[:, None], places][:, sampling.at_taps]
+    usable = (good * taper).sum(axis=1).round(4)
     power = ((waveforms**2).sum(axis=1) * taper).sum(axis=1)
     noise, quiet = _noise(residual, rows, places[:, sampling.frame // 2], power)
     noise /= np.array([_MEDIAN_SHARE[len(sensor.components)] for sensor in sensors])

@@ -47,13 +47,12 @@ def stack_variance(fit: Fit, residual: Residual) -> tuple[float, float, float]:
 
     good = np.pad(residual.good[frames.rows], ((0, 0), (0, count - residual.good.shape[1])))
     nearby = np.arange(-_OWN_WINDOWS * 2 * sampling.taps, _OWN_WINDOWS * 2 * sampling.taps)
-    seen = np.take_along_axis(
-        good, (frames.places[:, sampling.frame // 2, None] + nearby) % count, 1
-    )
+    around_match = (frames.places[:, sampling.frame // 2, None] + nearby) % count
+    seen = np.take_along_axis(good, around_match, 1)
     samples = np.maximum(seen.sum(axis=1), 1)
     own = (series[:, nearby] ** 2).sum(axis=1) / samples
-    numbers = samples * sampling.sample_s * 1.5 * (sampling.band.high_hz - sampling.band.low_hz)
-    freedom = own.sum() ** 2 / (own**2 @ (1 / numbers) + 1e-300)
+    independent = samples * sampling.sample_s * 1.5 * (sampling.band.high_hz - sampling.band.low_hz)
+    freedom = own.sum() ** 2 / (own**2 @ (1 / independent) + 1e-300)
 
     def variance_of(members: Indexes, share: float, shifts: Indexes | int = 0) -> float:
         """The variance of these sensors' stack, divided by that of independent sensors."""
@@ -69,9 +68,7 @@ def stack_variance(fit: Fit, residual: Residual) -> tuple[float, float, float]:
     near = sum(own[group].sum() * variance_of(group, _NEAR_SHARE) for group in groups)
     passing = max(near / (own.sum() + 1e-30), variance_of(used, _FAR_SHARE))
     around = np.mean([variance_of(used, _FAR_SHARE, each[used]) for each in _other_places(pattern)])
-    raised = max(
-        1 + _EXCESS_FACTOR * max(passing - _CHANCE_VARIANCE, 0), 1 + _EXCESS_FACTOR * (around - 1)
-    )
+    raised = 1 + _EXCESS_FACTOR * max(passing - _CHANCE_VARIANCE, around - 1, 0)
     return float(own.sum() + 1e-30), float(raised), float(max(freedom, 1))
 
 

@@ -65,9 +65,7 @@ def cancel(transaction: Transaction, alert: Row[Any]) -> None:
 def release_held(run: Run) -> None:
     """Let a rule's few held alerts go as they are, and more of them as one summary."""
     held = (alerts.c.run_id == run.id) & (alerts.c.state == "held")
-    with run.engine.connect() as connection:
-        rules = connection.scalars(select(alerts.c.rule).where(held).distinct()).all()
-    for rule in rules:
+    for (rule,) in run.rows(select(alerts.c.rule).where(held).distinct()):
         with run.transaction() as transaction:
             query = select(*alerts.c["key", "id", "time", "channels"]).order_by(alerts.c.key)
             rows = transaction.connection.execute(query.where(held, alerts.c.rule == rule)).all()

@@ -9,7 +9,7 @@ from fastapi import APIRouter, HTTPException, Request, Response
 from pydantic import Field, TypeAdapter
 from pydantic_core import to_json
 
-from detector.common.geo import azimuth_deg, distance_km
+from detector.common.geo import apart_km, azimuth_deg, distance_km
 from detector.common.times import iso
 from detector.describing.spectrum import Spectrum
 from detector.results import MISSING, Scores
@@ -130,9 +130,9 @@ def get_spectrum(request: Request, event_id: Name, run: RunName = LIVE) -> Spect
         spectrum = stored_spectrum(connection, event)
         other = nearest_earthquake(connection, event) if spectrum else None
         if other and (its := stored_spectrum(connection, other)):
-            km = distance_km(event.latitude, event.longitude, other.latitude, other.longitude)
+            km = apart_km(event, other)
             compared = Compared(
-                id=other.id, magnitude=other.magnitude, distance_km=float(km), spectrum=its
+                id=other.id, magnitude=other.magnitude, distance_km=km, spectrum=its
             )
     return Spectra(spectrum=spectrum, earthquake=compared)
 

@@ -115,23 +115,21 @@ class Backfill:
     ) -> int:
         """Store each span in turn, and return the number of events. Another writer may win one."""
         batch, extent, events = self.batch, self.batch.feed.extent(), 0
-        watch = CatalogWatch(
-            self.run, [open_catalog(c, self.run.clock) for c in self.config.catalogs]
-        )
+        sources = [open_catalog(each, self.run.clock) for each in self.config.catalogs]
+        watch = CatalogWatch(self.run, sources)
         own, matched = not self._has_worker(), set[str]()
         self._keep_templates()
         if own:
             adopt_settings(self.run)
             watch.start()
-        for detection in (
-            batch.detect_on(scheduler, spans) if scheduler else batch.detect_here(spans)
-        ):
+        detections = batch.detect_on(scheduler, spans) if scheduler else batch.detect_here(spans)
+        for detection in detections:
             span = detection.span
             matched |= detection.families
             short_at = short_end(extent, batch.detector.needs(span))
             if commit(self.run, Job(span, short_at=short_at), detection):
                 events += len(detection.events)
-            if not any(step.live_arrays for step in detection.steps) and span.duration_s > LEAD_S:
+            if not detection.live_arrays and span.duration_s > LEAD_S:
                 log.warning("%s: blind, with too few usable stations; `vlfe check` says why", span)
             done(span.duration_s)
         if spans:
@@ -154,9 +152,7 @@ class Backfill:
 
     def _has_worker(self) -> bool:
         """Whether a service keeps this run. Its catalogues and status are then left to it."""
-        with self.run.engine.connect() as connection:
-            query = select(runs.c.data_until).where(runs.c.id == self.run.id)
-            return connection.scalar(query) is not None
+        return self.run.scalar(select(runs.c.data_until).filter_by(id=self.run.id)) is not None
 
     def _mind_the_cursor(self, first: Span) -> None:
         """A service goes on from the end of what is stored, so it must not be made to leap."""

@@ -61,21 +61,15 @@ class Batch:
 
     def pieces(self, spans: Sequence[Span]) -> list[Span]:
         """The same time, in even pieces that fit in memory and that processes can share evenly."""
-        longest_s = min(
-            max(_STATION_SECONDS / len(self.detector.stations), _SHORTEST_S), _LONGEST_S
-        )
-        processes = self._processes(spans)
+        stations, processes = len(self.detector.stations), self._processes(spans)
+        longest_s = min(max(_STATION_SECONDS / stations, _SHORTEST_S), _LONGEST_S)
 
         def count(span: Span) -> int:
             least = ceil(span.duration_s / longest_s)
             return least if len(spans) > 1 else processes * ceil(least / processes)
 
-        return [
-            piece
-            for span in spans
-            if span.duration_s > 0
-            for piece in span.split(ceil(span.duration_s / count(span)))
-        ]
+        real = [span for span in spans if span.duration_s > 0]
+        return [piece for span in real for piece in span.split(ceil(span.duration_s / count(span)))]
 
     def detect(self, span: Span) -> Detection:
         return next(self.detect_in_turn([span]))
@@ -103,9 +97,8 @@ class Batch:
         ended = context.Event()
         pool = ProcessPoolExecutor(workers, context, _start_worker, (self, threads, ended))
         try:
-            results = _in_order(
-                lambda r: pool.submit(_detect_in_worker, r), runs, lambda: 2 * workers
-            )
+            submit: Callable[..., Any] = pool.submit
+            results = _in_order(partial(submit, _detect_in_worker), runs, lambda: 2 * workers)
             with thread_limit(threads):
                 yield from self.detect_in_turn(own)
             yield from chain.from_iterable(results)

@@ -65,11 +65,8 @@ class EvidenceKeeper:
         settled = detection.span.padded(0, -BEFORE_S).end  # the next span's events reach back here
         steps = [*self._undecided, *detection.steps]
         self._undecided = [step for step in steps if step.time >= settled]
-        self._steps += [
-            step
-            for step in steps
-            if step.time < settled and any(step.time in span for span in self._wanted)
-        ]
+        decided = [step for step in steps if step.time < settled]
+        self._steps += [step for step in decided if any(step.time in s for s in self._wanted)]
         self._wanted = [span for span in self._wanted if span.end > settled]
 
     def evidence(self, found: Scan, detector: Detector) -> list[Evidence]:

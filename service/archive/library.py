@@ -8,7 +8,6 @@ from dataclasses import replace
 from datetime import timedelta
 
 from pydantic import TypeAdapter
-from sqlalchemy import select
 
 from detector.common.errors import InputError
 from detector.common.times import Span
@@ -17,12 +16,11 @@ from detector.results import Ellipse, Mechanism
 from detector.templates.stacking import Example
 from detector.templates.template import Template
 from service.archive.batch import Batch
-from service.archive.stored_runs import stored_run
+from service.archive.stored_runs import stored_event, stored_run
 from service.config.sections import Config
 from service.store import families
 from service.store.database import open_database
 from service.store.runs import LIVE, Clock, register_detector, visit_run
-from service.store.tables import events
 from service.worker.inputs import make_detector, open_network
 
 
@@ -36,13 +34,10 @@ def configured_batch(config: Config, clock: Clock) -> Iterator[Batch]:
 
 def stored_example(config: Config, run_name: str, event_id: str) -> Example:
     with stored_run(config, run_name, "waveform files and --origin") as (connection, run):
-        query = select(events).where(events.c.run_id == run.id, events.c.id == event_id)
-        if (row := connection.execute(query).first()) is None:
-            raise InputError(f"the run {run_name} has no event {event_id}; /v1/events lists them")
+        row = stored_event(connection, run, event_id)
     example = Example(row.origin_time, row.latitude, row.longitude, Ellipse(**row.ellipse))
-    return example.at_centroid(
-        row.mechanism and TypeAdapter(Mechanism).validate_python(row.mechanism)
-    )
+    mechanism = row.mechanism and TypeAdapter(Mechanism).validate_python(row.mechanism)
+    return example.at_centroid(mechanism)
 
 
 def stored_templates(config: Config, run_name: str) -> list[tuple[Template, str | None]]:

@@ -7,8 +7,6 @@ from contextlib import closing
 from dataclasses import dataclass
 from pathlib import Path
 
-from sqlalchemy import select
-
 from detector.common.errors import InputError
 from detector.common.stations import Station, is_simulated
 from detector.common.times import iso
@@ -18,13 +16,12 @@ from detector.mechanism.observations import Origin, needs
 from detector.results import Waveform
 from detector.settings import DetectorSettings
 from service.archive.scan import stations_of
-from service.archive.stored_runs import stored_run
+from service.archive.stored_runs import stored_event, stored_run
 from service.config.sections import Config
 from service.feeds.base import Feed, FeedError
 from service.feeds.files import FileFeed
 from service.store.mechanisms import save_mechanism
 from service.store.runs import Clock, visit_run
-from service.store.tables import events
 from service.worker.inputs import open_network
 
 
@@ -56,9 +53,7 @@ def fit_in_service(config: Config, clock: Clock, origin: Origin) -> Fitted:
 
 def fit_stored(config: Config, clock: Clock, run_name: str, event_id: str, *, save: bool) -> Fitted:
     with stored_run(config, run_name, "waveform files and --origin") as (connection, run):
-        query = select(events).where(events.c.run_id == run.id, events.c.id == event_id)
-        if (row := connection.execute(query).first()) is None:
-            raise InputError(f"the run {run_name} has no event {event_id}; /v1/events lists them")
+        row = stored_event(connection, run, event_id)
         connection.rollback()
         fitted = fit_in_service(config, clock, Origin(row.origin_time, row.latitude, row.longitude))
         if save:
@@ -75,6 +70,5 @@ def _fit(
         solution = fit_mechanism(segments, stations, origin, settings)
     except (NoMechanismError, FeedError) as error:
         raise InputError(f"{name}: {error}") from None
-    return Fitted(
-        solution, origin, is_simulated(stations), solution.waveforms(stations, step_for(settings))
-    )
+    waveforms = solution.waveforms(stations, step_for(settings))
+    return Fitted(solution, origin, is_simulated(stations), waveforms)

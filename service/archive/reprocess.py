@@ -90,10 +90,8 @@ class Reprocessing:
         outcome, start = Outcome(), self.span.start
         while start < self.span.end:
             end = start + timedelta(seconds=self._run.config.schedule.catch_up_s)
-            piece = Span(
-                start, self._edge(end, back=False) if end < self.span.end else self.span.end
-            )
-            piece = piece.clipped(self.span)
+            end = self._edge(end, back=False) if end < self.span.end else self.span.end
+            piece = Span(start, end).clipped(self.span)
             if all(self._redo(part, outcome) for part in self._stored_parts(piece)):
                 done(piece.duration_s)
                 start = piece.end
@@ -105,13 +103,9 @@ class Reprocessing:
         for _ in range(_MOST_EDGE_MOVES):
             time = self._uncut(time, back=back)
             around = Span(time, time).padded(SAME_S, SAME_S)
-            near = select(events.c.key).where(
-                events.c.run_id == self._run.id,
-                events.c.origin_time.between(around.start, around.end),
-            )
-            with self._run.engine.connect() as connection:
-                if connection.scalar(near.limit(1)) is None:
-                    break
+            near = events.c.origin_time.between(around.start, around.end)
+            if not self._run.rows(select(events.c.key).filter_by(run_id=self._run.id).where(near)):
+                break
             time = around.start if back else around.end
         return self._uncut(time, back=back)
 

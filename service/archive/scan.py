@@ -69,9 +69,8 @@ class Archive:
     ) -> Archive:
         stations = stations_of(name, feed, station_files)
         source = ", ".join(map(str, station_files)) or name
-        stations = _recorded(
-            stations, feed.station_ids(), source, keep_all=bool(settings.arrays.manual)
-        )
+        keep_all = bool(settings.arrays.manual)
+        stations = _recorded(stations, feed.station_ids(), source, keep_all=keep_all)
         try:
             return cls(name, feed, make_detector(stations, settings))
         except InputError as error:
@@ -175,11 +174,8 @@ def scan(
             events = merged(events, found, detector.settings.location)
     warn_of_unmatched(templates, matched)
     screened = [(event, verdict(event)) for event in events]
-    matches = [
-        Match(event, v.match)
-        for event, v in screened
-        if v.match and v.classification == "earthquake"
-    ]
+    earthquakes = [(event, v.match) for event, v in screened if v.classification == "earthquake"]
+    matches = [Match(event, listed) for event, listed in earthquakes if listed]
     calibration = Calibration.fit(matches, science.calibration)
     simulated = is_simulated(detector.stations)
     records = [EventRecord.of(e, v, calibration.apply(e), simulated=simulated) for e, v in screened]
@@ -216,9 +212,7 @@ class _Health:
                 self._outages[station.station] = station.outage
         needed = self._detector.settings.location.min_arrays
         self._steps += sum(step.live_arrays >= needed for step in detection.steps)
-        self._most_arrays = max(
-            [self._most_arrays, *(step.live_arrays for step in detection.steps)]
-        )
+        self._most_arrays = max(self._most_arrays, detection.live_arrays)
         if any(station.live_s for station in detection.availability):
             self._components.add(detection.components)
         self._assumed |= detection.assumed
@@ -244,8 +238,7 @@ class _Health:
             needed = self._detector.settings.location.min_arrays
             raise InputError(
                 f"{name}: nothing could be detected, since at most {self._most_arrays} "
-                f"{self._detector.units} had "
-                f"usable {self._used} data at once and locating needs "
+                f"{self._detector.units} had usable {self._used} data at once and locating needs "
                 f"{needed}. " + ("; ".join(causes) or "The records are too short or too broken.")
             )
         for cause in causes:

@@ -12,7 +12,7 @@ from sqlalchemy import Connection, Row, select
 from detector.common.errors import InputError
 from service.config.sections import Config
 from service.store.database import open_database
-from service.store.tables import runs
+from service.store.tables import events, runs
 
 
 @contextmanager
@@ -32,3 +32,10 @@ def stored_run(
         if name not in found:
             raise InputError(f"there is no run {name}; there is {', '.join(found) or 'none'}")
         yield connection, found[name]
+
+
+def stored_event(connection: Connection, run: Row[Any], event_id: str) -> Row[Any]:
+    query = select(events).filter_by(run_id=run.id, id=event_id)
+    if (row := connection.execute(query).first()) is None:
+        raise InputError(f"the run {run.name} has no event {event_id}; /v1/events lists them")
+    return row

@@ -20,7 +20,7 @@ from zipfile import BadZipFile
 import numpy as np
 
 from detector.common.kernels import in_threads
-from detector.common.times import Span, floor_time
+from detector.common.times import Span
 from detector.conditioning.equalising import BLOCK_S
 from detector.conditioning.records import Records, condition, reach_s
 from detector.pipeline import Detector
@@ -48,8 +48,7 @@ class Cache:
     def records(self, span: Span) -> Records:
         """What `Detector.condition` gives for `span`, but for the margins that nothing reads."""
         needed = self._detector.needs(span)
-        last = floor_time(needed.padded(0, _HOUR_S - 1).end, _HOUR_S)
-        hours = list(Span(floor_time(needed.start, _HOUR_S), last).split(_HOUR_S))
+        hours = list(needed.widened_to(_HOUR_S).split(_HOUR_S))
         paths = {hour: self._path(hour) for hour in hours}
         parts = dict(zip(hours, in_threads(_load, paths.values()), strict=True))
         for stretch in merged(hour for hour in hours if parts[hour] is None):

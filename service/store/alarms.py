@@ -15,9 +15,7 @@ def alarm_of(
     connection: Connection, run_id: int, rule: str, topic: str
 ) -> tuple[bool, datetime | None]:
     """Whether it is raised, and the time that was noted with that."""
-    query = select(alarms).where(
-        alarms.c.run_id == run_id, alarms.c.rule == rule, alarms.c.topic == topic
-    )
+    query = select(alarms).filter_by(run_id=run_id, rule=rule, topic=topic)
     row = connection.execute(query).first()
     return (row.raised, row.time) if row else (False, None)
 
@@ -25,9 +23,5 @@ def alarm_of(
 def set_alarm(
     transaction: Transaction, rule: str, topic: str, raised: bool, time: datetime | None
 ) -> None:
-    state = {"raised": raised, "time": time}
-    insert = upsert(transaction.connection, alarms).values(
-        run_id=transaction.run.id, rule=rule, topic=topic, **state
-    )
-    key = list(alarms.primary_key)
-    transaction.connection.execute(insert.on_conflict_do_update(index_elements=key, set_=state))
+    key = {"run_id": transaction.run.id, "rule": rule, "topic": topic}
+    upsert(transaction.connection, alarms, key | {"raised": raised, "time": time}, "raised", "time")

@@ -10,7 +10,7 @@ from typing import Any
 from sqlalchemy import Connection, Row, Table
 
 from detector.common.times import Span, floor_time
-from service.store.database import upsert
+from service.store.database import insert_into
 from service.store.runs import DAY_S, Transaction, stored_content
 from service.store.tables import availability, days, monthly_availability, networks
 
@@ -75,7 +75,7 @@ def add_to_sums(
 ) -> None:
     """Add each row's amounts to the row with its key, or insert it."""
     if rows:
-        insert, key = upsert(connection, table).values(**fixed), list(table.primary_key)
+        insert, key = insert_into(connection, table).values(**fixed), list(table.primary_key)
         amounts = [name for name in rows[0] if not table.c[name].primary_key]
         summed = {name: table.c[name] + insert.excluded[name] for name in amounts}
         connection.execute(insert.on_conflict_do_update(index_elements=key, set_=summed), rows)

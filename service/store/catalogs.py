@@ -33,14 +33,8 @@ def keep_catalogs(run: Run, names: Sequence[str], *, drop_others: bool = True) -
     with run.transaction() as transaction:
         connection = transaction.connection
         for position, name in enumerate(names):
-            insert = upsert(connection, catalogs).values(
-                run_id=run.id, name=name, position=position, size=0, complete=[]
-            )
-            connection.execute(
-                insert.on_conflict_do_update(
-                    index_elements=["run_id", "name"], set_={"position": position}
-                )
-            )
+            row = {"run_id": run.id, "name": name, "position": position, "size": 0, "complete": []}
+            upsert(connection, catalogs, row, "position", key=("run_id", "name"))
         others = (catalogs.c.run_id == run.id) & catalogs.c.name.not_in(names)
         if drop_others and (keys := connection.scalars(select(catalogs.c.key).where(others)).all()):
             connection.execute(earthquakes.delete().where(earthquakes.c.catalog_key.in_(keys)))
@@ -75,17 +69,10 @@ def save_catalog(
         new = [entry for entry in wanted if entry not in stored]
         approve(Difference(_times(stored), _times(wanted), len(gone), len(new), covered, complete))
         _write_rows(transaction, before.key, [stored[entry] for entry in gone], new)
-        transaction.connection.execute(
-            catalogs.update().where(mine),
-            {
-                "complete": complete,
-                "scope": scope,
-                "size": before.size + len(new) - len(gone),
-                "loaded_at": transaction.now,
-                "read_until": until or before.read_until,
-                "error": update.error,
-            },
-        )
+        content = {"complete": complete, "scope": scope, "size": before.size + len(new) - len(gone)}
+        reading = {"loaded_at": transaction.now, "read_until": until or before.read_until}
+        changed = catalogs.update().where(mine).values(error=update.error, **content, **reading)
+        transaction.connection.execute(changed)
         # Having any coverage changes what an unsized row means, and lost rows change reasons.
         if (bool(covered), bool(old_scope.lost_rows)) != (bool(complete), bool(scope.lost_rows)):
             return screen_again(transaction)
@@ -123,16 +110,12 @@ def _screen_rescoped(transaction: Transaction, before: Scope, after: Scope) -> i
 def save_catalog_error(run: Run, name: str, error: str, until: datetime | None = None) -> None:
     """Note that a catalogue cannot be read. Its last good copy stays in use."""
     values = {"error": error, "read_until": until} if until else {"error": error}
-    with run.transaction() as transaction:
-        transaction.connection.execute(catalogs.update().where(_named(run, name)), values)
+    run.write(catalogs.update().where(_named(run, name)).values(values))
 
 
 def read_until(run: Run, name: str) -> datetime | None:
     """How much of the processed time a catalogue's server has been asked for."""
-    with run.engine.connect() as connection:
-        time: datetime | None = connection.scalar(
-            select(catalogs.c.read_until).where(_named(run, name))
-        )
+    time: datetime | None = run.scalar(select(catalogs.c.read_until).where(_named(run, name)))
     return time
 
 

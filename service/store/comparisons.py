@@ -27,13 +27,7 @@ def packed(found: Sequence[Comparison]) -> list[tuple[object, ...]]:
 def add_comparisons(connection: Connection, span: Row[Any], sign: int) -> None:
     """Add a stored span to the sums, or take it out. Spans of the first release have none."""
     rows = [
-        {
-            "station": station,
-            "day": date.fromisoformat(day),
-            "measure": measure,
-            "value": value,
-            "seconds": sign * seconds,
-        }
+        vars(Comparison(station, date.fromisoformat(day), measure, value, sign * seconds))
         for station, day, measure, value, seconds in span.comparisons or ()
     ]
     add_to_sums(connection, comparisons, {"run_id": span.run_id}, rows)

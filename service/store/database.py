@@ -5,7 +5,7 @@ from __future__ import annotations
 import logging
 import os
 import sqlite3
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -105,9 +105,20 @@ def cause_of(error: DBAPIError) -> str:
     return str(error.orig).strip().partition("\n")[0]
 
 
-def upsert(connection: Connection, table: Table) -> postgresql.Insert | sqlite.Insert:
+def insert_into(connection: Connection, table: Table) -> postgresql.Insert | sqlite.Insert:
     """An INSERT that has `on_conflict_do_update` and `on_conflict_do_nothing`."""
     return sqlite.insert(table) if connection.dialect.name == "sqlite" else postgresql.insert(table)
+
+
+def upsert(
+    connection: Connection, table: Table, rows: Any, *replaced: str, key: Sequence[str] = ()
+) -> None:
+    """Insert a row or a list of rows. One whose key exists changes only the `replaced` columns."""
+    insert, known_by = insert_into(connection, table), key or [c.name for c in table.primary_key]
+    if newer := {name: insert.excluded[name] for name in replaced}:
+        connection.execute(insert.on_conflict_do_update(index_elements=known_by, set_=newer), rows)
+    else:
+        connection.execute(insert.on_conflict_do_nothing(), rows)
 
 
 def _name(engine: Engine) -> str:

@@ -40,13 +40,8 @@ def add_detectability(connection: Connection, span: Row[Any], sign: int) -> None
     for start, share in shares(Span(span.start_time, span.end_time), DAY_S):
         day = start.date()
         before = [sums for _, sums in daily_sums(connection, span.run_id, day, day)]
-        total = {"sums": added([*before, scaled(own, sign * share)])}
-        insert = upsert(connection, detectability).values(run_id=span.run_id, day=day, **total)
-        connection.execute(
-            insert.on_conflict_do_update(
-                index_elements=["run_id", "day"], set_={"sums": insert.excluded.sums}
-            )
-        )
+        sums = added([*before, scaled(own, sign * share)])
+        upsert(connection, detectability, {"run_id": span.run_id, "day": day, "sums": sums}, "sums")
 
 
 def daily_sums(

@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import asdict, replace
+from dataclasses import asdict
 from datetime import UTC, datetime
 from itertools import count
 from typing import Any
 
 from sqlalchemy import Row, exists, or_, select
 
-from detector.common.geo import distance_km, to_vector
+from detector.common.geo import apart_km, to_vector
 from detector.common.times import Span
 from detector.results import BY_TEMPLATE, FAMILY_FIELDS, Event, Step
 from detector.screening.verdicts import Verdict
@@ -58,11 +58,8 @@ def save_events(
     earlier = _earlier(transaction, span, short_at)
     same = _pair(found, earlier)
     kept = {row.key for row in same.values()}
-    lost = [
-        row
-        for row in earlier
-        if row.origin_time in span and row.key not in kept and not _is_vouched_for(row)
-    ]
+    missed = [row for row in earlier if row.origin_time in span and row.key not in kept]
+    lost = [row for row in missed if not _is_vouched_for(row)]
     _reset_counts(transaction, span, steps, [*kept, *(row.key for row in lost)])
     for row in lost:
         revise_event(transaction, row, "withdrawn", {"withdrawn": True})
@@ -110,8 +107,7 @@ def _pair(found: Sequence[Event], earlier: Sequence[Row[Any]]) -> dict[int, Row[
     for index, event in enumerate(found):
         for row in earlier:
             lag_s = abs((event.origin_time - row.origin_time).total_seconds())
-            km = float(distance_km(event.latitude, event.longitude, row.latitude, row.longitude))
-            if lag_s <= SAME_S and km <= _SAME_KM:
+            if lag_s <= SAME_S and (km := apart_km(event, row)) <= _SAME_KM:
                 options.append((lag_s / SAME_S + km / _SAME_KM, index, row))
     same: dict[int, Row[Any]] = {}
     for _, index, row in sorted(options, key=lambda option: option[0]):
@@ -168,17 +164,12 @@ def _free_id(transaction: Transaction, event: Event) -> str:
 
 
 def _save_evidence(transaction: Transaction, key: int, event: Event) -> None:
-    beams = [
-        replace(beam, samples=tuple(round(float(sample), 3) for sample in beam.samples))
-        for beam in event.beams
-    ]
-    row = {"event_key": key, "counts": event.counts, "readings": event.readings, "beams": beams}
-    row |= {"scores": event.scores, "plane_waves": event.plane_waves}
+    parts = [column.name for column in evidence.c if not column.primary_key]
+    row = {"event_key": key, **{name: getattr(event, name) for name in parts}}
     if event.mechanism_reason and not event.fit_postponed:
         forget_fitted(transaction, key)  # no fit is due, which would replace an earlier one's waves
     save_waveforms(transaction, key, event.origin_time, event.waveforms)
-    transaction.connection.execute(evidence.delete().where(evidence.c.event_key == key))
-    transaction.connection.execute(evidence.insert(), row)
+    upsert(transaction.connection, evidence, row, *parts)
 
 
 def _reset_counts(
@@ -207,16 +198,9 @@ def _save_counts(transaction: Transaction, steps: Sequence[Step], event_key: int
         for step in steps
         if step.latitude is not None and step.longitude is not None
     ]
-    if not rows:
-        return
-    insert = upsert(transaction.connection, counts)
-    newer = {c.name: insert.excluded[c.name] for c in counts.c if not c.primary_key}
-    transaction.connection.execute(
-        insert.on_conflict_do_nothing()
-        if event_key is None
-        else insert.on_conflict_do_update(index_elements=["run_id", "time"], set_=newer),
-        rows,
-    )
+    replaced = [c.name for c in counts.c if not c.primary_key and event_key is not None]
+    if rows:
+        upsert(transaction.connection, counts, rows, *replaced)
 
 
 def _place(latitude: float, longitude: float) -> dict[str, float]:

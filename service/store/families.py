@@ -43,15 +43,12 @@ class TemplateReader:
 
     def is_current(self, connection: Connection, span: Span) -> bool:
         """Whether nobody has added or retired one since the last read."""
-        return [(row.key, row.applies_until) for row in self._rows(connection, span)] == [
-            *self._held
-        ]
+        stored = [(row.key, row.applies_until) for row in self._rows(connection, span)]
+        return stored == list(self._held)
 
     def _rows(self, connection: Connection, span: Span) -> Sequence[Row[Any]]:
-        wide, start, end = (
-            span.padded(_REACH_S, _REACH_S),
-            *templates.c["applies_from", "applies_until"],
-        )
+        wide = span.padded(_REACH_S, _REACH_S)
+        start, end = templates.c["applies_from", "applies_until"]
         applies = and_(or_(start.is_(None), start < wide.end), end > wide.start)
         query = _with_families(self._run_id).where(or_(end.is_(None), applies))
         return connection.execute(query.order_by(templates.c.key)).all()
@@ -80,10 +77,8 @@ def latest_templates(connection: Connection, run_id: int) -> dict[str, Row[Any]]
 
 def learned_until(connection: Connection, run_id: int) -> datetime | None:
     """The origin of the latest event that was learned from."""
-    query = _with_families(run_id).where(families.c.learned)
-    time: datetime | None = connection.scalar(
-        query.with_only_columns(func.max(templates.c.stacked_until))
-    )
+    query = _with_families(run_id).with_only_columns(func.max(templates.c.stacked_until))
+    time: datetime | None = connection.scalar(query.where(families.c.learned))
     return time
 
 
@@ -92,14 +87,9 @@ def add_template(
 ) -> None:
     """Store a template, and its family if that is new."""
     connection, run_id, applies = transaction.connection, transaction.run.id, template.applies
-    family = upsert(connection, families).values(
-        run_id=run_id,
-        id=template.family,
-        learned=template.learned,
-        created_at=transaction.now,
-        alerts_from=alerts_from,
-    )
-    connection.execute(family.on_conflict_do_nothing())
+    times = {"created_at": transaction.now, "alerts_from": alerts_from}
+    family = {"run_id": run_id, "id": template.family, "learned": template.learned, **times}
+    upsert(connection, families, family)
     connection.execute(
         templates.insert().values(
             run_id=run_id,
@@ -148,11 +138,8 @@ def search_again(transaction: Transaction, applies: Span) -> None:
     if cursor := cursor_of(transaction):
         start = max(applies.start, ALWAYS.start + 2 * DELAY)
         wide = Span(start, min(applies.end, cursor)).padded(_REACH_S, _REACH_S)
-        query = select(*spans.c["start_time", "receipt"]).where(
-            spans.c.run_id == transaction.run.id,
-            spans.c.end_time > wide.start,
-            spans.c.start_time < wide.end,
-        )
+        query = select(*spans.c["start_time", "receipt"]).filter_by(run_id=transaction.run.id)
+        query = query.where(spans.c.end_time > wide.start, spans.c.start_time < wide.end)
         for row in transaction.connection.execute(query).all():
             if row.receipt:
                 own = spans.c.run_id == transaction.run.id, spans.c.start_time == row.start_time
@@ -170,17 +157,11 @@ def tallies(connection: Connection, run_id: int, names: Sequence[str]) -> Mappin
     """What has become of these families' events. Those found by looking back do not count."""
     own = (families.c.run_id == events.c.run_id) & (families.c.id == events.c.family)
     kinds = events.c["family", "method", "classification", "review"]
-    query = (
-        select(*kinds, func.count().label("number"))
-        .join(families, own)
-        .where(events.c.run_id == run_id, events.c.family.in_(names), ~events.c.withdrawn)
-        .where(
-            or_(families.c.alerts_from.is_(None), events.c.origin_time >= families.c.alerts_from)
-        )
-        .group_by(*kinds)
-    )
+    is_news = or_(families.c.alerts_from.is_(None), events.c.origin_time >= families.c.alerts_from)
+    standing = events.c.run_id == run_id, events.c.family.in_(names), ~events.c.withdrawn
+    query = select(*kinds, func.count().label("number")).join(families, own).group_by(*kinds)
     found = defaultdict[str, Tally](Tally)
-    for row in connection.execute(query):
+    for row in connection.execute(query.where(*standing, is_news)):
         is_wrong = row.classification in WRONG_CLASSES or row.review == "rejected"
         found[row.family] = found[row.family].plus(
             is_strong=row.method != BY_TEMPLATE, is_wrong=is_wrong, number=row.number

@@ -42,16 +42,13 @@ def next_due(run: Run) -> Row[Any] | None:
     """The oldest event whose fit is due, since a stream's buffer drops old waveforms first."""
     query = select(events).where(events.c.run_id == run.id, events.c.fit_attempts >= 0)
     query = query.where(or_(events.c.fit_due_at.is_(None), events.c.fit_due_at <= run.clock()))
-    with run.engine.connect() as connection:
-        due = connection.execute(query.order_by(events.c.fit_attempts).limit(100)).all()
+    due = run.rows(query.order_by(events.c.fit_attempts).limit(100))
     return min(due, key=lambda row: (row.origin_time, row.key), default=None)
 
 
 def count_attempt(run: Run, row: Row[Any]) -> None:
     """Count an attempt before the fit, so that one which kills the worker is given up."""
-    with run.transaction() as transaction:
-        update = events.update().where(events.c.key == row.key)
-        transaction.connection.execute(update.values(fit_attempts=events.c.fit_attempts + 1))
+    run.write(events.update().filter_by(key=row.key).values(fit_attempts=events.c.fit_attempts + 1))
 
 
 def postpone_fit(run: Run, row: Row[Any], reason: str | None, *, for_good: bool = False) -> None:

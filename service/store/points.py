@@ -207,14 +207,10 @@ class PointCache:
         return points
 
     def _query(self, run_id: int, span: Span) -> Select[Any]:
-        table, when = (
-            (events, events.c.origin_time) if self._kind == "events" else (counts, counts.c.time)
-        )
-        query = select(when, table.c.latitude, table.c.longitude)
-        query = query.add_columns(*events.c["magnitude", "false_alarms_per_year", "mw", "depth_km"])
-        query = query.add_columns(
-            *events.c["classification", "review", "faulting", "mechanism_quality"]
-        )
+        when = events.c.origin_time if self._kind == "events" else counts.c.time
+        table, measures = when.table, ("magnitude", "false_alarms_per_year", "mw", "depth_km")
+        labels = events.c["classification", "review", "faulting", "mechanism_quality"]
+        query = select(when, table.c.latitude, table.c.longitude, *events.c[measures], *labels)
         query = query.where(table.c.run_id == run_id, when >= span.start, when < span.end)
         if table is events:
             return query.where(~events.c.withdrawn).order_by(when)
@@ -244,6 +240,5 @@ def _columns(rows: Sequence[Row[Any]]) -> tuple[NDArray[Any], ...]:
 
 @cache
 def _flags(classification: str | None, review: str | None, *of_mechanism: str | None) -> int:
-    return sum(
-        _BITS[name] for name in (classification, review or "unreviewed", *of_mechanism) if name
-    )
+    names = classification, review or "unreviewed", *of_mechanism
+    return sum(_BITS[name] for name in names if name)

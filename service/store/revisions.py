@@ -72,16 +72,9 @@ def publish(transaction: Transaction, rows: Sequence[Mapping[str, Any]]) -> list
     """Renew what the API gives for events whose columns changed."""
     simulated = {"simulated": transaction.run.simulated}
     made = [StoredRecord.model_validate({**row, **simulated}) for row in rows]
-    insert = upsert(transaction.connection, records)
-    transaction.connection.execute(
-        insert.on_conflict_do_update(
-            index_elements=["event_key"], set_={"json": insert.excluded.json}
-        ),
-        [
-            {"event_key": row["key"], "json": record.model_dump_json()}
-            for row, record in zip(rows, made, strict=True)
-        ],
-    )
+    pairs = zip(rows, made, strict=True)
+    texts = [{"event_key": row["key"], "json": record.model_dump_json()} for row, record in pairs]
+    upsert(transaction.connection, records, texts, "json")
     for row in rows:
         transaction.touch(Span(row["origin_time"], row["origin_time"]))
     return made

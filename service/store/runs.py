@@ -10,7 +10,7 @@ from hashlib import sha256
 from importlib.metadata import version
 from typing import TYPE_CHECKING, Any, Literal
 
-from sqlalchemy import Connection, Engine, Row, Table, select
+from sqlalchemy import Connection, Engine, Executable, Row, Select, Table, select
 
 from detector.common.errors import InputError
 from detector.common.stations import Array, Station, is_simulated
@@ -21,6 +21,7 @@ from service.formats.records import StoredRecord
 from service.store import tables
 from service.store.columns import json_text
 from service.store.database import upsert
+from service.store.tables import runs
 
 if TYPE_CHECKING:
     from detector.pipeline import Detector
@@ -64,17 +65,27 @@ class Run:
         with self.engine.begin() as connection:
             transaction = Transaction(connection, self, self.clock())
             # Either way the run's row is written, which is what takes the lock.
-            working = not (self.backfill or self.visitor)
-            transaction.update_run(
-                active_at=transaction.now if working else tables.runs.c.active_at
-            )
+            active_at = runs.c.active_at if self.backfill or self.visitor else transaction.now
+            transaction.update_run(active_at=active_at)
             yield transaction
             _stamp_days(transaction)
 
-    def processed_until(self) -> datetime | None:
-        query = select(tables.runs.c.processed_until).where(tables.runs.c.id == self.id)
+    def rows(self, query: Select[Any]) -> Sequence[Row[Any]]:
+        """Read without the run's lock."""
         with self.engine.connect() as connection:
-            time: datetime | None = connection.scalar(query)
+            return connection.execute(query).all()
+
+    def scalar(self, query: Select[Any]) -> Any:
+        return rows[0][0] if (rows := self.rows(query)) else None
+
+    def write(self, *statements: Executable) -> None:
+        """Make changes in one transaction."""
+        with self.transaction() as transaction:
+            for statement in statements:
+                transaction.connection.execute(statement)
+
+    def processed_until(self) -> datetime | None:
+        time: datetime | None = self.scalar(select(runs.c.processed_until).filter_by(id=self.id))
         return time
 
     def report(self, state: State, **columns: Any) -> None:
@@ -99,8 +110,7 @@ class Transaction:
         self.touched.update(day.start.date() for day in whole.split(DAY_S))
 
     def update_run(self, **columns: Any) -> None:
-        update = tables.runs.update().where(tables.runs.c.id == self.run.id)
-        self.connection.execute(update.values(**columns))
+        self.connection.execute(runs.update().filter_by(id=self.run.id).values(**columns))
 
 
 def register_run(
@@ -120,29 +130,19 @@ def register_run(
     network = {"stations": sites, "arrays": list(arrays), "metadata": list(stations)}
     settings = {"version": version("vlfe"), **science.model_dump(mode="json")}
     settings["requested_method"] = requested_method
-    named = select(tables.runs).where(tables.runs.c.name == name)
+    named = select(runs).filter_by(name=name)
     with engine.begin() as connection:
         settings_id = _keep(connection, tables.settings, settings)
         network_id = _keep(connection, tables.networks, network)
         # An insert would wait for the run's lock, which a frozen worker may hold.
         if connection.execute(named).first() is None:
-            insert = upsert(connection, tables.runs).values(
-                name=name,
-                simulated=simulated,
-                settings_id=settings_id,
-                network_id=network_id,
-                state="starting",
-                created_at=clock(),
-                active_at=clock(),
-                version=0,
-            )
-            connection.execute(insert.on_conflict_do_nothing())
+            cited = {"simulated": simulated, "settings_id": settings_id, "network_id": network_id}
+            fresh = {"state": "starting", "version": 0, "created_at": clock(), "active_at": clock()}
+            upsert(connection, runs, {"name": name, **cited, **fresh})
         row = connection.execute(named).one()
         if row.simulated != simulated:
             _require_empty(row)
-            connection.execute(
-                tables.runs.update().where(tables.runs.c.id == row.id).values(simulated=simulated)
-            )
+            connection.execute(runs.update().filter_by(id=row.id).values(simulated=simulated))
     return Run(engine, clock, row.id, science, settings_id, network_id, simulated=simulated)
 
 
@@ -179,21 +179,15 @@ def _stamp_days(transaction: Transaction) -> None:
     """Tell those who hold the run's events and counts in memory which days to read again."""
     if not transaction.touched:
         return
-    connection, runs, run_id = transaction.connection, tables.runs, transaction.run.id
+    connection, run_id = transaction.connection, transaction.run.id
     raised = runs.update().where(runs.c.id == run_id).values(version=runs.c.version + 1)
-    stamp = {"version": connection.scalar(raised.returning(runs.c.version))}
-    insert = upsert(connection, tables.days).values(
-        run_id=run_id, processed_s=0, watched_s=0, **stamp
-    )
-    connection.execute(
-        insert.on_conflict_do_update(index_elements=["run_id", "day"], set_=stamp),
-        [{"day": day} for day in transaction.touched],
-    )
+    stamp = {"run_id": run_id, "version": connection.scalar(raised.returning(runs.c.version))}
+    rows = [{"day": day, "processed_s": 0, "watched_s": 0, **stamp} for day in transaction.touched]
+    upsert(connection, tables.days, rows, "version")
 
 
 def _keep(connection: Connection, table: Table, content: dict[str, Any]) -> str:
     digest = sha256(json_text(content).encode()).hexdigest()[:16]
     if connection.scalar(select(table.c.id).where(table.c.id == digest)) is None:
-        insert = upsert(connection, table).values(id=digest, content=content)
-        connection.execute(insert.on_conflict_do_nothing())
+        upsert(connection, table, {"id": digest, "content": content})
     return digest

@@ -17,7 +17,6 @@ from sqlalchemy import (
     Select,
     Table,
     literal,
-    or_,
     select,
     tuple_,
 )
@@ -174,15 +173,12 @@ def _events_in(run_id: int, region: Area | None) -> Select[Any]:
 def _counts_in(run_id: int, region: Area | None) -> Select[Any]:
     own = [c for c in counts.c if c.name not in ("run_id", "event_key", "x", "y", "z")]
     query = select(*own, events.c.id.label("event"), events.c.classification)
-    return query.outerjoin_from(counts, events).where(
-        counts.c.run_id == run_id, *inside(counts, region)
-    )
+    query = query.outerjoin_from(counts, events)
+    return query.where(counts.c.run_id == run_id, *inside(counts, region))
 
 
 def find_steps(connection: Connection, run_id: int, paging: Paging) -> Found:
-    return page(
-        connection, select(steps).where(steps.c.run_id == run_id), paging, steps.c.time, None
-    )
+    return page(connection, select(steps).filter_by(run_id=run_id), paging, steps.c.time, None)
 
 
 def page(
@@ -238,7 +234,7 @@ def _judged(filters: Filters) -> Iterator[ColumnElement[bool]]:
         yield events.c.classification.in_(filters.classification)
     if filters.review:
         wanted = events.c.review.in_(filters.review)
-        yield or_(wanted, events.c.review.is_(None)) if "unreviewed" in filters.review else wanted
+        yield wanted | events.c.review.is_(None) if "unreviewed" in filters.review else wanted
     # A bound holds for the magnitude as it is shown, in hundredths.
     if filters.min_magnitude is not None:
         yield events.c.magnitude >= filters.min_magnitude - MAGNITUDE_SLACK

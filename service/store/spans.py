@@ -64,9 +64,8 @@ def commit(
     """
     with run.transaction() as transaction:
         before = overlapping(transaction.connection, run.id, job.span)
-        if _versions(before) != ([(job.span, job.revision)] if job.revision else []):
-            return False
-        if not first(transaction):
+        expected = [(job.span, job.revision)] if job.revision else []
+        if _versions(before) != expected or not first(transaction):
             return False
         _replace(transaction, before, job, detection, receipt)
     return True
@@ -167,30 +166,22 @@ def _newest_first(run_id: int) -> Select[Any]:
 def prune_steps(run: Run, keep_days: float) -> None:
     """Delete the oldest per-step output that is past keeping, at most a week of it at a time."""
     mine = steps.c.run_id == run.id
-    with run.engine.connect() as connection:
-        oldest = connection.scalar(select(func.min(steps.c.time)).where(mine))
-    cursor = run.processed_until()
+    oldest, cursor = run.scalar(select(func.min(steps.c.time)).where(mine)), run.processed_until()
     if oldest and cursor and oldest < (limit := cursor - timedelta(days=keep_days)):
-        with run.transaction() as transaction:
-            old = steps.c.time < min(limit, oldest + timedelta(days=7))
-            transaction.connection.execute(steps.delete().where(mine, old))
+        run.write(steps.delete().where(mine, steps.c.time < min(limit, oldest + timedelta(days=7))))
 
 
 def cut_short(run: Run, data_until: datetime) -> list[Job]:
     """The spans that were processed before all their data had come, and have more now."""
     columns = spans.c["start_time", "end_time", "revision", "settings_id", "network_id"]
     query = select(*columns).where(spans.c.run_id == run.id, spans.c.short_at < data_until)
-    with run.engine.connect() as connection:
-        rows = sorted(connection.execute(query), key=span_of)
+    rows = sorted(run.rows(query), key=span_of)
     return [Job(span_of(r), r.revision, made_with=(r.settings_id, r.network_id)) for r in rows]
 
 
 def processed(run: Run) -> Span | None:
     """The time from the start of the first span to the cursor."""
-    with run.engine.connect() as connection:
-        start = connection.scalar(
-            select(func.min(spans.c.start_time)).where(spans.c.run_id == run.id)
-        )
+    start = run.scalar(select(func.min(spans.c.start_time)).where(spans.c.run_id == run.id))
     end = run.processed_until()
     return Span(start, end) if start and end else None
 
@@ -207,35 +198,27 @@ def receipts(run: Run, within: Span) -> dict[Span, tuple[str, Receipt]]:
     columns = spans.c["start_time", "end_time", "network_id", "receipt"]
     with run.engine.connect() as connection:
         rows = overlapping(connection, run.id, within, columns)
-    return {
-        span_of(row): (row.network_id, _RECEIPT.validate_python(row.receipt))
-        for row in rows
-        if row.receipt
-    }
+    given = [row for row in rows if row.receipt]
+    return {span_of(row): (row.network_id, _RECEIPT.validate_python(row.receipt)) for row in given}
 
 
 def reopen(run: Run, grown: Sequence[Span]) -> None:
     """Make spans due again. The mark is stored, so it outlives the process."""
-    with run.transaction() as transaction:
-        for span in grown:
-            transaction.connection.execute(_update(run, span).values(short_at=span.start))
+    run.write(*(_update(run, span).values(short_at=span.start) for span in grown))
 
 
 def keep_as_it_is(run: Run, span: Span, receipt: Receipt) -> None:
     """Give up processing a span again, and let its results stand."""
-    with run.transaction() as transaction:
-        transaction.connection.execute(_update(run, span).values(short_at=None, receipt=receipt))
+    run.write(_update(run, span).values(short_at=None, receipt=receipt))
 
 
 def give_up(run: Run, job: Job, failure: str) -> None:
     """Record a span as failed. New time is then unwatched, and a stored span keeps its results."""
-    if not job.revision:
-        commit(run, replace(job, failure=failure), None)
-        return
-    with run.transaction() as transaction:
-        # Without its receipt, late data do not make it due again.
+    if job.revision:  # without its receipt, late data do not make it due again
         update = _update(run, job.span).values(short_at=None, receipt=None)
-        transaction.connection.execute(update.values(failure=failure, failed_at=transaction.now))
+        run.write(update.values(failure=failure, failed_at=run.clock()))
+    else:
+        commit(run, replace(job, failure=failure), None)
 
 
 def failed_since(connection: Connection, run_id: int, time: datetime) -> Sequence[Row[Any]]:
@@ -254,9 +237,7 @@ def _forget(transaction: Transaction, row: Row[Any]) -> None:
     _add_to_sums(transaction, row, -1)
     inside = (steps.c.time >= row.start_time) & (steps.c.time < row.end_time)
     execute(steps.delete().where(steps.c.run_id == row.run_id, inside))
-    execute(
-        spans.delete().where(spans.c.run_id == row.run_id, spans.c.start_time == row.start_time)
-    )
+    execute(spans.delete().filter_by(run_id=row.run_id, start_time=row.start_time))
 
 
 def watched_s(detection: Detection, min_arrays: int) -> int:
@@ -266,7 +247,7 @@ def watched_s(detection: Detection, min_arrays: int) -> int:
 
 
 def _span_row(transaction: Transaction, job: Job, detection: Detection | None) -> dict[str, Any]:
-    stations, output = (detection.availability, detection.steps) if detection else ((), ())
+    stations = detection.availability if detection else ()
     needed = transaction.run.science.detector.location.min_arrays
     return {
         "watched_s": watched_s(detection, needed) if detection else 0,
@@ -282,7 +263,7 @@ def _span_row(transaction: Transaction, job: Job, detection: Detection | None) -
         "network_id": transaction.run.network_id,
         "components": detection.components if detection else None,
         "live_stations": sum(station.live_s > 0 for station in stations),
-        "live_arrays": max((step.live_arrays for step in output), default=0),
+        "live_arrays": detection.live_arrays if detection else 0,
         "comparisons": packed(detection.comparisons if detection else ()),
         "detectability": as_column(detection),
         "outages": {

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import json
 from collections.abc import Sequence
-from dataclasses import fields
+from dataclasses import astuple, fields
 from functools import partial
 from typing import Any
 
@@ -123,18 +123,10 @@ def catalogs_around(
     reaches = [relevant_span(event.origin_time, screening) for event in located]
     span = Span(min(reaches).start, max(reaches).end).padded(0, later_s)
     listed = select(catalogs).where(catalogs.c.run_id == run_id)
-    rows = select(*EARTHQUAKE_COLUMNS).where(
-        earthquakes.c.origin_time.between(span.start, span.end)
-    )
-    return [
-        Catalog(
-            catalog.name,
-            tuple(
-                Earthquake(*row)
-                for row in execute(rows.where(earthquakes.c.catalog_key == catalog.key))
-            ),
-            COVERAGE.validate_python(catalog.complete),
-            scope_of(catalog),
-        )
-        for catalog in execute(listed.order_by(catalogs.c.position)).all()
-    ]
+    near = select(*EARTHQUAKE_COLUMNS).where(earthquakes.c.origin_time.between(*astuple(span)))
+    found = []
+    for row in execute(listed.order_by(catalogs.c.position)).all():
+        quakes = tuple(Earthquake(*each) for each in execute(near.filter_by(catalog_key=row.key)))
+        complete = COVERAGE.validate_python(row.complete)
+        found.append(Catalog(row.name, quakes, complete, scope_of(row)))
+    return found

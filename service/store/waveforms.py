@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from datetime import datetime, timedelta
+from itertools import chain
 from math import cos
 from typing import Any
 
@@ -15,6 +16,7 @@ from detector.common.geo import EARTH_RADIUS_KM, KM_PER_DEGREE
 from detector.describing.spectrum import Spectrum, spectrum_of
 from detector.results import Scores, Waveform
 from detector.settings import ConditioningSettings
+from service.store.database import upsert
 from service.store.runs import Run, Transaction, stored_content
 from service.store.tables import events, evidence, settings, waveforms
 
@@ -26,13 +28,11 @@ def save_waveforms(
     transaction: Transaction, key: int, origin_time: datetime, found: Sequence[Waveform]
 ) -> None:
     """Replace an event's recorded waveforms if any are given, and likewise its fitted ones."""
-    execute = transaction.connection.execute
     for fitted in (False, True):
         if own := [vars(each) for each in found if (each.kind == "fitted") == fitted]:
-            row: dict[str, Any] = {"event_key": key, "fitted": fitted}
-            execute(waveforms.delete().filter_by(**row))
-            row |= {"run_id": transaction.run.id, "origin_time": origin_time, "content": own}
-            execute(waveforms.insert(), row)
+            held = {"run_id": transaction.run.id, "origin_time": origin_time, "content": own}
+            row = {"event_key": key, "fitted": fitted, **held}
+            upsert(transaction.connection, waveforms, row, *held)
 
 
 def forget_fitted(transaction: Transaction, key: int) -> None:
@@ -42,23 +42,16 @@ def forget_fitted(transaction: Transaction, key: int) -> None:
 def read_waveforms(connection: Connection, key: int) -> list[Waveform]:
     """An event's recorded waveforms, then its fitted ones. Release b604b5c stored none."""
     query = select(waveforms.c.content).filter_by(event_key=key).order_by(waveforms.c.fitted)
-    return [
-        Waveform(
-            **fields
-            | {
-                "start": datetime.fromisoformat(fields["start"]),
-                "samples": np.array(fields["samples"], np.int16),
-            }
-        )
-        for content in connection.scalars(query)
-        for fields in content
-    ]
+    found = []
+    for fields in chain.from_iterable(connection.scalars(query)):
+        start, samples = datetime.fromisoformat(fields["start"]), np.array(fields["samples"], "i2")
+        found.append(Waveform(**fields | {"start": start, "samples": samples}))
+    return found
 
 
 def read_scores(connection: Connection, key: int) -> Scores | None:
-    return _SCORES.validate_python(
-        connection.scalar(select(evidence.c.scores).filter_by(event_key=key))
-    )
+    stored = connection.scalar(select(evidence.c.scores).filter_by(event_key=key))
+    return _SCORES.validate_python(stored)
 
 
 def stored_spectrum(connection: Connection, event: Row[Any]) -> Spectrum | None:
@@ -88,20 +81,9 @@ def prune_waveforms(run: Run, keep_days: float) -> None:
     """Delete a batch of the waveforms that are past keeping. A confirmed event keeps its own."""
     if (cursor := run.processed_until()) is None:
         return
-    old = (
-        select(waveforms.c.event_key)
-        .join(events)
-        .where(
-            waveforms.c.run_id == run.id,
-            waveforms.c.origin_time < cursor - timedelta(days=keep_days),
-            events.c.review != "confirmed",
-        )
-    )
-    with run.engine.connect() as connection:
-        keys = connection.scalars(old.limit(1000)).all()
-    if keys:
-        with run.transaction() as transaction:
-            unconfirmed = old.where(waveforms.c.event_key.in_(keys))
-            transaction.connection.execute(
-                waveforms.delete().where(waveforms.c.event_key.in_(unconfirmed.correlate(None)))
-            )
+    key, limit = waveforms.c.event_key, cursor - timedelta(days=keep_days)
+    old = select(key).join(events).where(events.c.review != "confirmed")
+    old = old.where(waveforms.c.run_id == run.id, waveforms.c.origin_time < limit)
+    if keys := [row.event_key for row in run.rows(old.limit(1000))]:
+        still_unconfirmed = old.where(key.in_(keys)).correlate(None)
+        run.write(waveforms.delete().where(key.in_(still_unconfirmed)))

@@ -92,9 +92,8 @@ class Cycle:
         self._run = with_alerts(run, config)
         self._lease, self._store = lease, store or StoreWatch(engine, inputs.clock)
         self._setups = Setups(Setup(detector, self._run), inputs.make_detector)
-        schedule = config.schedule.model_copy(
-            update={"start": config.schedule.start or inputs.start}
-        )
+        start = config.schedule.start or inputs.start
+        schedule = config.schedule.model_copy(update={"start": start})
         counter = self._setups.counter(run.network_id)
         templates = detector.settings.templates
         look_back_s = templates.look_back_s * templates.enabled
@@ -209,7 +208,7 @@ class Cycle:
     def _process(self, job: Job) -> None:
         if job.silent:
             if commit(self._run, job, None):
-                log.warning("%s: no waveforms", job.span)
+                self._log(job.span, None)
             return
         setup = self._setups.earlier(*job.made_with) if job.made_with else self._setups.today
         detector, run = setup.detector, setup.run
@@ -241,8 +240,7 @@ class Cycle:
         self._warning = None
         log_assumptions(detection.assumed - self._assumed)
         self._assumed |= detection.assumed
-        arrays = max((step.live_arrays for step in detection.steps), default=0)
-        needed = self._run.science.detector.location.min_arrays
+        arrays, needed = detection.live_arrays, self._run.science.detector.location.min_arrays
         if detection.steps and arrays < needed:
             units = self._inputs.detector.units
             log.warning("%s: blind, with %d live %s of %d needed", span, arrays, units, needed)

@@ -98,7 +98,6 @@ class DataHorizon:
             else:
                 start = probe.end
         now = self._clock()
-        self._search_at = now + max(
-            PAUSE_FACTOR * (now - began), timedelta(seconds=self._feed.rest_s)
-        )
+        rest = timedelta(seconds=self._feed.rest_s)
+        self._search_at = now + max(PAUSE_FACTOR * (now - began), rest)
         return None

@@ -80,8 +80,7 @@ class FamilyKeeper:
     def retire_wrong(self) -> None:
         """Catalogues and reviews come at any time, so families are judged between spans too."""
         run = self._run
-        with run.engine.connect() as connection:
-            version = connection.scalar(select(runs.c.version).where(runs.c.id == run.id))
+        version = run.scalar(select(runs.c.version).filter_by(id=run.id))
         if version == self._judged_version:
             return
         with run.transaction() as transaction:
@@ -110,15 +109,11 @@ def _examples(setup: Setup, found: Detection, job: Job) -> list[Event]:
     """The span's events that are well and wholly recorded, and that no catalogue explains."""
     if not setup.detector.settings.templates.learn:
         return []
-    whole = [
-        event
-        for event in filter(is_well_recorded, found.events)
-        if job.short_at is None
-        or setup.detector.needs(Span(event.origin_time, event.origin_time)).end <= job.short_at
-    ]
-    return [
-        e for e, is_wrong in zip(whole, _explained(setup.run, whole), strict=True) if not is_wrong
-    ]
+    good, needs = list(filter(is_well_recorded, found.events)), setup.detector.needs
+    if job.short_at:
+        good = [e for e in good if needs(Span(e.origin_time, e.origin_time)).end <= job.short_at]
+    explained = _explained(setup.run, good)
+    return [event for event, is_explained in zip(good, explained, strict=True) if not is_explained]
 
 
 def _explained(run: Run, events: Sequence[Event]) -> list[bool]:
@@ -166,12 +161,8 @@ def _first_to_retire(
 ) -> tuple[str, datetime] | None:
     """The first active family that its events in this span call for retiring, and when."""
     active, tallies = {t.family for t in templates if is_open(t)}, dict(before)
-    own = [
-        (event.family, event)
-        for event in events
-        if event.family in active
-        and event.origin_time >= starts.get(event.family, event.origin_time)
-    ]
+    members = [(event.family, event) for event in events if event.family in active]
+    own = [(name, e) for name, e in members if e.origin_time >= starts.get(name, e.origin_time)]
     for (family, event), is_wrong in zip(own, _explained(run, [e for _, e in own]), strict=True):
         tally = tallies.get(family, Tally())
         tallies[family] = tally.plus(is_strong=event.method != BY_TEMPLATE, is_wrong=is_wrong)

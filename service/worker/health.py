@@ -136,12 +136,10 @@ def _data(run: Row[Any], age_s: float | None, limit_s: float) -> str | None:
 def _arrays(connection: Connection, span: Row[Any], config: Config) -> str | None:
     if span.live_arrays >= (needed := config.detector.location.min_arrays):
         return None
+    lack = f"are live, but locating needs {needed}"
     if has_arrays(connection, span.network_id):
-        return f"{span.live_arrays} arrays are live, but locating needs {needed}"
-    return (
-        f"{span.live_arrays} stations are live, but locating needs {needed} "
-        "(one with only a vertical counts half)"
-    )
+        return f"{span.live_arrays} arrays {lack}"
+    return f"{span.live_arrays} stations {lack} (one with only a vertical counts half)"
 
 
 def _catalogs(connection: Connection, run_id: int, config: Config, now: datetime) -> Iterator[str]:

@@ -59,10 +59,8 @@ class LateDataWatch:
     def _finish(self, now: datetime) -> bool:
         """End a round. Spans are marked together, so that none is redone for each of its slices."""
         grown, self._grown = sorted(self._grown), set()
-        self._round_at, self._spent = (
-            now + min(PAUSE_FACTOR * self._spent, _LONGEST_PAUSE),
-            timedelta(),
-        )
+        self._round_at = now + min(PAUSE_FACTOR * self._spent, _LONGEST_PAUSE)
+        self._spent = timedelta()
         if grown:
             log.info("late data: processing %s again", Span(grown[0].start, grown[-1].end))
             reopen(self._run, grown)

@@ -52,17 +52,11 @@ def scheduled(tasks: Sequence[Task]) -> Iterator[None]:
     # It would warn of each poll that it skips while one turn catches up.
     logging.getLogger("apscheduler").setLevel(logging.ERROR)
     threads = {"default": ThreadPoolExecutor(len(tasks))}
-    scheduler = BackgroundScheduler(timezone=UTC, executors=threads)
+    one_at_a_time = {"max_instances": 1, "coalesce": True, "misfire_grace_time": None}
+    scheduler = BackgroundScheduler(timezone=UTC, executors=threads, job_defaults=one_at_a_time)
     for task in tasks:
-        scheduler.add_job(
-            task.turn,
-            "interval",
-            seconds=task.every_s,
-            next_run_time=datetime.now(UTC),
-            max_instances=1,
-            coalesce=True,
-            misfire_grace_time=None,
-        )
+        now = datetime.now(UTC)
+        scheduler.add_job(task.turn, "interval", seconds=task.every_s, next_run_time=now)
     scheduler.start()
     try:
         yield

@@ -64,7 +64,5 @@ class Setups:
         if "metadata" in network:
             return _STATIONS.validate_python(network["metadata"])
         known = {station.id: station for station in self.today.detector.stations}
-        return tuple(
-            replace(known.get(site["id"]) or Station(**site), **site)
-            for site in network["stations"]
-        )
+        sites = network["stations"]
+        return tuple(replace(known.get(site["id"]) or Station(**site), **site) for site in sites)

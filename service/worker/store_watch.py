@@ -48,9 +48,7 @@ class StoreWatch:
             with self._engine.begin() as connection:
                 if run := connection.execute(select(runs).where(runs.c.name == LIVE)).first():
                     self.simulated = run.simulated
-                stamp = {"time": self._clock()}
-                insert = upsert(connection, write_probes).values(id=1, **stamp)
-                connection.execute(insert.on_conflict_do_update(index_elements=["id"], set_=stamp))
+                upsert(connection, write_probes, {"id": 1, "time": self._clock()}, "time")
             failure = refused_write(run) if run else None
         except DBAPIError as error:
             failure = f"{UNWRITABLE}: {cause_of(error)}"
@@ -87,13 +85,9 @@ class StoreAlarm:
         self._since = None if bool(failure) == bool(self._raised) else self._since or now
         if self._since and now - self._since >= timedelta(seconds=self.rule.after_s):
             self._announce(failure, now)
-        for (channel, recipient), deliveries in self._deliveries.items():
-            while (
-                deliveries
-                and deliveries[0].due_at <= now
-                and self._run(channel, recipient, deliveries[0])
-            ):
-                del deliveries[0]
+        for (channel, recipient), queue in self._deliveries.items():
+            while queue and queue[0].due_at <= now and self._run(channel, recipient, queue[0]):
+                del queue[0]
 
     def _announce(self, failure: str | None, now: datetime) -> None:
         draft = of_failure("store", failure) if failure else of_recovery("store")

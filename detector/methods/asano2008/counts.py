@@ -67,13 +67,8 @@ def find_candidates(scene: Scene, span: Span) -> list[Candidate]:
     event. A count that is two or three links from a leader still joins it.
     """
     counts, gates = timed_counts(scene, span), scene.settings.location
-    follows = {
-        count: max(
-            (other for other in counts if same_source(count.trial, other.trial, gates)),
-            key=lambda other: (other.weight, -other.window),
-        )
-        for count in counts
-    }
+    ranked = sorted(counts, key=lambda count: (-count.weight, count.window))
+    follows = {c: next(o for o in ranked if same_source(c.trial, o.trial, gates)) for c in counts}
     found = [
         _candidate(scene, leader, [c for c in counts if follows[follows[follows[c]]] is leader])
         for leader in counts

@@ -120,15 +120,12 @@ def _spectrum(steering: Steering, settings: DetectorSettings) -> Floats:
     starts = np.rint(steering.station_arrivals_s()[:, None] + shifts_s - window_s / 2)
     seconds = starts.astype(int)[..., None] + np.arange(0, window_s, steering.stride)
     seconds, rows = seconds.clip(0, records.length - 1), stations[:, None, None]
-    good, count = (
-        records.flags.take(rows * records.length + seconds) == GOOD,
-        len(records.components),
-    )
+    good = records.flags.take(rows * records.length + seconds) == GOOD
+    count = len(records.components)
     parts = [records.data.take((rows * count + c) * records.length + seconds) for c in range(count)]
     if records.components == "NE":
-        sin, cos = (
-            normalised(offset_km(points, steering.trial.point)).T[..., None, None].astype("f4")
-        )
+        headings = normalised(offset_km(points, steering.trial.point))
+        sin, cos = headings.T[..., None, None].astype("f4")
         north, east = parts
         parts = [north * cos + east * sin, east * cos - north * sin]
     motion = np.concatenate([part * good for part in parts], axis=-1)

@@ -38,11 +38,8 @@ def survives(scene: Scene, source: Source, sources: list[Source]) -> bool:
             continue
         others = [other for other in nearby if other is not contender]
         left = share_left(scene, contender.steering, contender.score, others, accepted)
-        if (
-            left >= _LEAST_SHARE_LEFT
-            and contender.passes_guards
-            and left * contender.local_score >= contender.threshold
-        ):
+        is_own = left >= _LEAST_SHARE_LEFT and contender.passes_guards
+        if is_own and left * contender.local_score >= contender.threshold:
             accepted.append(contender)
     return source in accepted
 

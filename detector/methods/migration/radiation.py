@@ -80,9 +80,8 @@ def _spectra(steering: Steering, hz: Floats) -> Spectra:
     centres, lags = np.rint(arrivals_s).astype(int), np.arange(-_HALF_WINDOW_S, _HALF_WINDOW_S + 1)
     seconds = np.clip(centres[:, None] + lags, 0, records.length - 1)
     traces = records.data[stations[:, None], :, seconds].transpose(0, 2, 1)
-    tones = np.exp(
-        -((lags[:, None] / (0.7 * _HALF_WINDOW_S)) ** 4) - 2j * np.pi * lags[:, None] * hz
-    )
+    log_taper = -((lags[:, None] / (0.7 * _HALF_WINDOW_S)) ** 4)
+    tones = np.exp(log_taper - 2j * np.pi * lags[:, None] * hz)
     spectra = traces @ tones * np.exp(-2j * np.pi * (centres - trial.origin_s)[:, None, None] * hz)
     energy = (np.abs(spectra) ** 2).sum(axis=(1, 2), keepdims=True)
     return np.asarray(spectra / np.sqrt(energy + 1e-30), np.complex64)

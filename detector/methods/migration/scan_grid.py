@@ -7,7 +7,7 @@ where the wave train arrives.
 
 from __future__ import annotations
 
-from math import log, pi
+from math import log
 
 import numpy as np
 
@@ -105,7 +105,7 @@ class ScanGrid:
         and changing the speed by as much as their distances do.
         """
         band = self._settings.conditioning
-        radians_km = pi * (band.low_hz + band.high_hz) / self._settings.waves.phase_velocity_km_s
+        radians_km = band.radians_s / self._settings.waves.phase_velocity_km_s
         directions = np.sqrt(np.linalg.det(spreads[:, :2, :2] + _LEAST_RADIANS**2 * np.eye(2)))
         places = (radians_km * self.spacing_km) ** 2 * directions
         distances_km = np.sqrt(spreads[:, 2, 2] + _LEAST_SPREAD_KM**2)

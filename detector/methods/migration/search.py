@@ -8,7 +8,7 @@ around it, and rest on waves that no other source explains.
 from __future__ import annotations
 
 from dataclasses import replace
-from itertools import groupby
+from itertools import compress, groupby
 from math import floor, log
 
 import numpy as np
@@ -17,7 +17,8 @@ from detector.arrays.candidate import candidate_at
 from detector.arrays.noise import ArrayNoise
 from detector.arrays.scene import TIMING_S, Scene
 from detector.arrays.steering import Steering, Trial
-from detector.common.geo import distance_km, to_degrees
+from detector.common.geo import arc_km
+from detector.common.stations import points_of
 from detector.common.times import Span
 from detector.conditioning.filtering import Singles
 from detector.describing.candidate import Candidate, MeasuredDirections
@@ -93,9 +94,8 @@ def _sources(scene: Scene, grid: ScanGrid, scores: Singles, span: Span) -> list[
 
 
 def _coarse_minus_log_p(scene: Scene, grid: ScanGrid) -> float:
-    needed = grid.rate_model(scene.records.components).minus_log_p_for(
-        scene.settings.false_alarms_per_year
-    )
+    rates = grid.rate_model(scene.records.components)
+    needed = rates.minus_log_p_for(scene.settings.false_alarms_per_year)
     return max(min(_COARSE_MINUS_LOG_P, needed - _COARSE_MARGIN), 3.0)
 
 
@@ -143,11 +143,8 @@ def _refine(
     if abs(trial.origin_s - start_s) > _SETTLED_S:
         trial = scene.timed(trial)
     for _ in range(2):
-        steering = scene.steer(trial)
-        if (
-            len(steering.arrays) < enough
-            or abs(trial.origin_s - start_s) > 2 * TIMING_S - _SETTLED_S
-        ):
+        steering, moved_s = scene.steer(trial), abs(trial.origin_s - start_s)
+        if len(steering.arrays) < enough or moved_s > 2 * TIMING_S - _SETTLED_S:
             return None
         known = any(same_source(trial, s.trial, scene.settings.location) for s in stronger)
         if known or steering.mean_coherence() < least / 2:
@@ -191,9 +188,8 @@ def _candidate(scene: Scene, source: Source, scores: Scores | None) -> Candidate
     used = semblance >= gates.min_semblance
     if used.sum() < gates.min_arrays:
         used[:] = True
-    indexes = scene.locator.indexes(
-        source.trial.point, steering.arrays[used], semblance[used], slowness[used]
-    )
+    waves = steering.arrays[used], semblance[used], slowness[used]
+    indexes = scene.locator.indexes(source.trial.point, *waves)
     directions = MeasuredDirections(readings, *indexes, tuple(_counts(scene, source)))
     found = candidate_at(scene, steering, source.score, directions)
     return replace(found, false_alarms_per_year=source.false_alarms_per_year, scores=scores)
@@ -204,11 +200,6 @@ def _counts(scene: Scene, source: Source) -> list[Step]:
     settings, origin_s = scene.settings, source.trial.origin_s
     last_s = origin_s + settings.waves.reach_km / settings.waves.group_velocity_km_s
     first, last = scene.windows.nearest(np.array([origin_s - _PEAK_S, last_s + _PEAK_S]))
-    epicentre = to_degrees(source.trial.point)
-    return [
-        step
-        for step in scene.steps[max(first, 0) : last + 1]
-        if step.passed
-        and distance_km(*epicentre, step.latitude or 0, step.longitude or 0)
-        <= settings.location.group_km
-    ]
+    counts = [step for step in scene.steps[max(first, 0) : last + 1] if step.passed]
+    distances_km = arc_km(source.trial.point, points_of(counts))
+    return list(compress(counts, distances_km <= settings.location.group_km))

@@ -7,13 +7,12 @@ from typing import Literal
 import numpy as np
 
 from detector.common.geo import Floats
-from detector.common.times import from_seconds
 from detector.describing.candidate import (
     BEAM_HALF_S,
     Arrival,
     Candidate,
     WaveformFit,
-    scaled_to_peak,
+    beam_around,
 )
 from detector.describing.ellipse import CHI_SQUARE_90
 from detector.describing.size import magnitude_from_peaks, rayleigh_peaks
@@ -54,8 +53,7 @@ def candidate_of(
 
 def _covariance_km2(focus: Focus, paths: Paths, settings: DetectorSettings) -> Floats:
     """The epicentre's covariance from the delays' errors. Origin time and speed are free too."""
-    band, speed_km_s = settings.conditioning, settings.waves.phase_velocity_km_s
-    radians_s = np.pi * (band.low_hz + band.high_hz)
+    radians_s, speed_km_s = settings.conditioning.radians_s, settings.waves.phase_velocity_km_s
     signal = focus.contributions * focus.degrees_of_freedom * focus.share / (1 - focus.share)
     # Its envelope and its phase both time a wave, and the phase is free by a common turn.
     variances_s2 = 2 / (radians_s**2 * signal + 1e-9) + (_PATH_ERROR * paths.travel_s) ** 2
@@ -95,10 +93,5 @@ def _beam(focus: Focus, paths: Paths, k: int) -> Beam:
     motion: Floats = (own.data[row][:, seconds] * own.level[row, seconds]).astype(float)
     trace = motion[0] if chosen == 0 else paths.rotation()[k, :2, chosen] @ motion
     names: tuple[Literal["Z", "R", "T"], ...] = ("Z", "R", "T")
-    return Beam(
-        focus.network.stations[row].id,
-        names[chosen],
-        float(paths.distances_km[k]),
-        from_seconds(centre - BEAM_HALF_S),
-        scaled_to_peak(trace),
-    )
+    station, distance_km = focus.network.stations[row].id, float(paths.distances_km[k])
+    return beam_around(station, names[chosen], distance_km, centre, trace)

@@ -18,7 +18,7 @@ from detector.greens.paths import Paths
 from detector.greens.sources import Basis, double_couple, moment_magnitude
 from detector.greens.tables import FARTHEST_KM, SPACING_KM
 from detector.methods.tensor.channels import CHANNELS_OF_SENSOR, Channels
-from detector.methods.tensor.focus import share_for, window_s
+from detector.methods.tensor.focus import freedom_of, share_for, window_s
 from detector.methods.tensor.grid import (
     COARSE_DEPTHS,
     UNIT_NM,
@@ -93,14 +93,10 @@ class TensorSurvey:
             if len(self._views) >= _VIEWS_HELD:
                 self._views = {}
             sensors = live[self._rows] & self._in_reach[..., None]
-            freedom = (sensors * CHANNELS_OF_SENSOR).sum(axis=(1, 2)) * window_s(self._timing)
-            distinct, of_place = np.unique(
-                freedom * self._timing.freedom_per_s, return_inverse=True
-            )
+            distinct, of_place = np.unique(freedom_of(sensors, self._timing), return_inverse=True)
             threshold = share_for(self._minus_log_p, distinct)[of_place]
-            seen = is_enough(sensors, self._least_stations) & _is_curved(
-                self._paths, sensors.any(axis=2)
-            )
+            seen = is_enough(sensors, self._least_stations)
+            seen &= _is_curved(self._paths, sensors.any(axis=2))
             threshold = np.where(seen & (threshold < 0.9 * (1 - _UNEXPLAINED)), threshold, np.nan)
             view = self._views[live.tobytes()] = sensors, threshold
         return view

@@ -9,7 +9,7 @@ from math import lgamma, log, log1p
 import numpy as np
 from scipy.special import betaincc, betainccinv
 
-from detector.common.geo import Floats, Indexes, arc_km, moved
+from detector.common.geo import Booleans, Floats, Indexes, arc_km, moved
 from detector.common.network import Network
 from detector.greens.paths import Paths
 from detector.greens.sources import DEVIATORIC
@@ -36,6 +36,12 @@ def window_s(timing: Timing) -> float:
     return WINDOW_PERIODS / timing.band.low_hz
 
 
+def freedom_of(live: Booleans, timing: Timing) -> Floats:
+    """The degrees of freedom of each place's windows, given [place, station, sensor]."""
+    channels = (live * CHANNELS_OF_SENSOR).sum(axis=(1, 2))
+    return np.asarray(channels * window_s(timing) * timing.freedom_per_s)
+
+
 def minus_log_p_of(share: float, freedom: float) -> float:
     """Minus the logarithm of the chance that one trial explains this share of white noise."""
     a, b = TERMS / 2, max(freedom - TERMS, 1) / 2
@@ -46,9 +52,8 @@ def minus_log_p_of(share: float, freedom: float) -> float:
 
 def share_for(minus_log_p: float, freedom: Floats | float) -> Floats:
     """The inverse of `minus_log_p_of`."""
-    return np.asarray(
-        betainccinv(TERMS / 2, np.maximum(freedom - TERMS, 1) / 2, np.exp(-minus_log_p))
-    )
+    a, b = TERMS / 2, np.maximum(freedom - TERMS, 1) / 2
+    return np.asarray(betainccinv(a, b, np.exp(-minus_log_p)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -124,10 +129,8 @@ class Focus:
     @cached_property
     def solution(self) -> tuple[float, Floats]:
         """The share of the windows' energy that it explains, and its tensor's complex factors."""
-        trial = self.trial
-        sums, factor = self._whitened_sums(
-            trial.point[None], trial.depth, np.array([trial.stretch]), np.zeros(1)
-        )
+        trial, stretches = self.trial, np.array([self.trial.stretch])
+        sums, factor = self._whitened_sums(trial.point[None], trial.depth, stretches, np.zeros(1))
         own = sums[0, 0, :, 0]
         phase = np.exp(0.5j * np.angle(own @ own))
         whitened = (own / phase).real
@@ -162,31 +165,25 @@ class Focus:
         for _ in range(_MOST_MOVES):
             before = focus.trial.point
             focus = focus._best(step_km * _MOVES, [focus.trial.depth], first_s)
-            if (
-                arc_km(before, focus.trial.point) < step_km / 2
-                and (step_km := step_km / 2) < _FINEST_KM
-            ):
+            has_stayed = arc_km(before, focus.trial.point) < step_km / 2
+            if has_stayed and (step_km := step_km / 2) < _FINEST_KM:
                 break
         return focus._best(np.zeros((1, 2)), range(len(TRIAL_DEPTHS_KM)), first_s)
 
     def _best(self, offsets_km: Floats, depths: range | list[int], first_s: float) -> Focus:
         points = moved(self.trial.point, offsets_km)
         lags_s = _LAGS_S[np.abs(self.trial.origin_s + _LAGS_S - first_s) < LARGEST_LAG_S]
-        costs = []
+        costs, prior = [], (_STRETCHES[:, None] / USUAL_STRETCH) ** 2
         for depth in depths:
             sums = self._whitened_sums(points, depth, _STRETCHES, lags_s)[0]
             explained = ((np.abs(sums) ** 2).sum(axis=2) + np.abs((sums**2).sum(axis=2))) / 2
             share = np.minimum(explained / max(self.energies.sum(), 1e-30), _HIGHEST_SHARE)
-            costs.append(
-                self.degrees_of_freedom * np.log1p(-share)
-                + (_STRETCHES[:, None] / USUAL_STRETCH) ** 2
-            )
+            costs.append(self.degrees_of_freedom * np.log1p(-share) + prior)
         place = np.unravel_index(np.round(costs, 2).argmin(), np.shape(costs))
         depth, point, stretch, lag = map(int, place)
         origin_s = self.trial.origin_s + float(lags_s[lag])
-        return replace(
-            self, trial=Trial(points[point], origin_s, depths[depth], _STRETCHES[stretch])
-        )
+        trial = Trial(points[point], origin_s, depths[depth], _STRETCHES[stretch])
+        return replace(self, trial=trial)
 
     @cached_property
     def _variances(self) -> Floats:
@@ -212,9 +209,8 @@ class Focus:
         lags = table.delay(self.block.start_s - self.trial.origin_s - lags_s).T
         sums = stacked @ lags * np.float32(2 / table.duration_s)
 
-        weighted = np.moveaxis(
-            synthetics * np.sqrt(self._variances, dtype=np.float32)[:, None], 2, 1
-        )
+        deviations = np.sqrt(self._variances, dtype=np.float32)
+        weighted = np.moveaxis(synthetics * deviations[:, None], 2, 1)
         pairs = np.ascontiguousarray(weighted).view(np.float32).reshape(len(points), TERMS, -1)
         normal = (pairs @ pairs.transpose(0, 2, 1)).astype(float)
         damping = 1e-3 * np.einsum("nkk->n", normal)[:, None, None] + 1e-30

@@ -44,9 +44,8 @@ _LEAST_RADIANS, _LEAST_SPREAD_KM = 0.1, 30.0
 def trial_table(table: Table, timing: Timing) -> Table:
     """The Green's functions at the trial depths and a block's frequencies, for UNIT_NM."""
     seconds = np.arange(-table.duration_s / 2, table.duration_s / 2, table.step_s)
-    waves = samples(
-        table.spectra[np.searchsorted(DEPTHS_KM, TRIAL_DEPTHS_KM)], table.sampler(seconds)
-    )
+    depths = np.searchsorted(DEPTHS_KM, TRIAL_DEPTHS_KM)
+    waves = samples(table.spectra[depths], table.sampler(seconds))
     shape = UNIT_NM * table.step_s * triangle(timing.hz, _DURATION_S)
     transform = (np.exp(-2j * pi * np.outer(seconds, timing.hz)) * shape).astype(np.complex64)
     pairs = waves.reshape(-1, len(seconds)) @ transform.view(np.float32)
@@ -83,10 +82,8 @@ class TensorGrid:
         scan, self.table, self.timing = settings.tensor, table, Timing(settings.conditioning)
         self.spacing_km = scan.grid_deg * KM_PER_DEGREE
         nodes = trial_grid(network, scan.grid_deg, scan.margin_km, even=True)
-        parts = [
-            nearest_stations(part, network, scan.stations)
-            for part in np.array_split(nodes, 1 + len(nodes) // 256)
-        ]
+        chunks = np.array_split(nodes, 1 + len(nodes) // 256)
+        parts = [nearest_stations(chunk, network, scan.stations) for chunk in chunks]
         stations, in_reach = (np.concatenate(each) for each in zip(*parts, strict=True))
         seen = in_reach.sum(axis=1) >= settings.location.min_arrays
         self.nodes, self.stations, self.in_reach = nodes[seen], stations[seen], in_reach[seen]
@@ -100,19 +97,16 @@ class TensorGrid:
         self._turns = np.concatenate([np.cos(angles), np.sin(angles)], axis=-1).astype(np.float32)
         self._functions = [self._distinct_functions(depth) for depth in COARSE_DEPTHS]
         lags = table.delay(-self.timing.origin_step_s * np.arange(ORIGINS, dtype=float)).T
-        self._lags = (2 / table.duration_s * np.concatenate([lags, -1j * lags], 1)).astype(
-            np.complex64
-        )
+        self._lags = (2 / table.duration_s * np.hstack([lags, -1j * lags])).astype(np.complex64)
 
     def _count_trials(self, paths: Paths) -> float:
         """How often the delays change by a radian, across the nodes' cells and the speeds."""
         band = self.timing.band
-        radians_km = pi * (band.low_hz + band.high_hz) / _WAVE_KM_S
+        radians_km = band.radians_s / _WAVE_KM_S
         shares = self.in_reach / (paths.distances_km + 50)
         shares /= shares.sum(axis=1, keepdims=True)
-        ways = np.stack(
-            [np.sin(paths.azimuths_rad), np.cos(paths.azimuths_rad), paths.distances_km], 1
-        )
+        east, north = np.sin(paths.azimuths_rad), np.cos(paths.azimuths_rad)
+        ways = np.stack([east, north, paths.distances_km], axis=1)
         ways -= (ways * shares[:, None]).sum(axis=2, keepdims=True)
         spreads = (ways * shares[:, None]) @ ways.transpose(0, 2, 1)
         directions = np.sqrt(np.linalg.det(spreads[:, :2, :2] + _LEAST_RADIANS**2 * np.eye(2)))
@@ -144,11 +138,8 @@ class TensorGrid:
         traces = np.zeros((len(data), _TRACES, self._distances, LANES), np.float32)
         for functions in self._functions:
             pairs = np.ascontiguousarray(np.moveaxis(functions, 1, 0)).view(np.float32)
-            for first, part, component in (
-                (0, slice(0, 5), 0),
-                (5, slice(0, 5), 1),
-                (10, slice(5, 8), 2),
-            ):
+            for component, part in enumerate((slice(0, 5), slice(0, 5), slice(5, 8))):
+                first = 5 * component
                 matrix = pairs[part].reshape(-1, pairs.shape[-1])
                 for row in np.flatnonzero(weights[:, component // 2]):
                     own = traces[row, first : first + part.stop - part.start].reshape(-1, LANES)

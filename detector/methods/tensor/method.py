@@ -51,9 +51,8 @@ class Tensor(Method[Channels]):
     def candidates(self, prepared: Channels, span: Span) -> Iterator[Candidate]:
         scan = Scan(self.network, self.settings, self.grid, prepared, span)
         for source in scan.sources():
-            rate = max(
-                self.grid.rate_model.rate_per_year(source.focus.minus_log_p), LOWEST_RATE_PER_YEAR
-            )
+            rate = self.grid.rate_model.rate_per_year(source.focus.minus_log_p)
+            rate = max(rate, LOWEST_RATE_PER_YEAR)
             yield candidate_of(source, rate, scan.scores_around(source), self.settings)
 
     def coverage(self, prepared: Channels, span: Span) -> Coverage:

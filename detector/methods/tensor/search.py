@@ -17,14 +17,14 @@ from detector.common.kernels import in_threads
 from detector.common.network import Network
 from detector.common.times import Span, from_seconds
 from detector.conditioning.filtering import Singles
-from detector.methods.tensor.channels import CHANNELS_OF_SENSOR, ORIGINS, Block, Channels, Timing
+from detector.methods.tensor.channels import ORIGINS, Block, Channels, Timing
 from detector.methods.tensor.focus import (
     LARGEST_LAG_S,
     Focus,
     Trial,
+    freedom_of,
     minus_log_p_of,
     share_for,
-    window_s,
 )
 from detector.methods.tensor.grid import TensorGrid, is_enough
 from detector.methods.tensor.guards import fit_plane_waves, is_local
@@ -120,17 +120,11 @@ class Scan:
     def _match(self, start_s: int) -> tuple[Block | None, Singles, Floats]:
         """A block, its matches, and the degrees of freedom of each node's windows."""
         grid, channels, timing = self._grid, self._channels, self._channels.timing
-        first, last = channels.places(
-            np.array([start_s, start_s + timing.window_s - timing.lead_s])
-        )
-        live = (
-            np.asarray(channels.live[..., first:last].any(axis=2))[grid.stations]
-            & grid.in_reach[..., None]
-        )
+        first, last = channels.places(start_s + np.array([0, timing.window_s - timing.lead_s]))
+        recording = np.asarray(channels.live[..., first:last].any(axis=2))
+        live = recording[grid.stations] & grid.in_reach[..., None]
         seen = is_enough(live, self._settings.location.min_arrays)
-        freedom = (
-            (live * CHANNELS_OF_SENSOR).sum(axis=(1, 2)) * window_s(timing) * timing.freedom_per_s
-        )
+        freedom = freedom_of(live, timing)
         if not seen.any():
             return None, np.zeros((len(seen), ORIGINS), np.float32), freedom
         block = Block.of(channels, start_s)
@@ -141,9 +135,8 @@ class Scan:
         grid, matches, timing = self._grid, self._matches, self._channels.timing
         distinct, of_node = np.unique(self._freedom, return_inverse=True)
         least = (_COARSE_SHARE * distinct * share_for(self._needed, distinct))[of_node]
-        high = (
-            matches.reshape(len(matches), -1, ORIGINS) > least.reshape(len(matches), -1, 1) + 1e-6
-        )
+        by_block = matches.reshape(len(matches), -1, ORIGINS)
+        high = by_block > least.reshape(len(matches), -1, 1) + 1e-6
         steps, peaks = _PEAK_S // timing.origin_step_s, []
         for time in np.flatnonzero(high.any(axis=0)).tolist():
             nodes = np.flatnonzero(high[:, time // ORIGINS, time % ORIGINS])
@@ -180,9 +173,8 @@ def _is_claimed(focus: Focus, better: list[Focus]) -> bool:
     for stronger in better:
         if -_EARLIER_S <= stronger.trial.origin_s - focus.trial.origin_s <= _LATER_S:
             stronger_s = stronger.trial.arrivals_s(focus.points)
-            levels = channels.around(
-                channels.level, focus.rows, np.stack([own_s, stronger_s], axis=1)
-            )
+            times_s = np.stack([own_s, stronger_s], axis=1)
+            levels = channels.around(channels.level, focus.rows, times_s)
             own, other = levels.max(axis=1).T + 1e-30
             beyond_s = np.abs(own_s - stronger_s) - _TRAIN_S
             claimed |= (beyond_s <= 0) | (np.log10(other / own) > 0.3 + beyond_s / 300)
