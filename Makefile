@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: install demo kernels test test-quick lint lint-js pins validate false-alarms bench
+.PHONY: install demo kernels test test-quick lint lint-js pins validate false-alarms constants bench
 
 install: .venv/installed
 
@@ -69,6 +69,11 @@ false-alarms: install
 	$(BIN)/python -m benchmarks.false_alarms $(NETWORKS)/..
 	$(BIN)/python -m benchmarks.false_alarms $(NETWORKS)/.. tensor
 	$(BIN)/python -m benchmarks.templates $(NETWORKS)/.. noise
+
+# The table of fitted constants in docs/validation.md. A larger EFFORT narrows its intervals.
+EFFORT ?= 1
+constants: install
+	$(BIN)/python -m benchmarks.constants $(NETWORKS)/.. --effort $(EFFORT)
 
 # The tables of docs/performance.md. The peers are under the GPL, and never dependencies.
 bench: install
