@@ -25,6 +25,7 @@ from detector.settings import DetectorSettings
 # The reference source's waves, 100 km away, equal noise of 1 nm/s² in the band.
 SmallestMagnitudes = Callable[[Floats, Floats], Floats]
 
+# benchmarks/constants/detectability.py fits these two distances, though only loosely.
 # Over this distance, attenuation and dispersion take a factor e off the amplitude.
 _DECAY_KM = 1500.0
 # Nearer than this, the wave train is too short and too curved for an array to gain more.

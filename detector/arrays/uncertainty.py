@@ -22,7 +22,8 @@ from detector.settings import DetectorSettings
 
 _BENDING_KM = 100.0
 _SOURCE_RADIANS = 0.15
-# With this many stations, the variances from noise and from the source are doubled.
+# With this many stations, the variances from noise and from the source are doubled. It is fitted
+# by benchmarks/constants/ellipse.py: 90% of real and 95% of simulated sources lie in their ellipse.
 _FEW_STATIONS = 100
 
 

@@ -12,18 +12,22 @@ import numpy as np
 from detector.common.geo import KM_PER_DEGREE, Floats, azimuth_deg, distance_km
 from detector.results import STEEP_S_KM, PlaneWaveFit, Reading
 
+# These limits are chosen margins, not fits. benchmarks/constants/wavefront.py measures what they
+# must allow for, except amid strong waves, since the simulator has no scattering.
 # An event with such a score is a clear source. Amid strong waves it needs the second, since their
 # scattered coda comes from all sides.
 _CLEAR_SCORE, _CLEAR_SCORE_AMID_STRONG_WAVES = 0.3, 0.6
-# Directions scatter at least this much around the true one, as 1 - the mean cosine: 12 degrees.
+# Directions scatter at least this much around the true one, as 1 - the mean cosine: 11.5 degrees.
 _LEAST_SCATTER = 0.02
 # An event's own wavefront fits clearly better if the other's scatter is this many times its own.
+# Scatter goes as the square of the angle, so that is twice the angle.
 _CLEARLY_WORSE = 4.0
 # How far a listed magnitude, on whatever scale, may understate the long-period waves.
 _MAGNITUDE_MARGIN = 1.0
 _FEWEST_ARRAYS = 3
 # A distant wave explains a fitted source if it reaches this share of the source's own fit. The
 # source then adds less to the fit than that wave gives by itself.
+# benchmarks/fitted_screening.py tries it on real records.
 _DISTANT_SHARE_OF_FIT = 0.5
 
 Place = tuple[float, float]

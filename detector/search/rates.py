@@ -14,7 +14,7 @@ YEAR_S = 365.25 * 86400
 # Beyond this, p is too small for a float.
 HIGHEST_MINUS_LOG_P = 700.0
 
-# This is d/2 in the rate.
+# This is d/2 in the rate. It is fitted to events in noise by benchmarks/constants/rates.py.
 _HALF_DIMENSIONS = 2.5
 
 

@@ -19,6 +19,7 @@ from detector.methods.with_arrays import ArrayMethod
 from detector.results import Components
 from detector.settings import DetectorSettings
 
+# benchmarks/constants/detectability.py fits these to simulated thresholds.
 # The Mw of the reference source of `detector.arrays.detectability`, as this method sees it.
 _REFERENCE_MW = 3.61
 # The method fits plane waves, which fails across wide arrays for all but large sources. From the

@@ -25,11 +25,12 @@ _NODES = 40
 _PAST_ENDS_S, _LEAST_PAST_S = 150, 300
 # The present runs from this long before a peak to this long after it.
 _PRESENT_S = (360, 45)
-# Independent noise seldom lifts the present's median score by more than this many deviations.
+# At 91% of the peaks of independent noise, the present's median score is below this many
+# deviations. benchmarks/constants/guards.py measures that, and the next two in a diffuse field.
 _CHANCE_MEDIAN = 0.25
 # Waves from all directions focus up to about this many times their median score...
 _FOCUS_GAIN = 10.0
-# ...and close at most this share of the distance between the threshold and a perfect score.
+# ...and close at most this share of the way from the threshold to 1, which is a chosen margin.
 _MOST_FOCUS = 0.6
 # Stations that were this many times louder within this time are in a coda.
 _CODA_RATIO, _CODA_S = 3.0, 600

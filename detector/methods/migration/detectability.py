@@ -10,6 +10,8 @@ from detector.detectability.slots import power_factor_for
 from detector.methods.migration.source import CHANCE_DISTANT_SHARE
 from detector.settings import MigrationSettings
 
+# benchmarks/constants/detectability.py fits these, but for the second of `_BROAD_PEAK_SHARES`,
+# which equals the default `max_plane_share`.
 # The Mw of the reference source of `detector.arrays.detectability`, as this method sees it.
 _REFERENCE_MW = 3.525
 # A source's phase changes with azimuth, so an array that surrounds it loses this much coherence.

@@ -45,7 +45,7 @@ from detector.settings import DetectorSettings
 # Sources share a beam if their paths across the array differ by about this little.
 _SHARED_KM = 7.0
 _CHUNK = 512
-# The peaks of noise for each of the scan's independent trials.
+# The peaks of noise for each independent trial, fitted by benchmarks/constants/rates.py.
 _PEAKS_A_TRIAL = {"NE": 0.0063, "Z": 0.011}
 # Stations in a row or in a huddle still tell trials apart, as if they were spread by this much.
 _LEAST_RADIANS, _LEAST_SPREAD_KM = 0.03, 10.0

@@ -12,8 +12,8 @@ from detector.results import LOWEST_RATE_PER_YEAR
 from detector.search.rates import RateModel
 from detector.settings import DetectorSettings
 
-# The peaks of noise that matter have about this -ln p. Beside them, the best wave from far away
-# seldom reaches more than this share of their score.
+# The default threshold lies at about this -ln p. At 62% of the peaks of noise above a looser one,
+# the best distant wave stays below this share of their score. See benchmarks/constants/guards.py.
 _PEAK_MINUS_LOG_P, CHANCE_DISTANT_SHARE = 20.0, 0.69
 
 

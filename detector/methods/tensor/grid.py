@@ -35,7 +35,7 @@ UNIT_NM = 1e15
 # and of up with the three vertical ones.
 _TRACES = 13
 _WAVE_KM_S = 3.5
-# The peaks of noise for each of the scan's independent trials.
+# The peaks of noise for each independent trial, fitted by benchmarks/constants/rates.py.
 _PEAKS_A_TRIAL = 0.0252
 # Stations in a row or in a huddle still tell trials apart, as if they were spread by this much.
 _LEAST_RADIANS, _LEAST_SPREAD_KM = 0.1, 30.0

@@ -20,9 +20,10 @@ from detector.settings import TensorSettings
 
 # The plane waves' delays differ by this share of a period between neighbours on their grid.
 _DELAY_STEP = 0.12
-# In noise, the best plane wave reaches about this share of a source's threshold.
+# The best plane wave's share of a source's threshold that is put down to chance. At the peaks of
+# noise above a loose threshold its median is 0.63, as benchmarks/constants/guards.py measures.
 _CHANCE_PLANE = 0.45
-# Noise moves a rise in energy by up to about this much.
+# At 68% of those peaks, the energy rises or falls by no more than this share.
 _CHANCE_RISE = 0.25
 
 
