@@ -26,15 +26,14 @@ from detector.common.times import Span
 from detector.conditioning.filtering import pass_band
 from detector.settings import ConditioningSettings
 from detector.simulation.recording import Noise, Recording
-from detector.templates import pattern as patterns
-from detector.templates import search, significance, stacking, variance
+from detector.templates import filters, search, significance, stacking, variance
 from detector.templates.correlation import best_deviations
-from detector.templates.emphasis import emphasis_at
+from detector.templates.filters import Filter, wave_taper
 from detector.templates.fitting import Fit, Frames
 from detector.templates.motion import Motion, Residual
-from detector.templates.pattern import Pattern, wave_taper
 from detector.templates.pursuit import LATER_S, Pursuit
 from detector.templates.template import Sampling
+from detector.templates.weighting import weighting_at
 from vlfe_studies.sensitivity import random_place, random_source
 
 _LAYOUTS = ("Long Valley", "Alaska", "F-net")
@@ -45,14 +44,12 @@ _BLOCK_S = search.BLOCK_S + 2 * LATER_S
 _FAMILIES, _REPEATS = 8, 12
 # Repeats of these sizes are near the threshold. Only a dense network has sensors left unscanned.
 _WEAK_MW = dict.fromkeys(_LAYOUTS, (3.2, 3.7)) | {"Hi-net": (2.8, 3.2)}
-# The factor on twice the bandwidth times the duration, in `detector.templates.significance`.
-_DEGREES_OF_FREEDOM_FACTOR = 1.3
 
 
 def _loudness(fit: Fit) -> Floats:
     """Each sensor's energy over its usual, as `significance._stack_at_own_level` takes it."""
-    pattern, sampling, focus = fit.pattern, fit.pattern.sampling, fit.pattern.taper**2
-    both = sampling.frames(np.array([fit.aligned, fit.aligned * pattern.whitening]))
+    filter_, sampling, focus = fit.filter_, fit.filter_.sampling, fit.filter_.taper**2
+    both = sampling.frames(np.array([fit.aligned, fit.aligned * filter_.whitening]))
     energy = ((both[..., sampling.at_taps] ** 2).sum(axis=2) * focus).sum(axis=2).max(axis=0)
     return energy / (focus.sum(axis=1) * np.maximum(fit.frames.usable, 0.5))
 
@@ -62,7 +59,7 @@ def _statistics(fit: Fit, residual: Residual) -> dict[str, float]:
     frames, loudness = fit.frames, _loudness(fit)
     shares, used = frames.weights**2, np.flatnonzero(frames.weights)
     capped = np.minimum(loudness, significance._CHANCE_LOUDNESS) @ shares
-    middles = frames.places[used, fit.pattern.sampling.frame // 2]
+    middles = frames.places[used, fit.filter_.sampling.frame // 2]
     ratios = residual.usual[frames.rows[used]] / residual.running[frames.rows[used], middles]
     # With a chance level far below zero, the factor that is returned is linear in the variance.
     with patch.multiple(variance, _CHANCE_VARIANCE=-100, _EXCESS_FACTOR=1):
@@ -75,11 +72,11 @@ def _statistics(fit: Fit, residual: Residual) -> dict[str, float]:
     }
 
 
-def _quartiles(pattern: Pattern, steady: Motion, starts_s: range) -> Floats:
+def _quartiles(filter_: Filter, steady: Motion, starts_s: range) -> Floats:
     """The upper quartile of the coarse scan in each block."""
-    sample_s = pattern.sampling.sample_s
+    sample_s = filter_.sampling.sample_s
     best = best_deviations(
-        pattern, steady, starts_s.start // sample_s, len(starts_s) * _BLOCK_S // sample_s
+        filter_, steady, starts_s.start // sample_s, len(starts_s) * _BLOCK_S // sample_s
     )
     return np.quantile(best.reshape(len(starts_s), -1)[:, ::2], 0.75, axis=1)
 
@@ -107,9 +104,9 @@ def in_noise(data: Path, effort: int) -> dict[str, list]:
             motion, is_white = matcher.motion(records), isinstance(noise, GaussianNoise)
             for start_s in starts_s:
                 residual = Pursuit(motion, {}, start_s, start_s + 300, detector.settings).residual
-                for k, pattern in enumerate(matcher.patterns(made, emphasis_at(motion, start_s))):
+                for k, filter_ in enumerate(matcher.filters(made, weighting_at(motion, start_s))):
                     sample = (start_s + 60 * k) // matcher.sampling.sample_s
-                    frames = Frames.cut(residual, pattern, sample)
+                    frames = Frames.cut(residual, filter_, sample)
                     if len(frames.stations) >= detector.settings.location.min_arrays:
                         for key, value in _statistics(Fit.best(frames), residual).items():
                             found[key].append(value)
@@ -120,8 +117,8 @@ def in_noise(data: Path, effort: int) -> dict[str, list]:
             if is_white:
                 steady = motion.steadied()
                 found["quartiles"] += [
-                    (np.log(len(pattern.nodes_km)), *_quartiles(pattern, steady, starts_s))
-                    for pattern in matcher.patterns(made, emphasis_at(motion, starts_s[0]))
+                    (np.log(len(filter_.nodes_km)), *_quartiles(filter_, steady, starts_s))
+                    for filter_ in matcher.filters(made, weighting_at(motion, starts_s[0]))
                 ]
     return found
 
@@ -149,25 +146,25 @@ def coarse_shares(data: Path, effort: int) -> list[float]:
             motion = matcher.motion(records)
             steady = motion.steadied()
             for origin_s in (round(each.origin_time.timestamp()) for each in repeats):
-                for pattern in matcher.patterns([template], emphasis_at(motion, origin_s - 150)):
-                    needed = matcher.needed(pattern, 1)
-                    shares += _coarse_shares(motion, steady, pattern, needed, origin_s)
+                for filter_ in matcher.filters([template], weighting_at(motion, origin_s - 150)):
+                    needed = matcher.needed(filter_, 1)
+                    shares += _coarse_shares(motion, steady, filter_, needed, origin_s)
     return shares
 
 
 def _coarse_shares(
-    motion: Motion, steady: Motion, pattern: Pattern, needed: float, origin_s: int
+    motion: Motion, steady: Motion, filter_: Filter, needed: float, origin_s: int
 ) -> list[float]:
     """Of the matches near an origin time that have up to 1.5 times the deviations `needed`."""
-    first_s, last_s, sample_s = origin_s - 30, origin_s + 30, pattern.sampling.sample_s
+    first_s, last_s, sample_s = origin_s - 30, origin_s + 30, filter_.sampling.sample_s
     # A low gate, so that the matches that the one in use would lose are among the samples.
     with patch.object(significance, "_COARSE_SHARE", 0.6):
-        pursuit = Pursuit(motion, {pattern: needed}, first_s, last_s, pattern.settings)
-    deviations = [match.judgement.deviations for match in pursuit.matches(first_s, last_s)]
-    peak = best_deviations(pattern, steady, first_s // sample_s, 60 // sample_s).max()
+        pursuit = Pursuit(motion, {filter_: needed}, first_s, last_s, filter_.settings)
+    deviations = [match.significance.deviations for match in pursuit.matches(first_s, last_s)]
+    peak = best_deviations(filter_, steady, first_s // sample_s, 60 // sample_s).max()
     with patch.object(significance, "_COARSE_SHARE", 1):
         weak = [z for z in deviations if z <= 1.5 * needed]
-        return [float(peak / significance.coarse_deviations(pattern, z)) for z in weak]
+        return [float(peak / significance.coarse_deviations(filter_, z)) for z in weak]
 
 
 def degrees_of_freedom_factor(distance_km: float) -> float:
@@ -214,12 +211,12 @@ def rows(data: Path, effort: int) -> Iterator[Row]:
         yield Row(f"_MEDIAN_SHARE[{count}]", in_use, fitted, "mean over stretches of white noise")
         fitted, how = bootstrap(found[f"usual {count}"], np.mean), "the same"
         yield Row(
-            f"_USUAL_OVER_QUIET, {('Z', 'NE')[count - 1]}", patterns._USUAL_OVER_QUIET, fitted, how
+            f"_USUAL_OVER_QUIET, {('Z', 'NE')[count - 1]}", filters._USUAL_OVER_QUIET, fitted, how
         )
 
     exact = [degrees_of_freedom_factor(km) for km in range(50, 701, 50)]
     factors = Estimate(float(np.mean(exact)), min(exact), max(exact), len(exact))
     how = "computed from the filter and the taper; the mean and the range over 50 to 700 km"
-    yield Row("Factor on the degrees of freedom", _DEGREES_OF_FREEDOM_FACTOR, factors, how)
+    yield Row("_EXTRA_FREEDOM", significance._EXTRA_FREEDOM, factors, how)
     shares, what = coarse_shares(data, effort), "the coarse peak over a weak repeat's full match"
     yield quantile_row("_COARSE_SHARE", significance._COARSE_SHARE, shares, what, 0.05)

@@ -14,8 +14,8 @@ _NEAREST_STATIONS = 15
 _ELLIPTICITY = 0.8
 # Averaged over azimuth, a source's Love waves are seldom larger than this beside its radial motion.
 _MOST_LOVE_OVER_RADIAL = 3.0
-# Against the median station, an amplitude counts up to the first factor, and beyond the second it
-# is taken for a wrong gain.
+# An amplitude counts up to _AMPLITUDE_LIMIT times the median station's. One beyond _WRONG_GAIN
+# times is taken for a wrong gain.
 _AMPLITUDE_LIMIT, _WRONG_GAIN = 2.0, 30.0
 _FEWEST_GAINS = 3
 

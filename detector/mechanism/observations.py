@@ -25,8 +25,8 @@ from detector.settings import DetectorSettings
 
 COMPONENTS = "NEZ"
 FARTHEST_KM = 700.0
-# A station's window runs from a wave of the first speed to one of the second, and this many of the
-# band's longest periods beyond each.
+# A station's window holds the waves between these two speeds, and a margin at each end that is
+# counted in the band's longest periods.
 _FASTEST_KM_S, _SLOWEST_KM_S, _MARGIN_PERIODS = 5.5, 2.6, 1.6
 _NOISE_S, _LEAST_NOISE_S = 300, 60
 _LEAST_SHARE_RECORDED = 0.4

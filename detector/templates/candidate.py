@@ -39,22 +39,22 @@ _NO_MECHANISM = "It is too weak for a fit of its own; its family's stronger even
 
 def event_of(match: Match, records: Records, network: Network, rate_per_year: float) -> Event:
     """The event that a match stands for. `network` is that of `reported_arrays`."""
-    fit, judgement, pattern = match.fit, match.judgement, match.fit.pattern
-    settings, arrays, magnitude = pattern.settings, _arrays(fit, network), pattern.raw_magnitude
+    fit, significance, filter_ = match.fit, match.significance, match.fit.filter_
+    settings, arrays, magnitude = filter_.settings, _arrays(fit, network), filter_.raw_magnitude
     # The error of the match's place within its family adds to that of the family's own place.
-    relative_km2 = np.linalg.inv(fit.curvature(judgement.deviations))[1:, 1:]
+    relative_km2 = np.linalg.inv(fit.curvature(significance.deviations))[1:, 1:]
     details = WaveformFit(
-        judgement.correlation**2,
-        judgement.plane_share,
-        judgement.plane_waves,
+        significance.correlation**2,
+        significance.plane_share,
+        significance.plane_waves,
         1 / settings.waves.phase_velocity_km_s,
         tuple(_arrival(fit, network, *each) for each in arrays),
     )
     candidate = Candidate(
         origin_s=fit.origin_s,
         point=fit.point,
-        covariance_km2=covariance_of(pattern.template.ellipse) + relative_km2,
-        score=judgement.correlation,
+        covariance_km2=covariance_of(filter_.template.ellipse) + relative_km2,
+        score=significance.correlation,
         stations=fit.frames.stations,
         false_alarms_per_year=rate_per_year,
         raw_magnitude=None if magnitude is None else magnitude + 2 / 3 * log10(fit.amplitude),
@@ -66,39 +66,39 @@ def event_of(match: Match, records: Records, network: Network, rate_per_year: fl
     return replace(
         describe(candidate, BY_TEMPLATE, records, network, settings),
         mechanism_reason=_NO_MECHANISM,
-        family=pattern.template.family,
-        correlation=judgement.correlation,
+        family=filter_.template.family,
+        correlation=significance.correlation,
         offset_east_km=float(fit.offset_km[0]),
         offset_north_km=float(fit.offset_km[1]),
     )
 
 
 def _fitted(fit: Fit, network: Network) -> Iterator[Waveform]:
-    pattern, sampling = fit.pattern, fit.pattern.sampling
+    filter_, sampling = fit.filter_, fit.filter_.sampling
     for k in np.flatnonzero(fit.frames.weights).tolist():
-        sensor, station = pattern.sensors[k], network.stations[pattern.stations[k]]
-        start_s = sampling.sample_s * int(fit.frames.sample + pattern.starts[k] - sampling.margin)
+        sensor, station = filter_.sensors[k], network.stations[filter_.stations[k]]
+        start_s = sampling.sample_s * int(fit.frames.sample + filter_.starts[k] - sampling.margin)
         for name, waves in zip(AXES[sensor.components], fit.waves[k], strict=False):
             timed = start_s, sampling.sample_s, waves
             yield waveform(station, "fitted", name, *timed, physical=sensor.physical)
 
 
 def _scores(match: Match) -> Scores:
-    fit, pattern, sampling = match.fit, match.fit.pattern, match.fit.pattern.sampling
-    axis_km = np.linspace(-2, 2, 15) * pattern.settings.templates.reach_km
+    fit, filter_, sampling = match.fit, match.fit.filter_, match.fit.filter_.sampling
+    axis_km = np.linspace(-2, 2, 15) * filter_.settings.templates.reach_km
     offsets_km = np.stack(np.meshgrid(axis_km, axis_km), axis=-1).reshape(-1, 2)
-    used = pattern.scanned[fit.frames.weights[pattern.scanned] > 0]
-    delays_s = pattern.relative_delays_s(offsets_km)[:, used] + fit.delays_s @ pattern.usual_shares
+    used = filter_.scanned[fit.frames.weights[filter_.scanned] > 0]
+    delays_s = filter_.relative_delays_s(offsets_km)[:, used] + fit.delays_s @ filter_.usual_shares
     weighted = fit.frames.crossed[used] * normalised(fit.frames.weights[used])[:, None]
     stacks = np.einsum("sf,psf->pf", weighted, sampling.delayed(-delays_s))
     lags_s = sampling.sample_s * np.arange(-2, 2.1, 0.5)
     return scores_of(
         "deviations",
-        (match.judgement.deviations, match.needed),
-        match.first * sampling.sample_s + round(pattern.template.lag_s),
+        (match.significance.deviations, match.needed),
+        match.first * sampling.sample_s + round(filter_.template.lag_s),
         sampling.sample_s,
         match.coarse,
-        moved(pattern.point, offsets_km),
+        moved(filter_.point, offsets_km),
         (stacks @ sampling.delayed(lags_s).T).real.max(axis=1),
     )
 
@@ -107,9 +107,9 @@ def _arrays(fit: Fit, network: Network) -> list[tuple[int, Indexes]]:
     """The nearest arrays that hold sensors in use, each with the indexes of those sensors."""
     found, used = [], fit.frames.weights > 0
     for array in np.argsort(network.distances_km(fit.point), kind="stable").tolist():
-        if (own := np.isin(fit.pattern.stations, network.members[array]) & used).any():
+        if (own := np.isin(fit.filter_.stations, network.members[array]) & used).any():
             found.append((array, np.flatnonzero(own)))
-        if len(found) == fit.pattern.settings.waves.arrays:
+        if len(found) == fit.filter_.settings.waves.arrays:
             break
     return found
 
@@ -117,24 +117,24 @@ def _arrays(fit: Fit, network: Network) -> list[tuple[int, Indexes]]:
 def _arrival_s(fit: Fit, network: Network, array: int) -> tuple[int, float]:
     """When the waves pass an array's centre, in seconds since 1970, and its distance in km."""
     km = float(arc_km(fit.point, network.centres[array]))
-    return round(fit.origin_s + km / fit.pattern.settings.waves.group_velocity_km_s), km
+    return round(fit.origin_s + km / fit.filter_.settings.waves.group_velocity_km_s), km
 
 
 def _arrival(fit: Fit, network: Network, array: int, sensors: Indexes) -> Arrival:
-    pattern, sampling = fit.pattern, fit.pattern.sampling
+    filter_, sampling = fit.filter_, fit.filter_.sampling
     stack = max(float(fit.correlations[sensors] @ normalised(fit.frames.weights[sensors])), 0)
-    freedom = pattern.taper[sensors].sum(axis=1) @ pattern.channels[sensors]
+    freedom = filter_.taper[sensors].sum(axis=1) @ filter_.channels[sensors]
     freedom *= 4 * sampling.sample_s * (sampling.band.high_hz - sampling.band.low_hz)
-    share, stations = stack**2 / (stack**2 + freedom), np.unique(pattern.stations[sensors])
+    share, stations = stack**2 / (stack**2 + freedom), np.unique(filter_.stations[sensors])
     return Arrival(array, _arrival_s(fit, network, array)[0], float(share), len(stations))
 
 
 def _beam(fit: Fit, records: Records, network: Network, array: int, sensors: Indexes) -> Beam:
     """The records, stacked toward the epicentre, on their stronger component."""
-    settings: DetectorSettings = fit.pattern.settings
-    if records.vertical and (fit.pattern.channels[sensors] == 1).all():
+    settings: DetectorSettings = fit.filter_.settings
+    if records.vertical and (fit.filter_.channels[sensors] == 1).all():
         records = records.vertical
-    stations = np.unique(fit.pattern.stations[sensors])
+    stations = np.unique(fit.filter_.stations[sensors])
     middle_s, km = _arrival_s(fit, network, array)
     points = network.points[stations]
     delays_s = np.rint((arc_km(fit.point, points) - km) / settings.waves.phase_velocity_km_s)

@@ -19,8 +19,8 @@ from detector.common.kernels import (
     store,
 )
 from detector.conditioning.filtering import Singles
+from detector.templates.filters import Filter
 from detector.templates.motion import Motion
-from detector.templates.pattern import Pattern
 
 # Origins are scanned this many at a time, so that the sensors' correlations stay in the cache.
 _CHUNK = 15 * LANES
@@ -29,49 +29,49 @@ _SPARE = LANES // 2
 _LEAST_TAPER = 0.4
 
 _Tables = tuple[Indexes, Singles, Indexes, Indexes, Singles, Singles, Indexes]
-_MADE: WeakKeyDictionary[Pattern, _Tables] = WeakKeyDictionary()
+_MADE: WeakKeyDictionary[Filter, _Tables] = WeakKeyDictionary()
 
 
-def reach(pattern: Pattern) -> tuple[int, int]:
+def reach(filter_: Filter) -> tuple[int, int]:
     """The number of samples that the scan reads before its first origin, and after its last."""
-    last = int(pattern.starts.max()) + 2 * pattern.sampling.taps
-    return _SPARE - int(pattern.starts.min()), last + _SPARE + LANES
+    last = int(filter_.starts.max()) + 2 * filter_.sampling.taps
+    return _SPARE - int(filter_.starts.min()), last + _SPARE + LANES
 
 
-def best_deviations(pattern: Pattern, motion: Motion, first: int, count: int) -> Singles:
+def best_deviations(filter_: Filter, motion: Motion, first: int, count: int) -> Singles:
     """The highest stack over the trial epicentres, for each of `count` origin times.
 
     These start at the `first` sample since 1970. The stack is in standard deviations of white
     noise, and is zero where no sensor is usable.
     """
-    (before, after), length = reach(pattern), motion.level.shape[1]
+    (before, after), length = reach(filter_), motion.level.shape[1]
     offset = first - motion.first
     assert before <= offset <= length - count - after, "the records are too short"
-    own, best = pattern.scanned, np.empty(count + LANES, np.float32)
-    rows, starts = motion.rows.of(pattern.sensors)[own], pattern.starts[own] + offset - _SPARE
+    own, best = filter_.scanned, np.empty(count + LANES, np.float32)
+    rows, starts = motion.rows.of(filter_.sensors)[own], filter_.starts[own] + offset - _SPARE
     _scan(
         motion.data, motion.level, 2 * length * rows + starts,
-        length * rows + starts + pattern.sampling.taps, *_tables(pattern), count,
+        length * rows + starts + filter_.sampling.taps, *_tables(filter_), count,
         np.empty((len(rows), _CHUNK + LANES), np.float32), np.empty(_CHUNK + LANES, np.float32),
         best,
     )  # fmt: skip
     return best[:count]
 
 
-def _tables(pattern: Pattern) -> _Tables:
-    if pattern not in _MADE:
-        own = pattern.scanned
-        used = pattern.taper[own] > _LEAST_TAPER
-        _MADE[pattern] = (
-            pattern.channels[own],
-            pattern.taps[own],
+def _tables(filter_: Filter) -> _Tables:
+    if filter_ not in _MADE:
+        own = filter_.scanned
+        used = filter_.taper[own] > _LEAST_TAPER
+        _MADE[filter_] = (
+            filter_.channels[own],
+            filter_.taps[own],
             used.argmax(axis=1),
             used.sum(axis=1),
-            pattern.capped_amplitudes[own].astype(np.float32),
-            pattern.floors[own].astype(np.float32),
-            _SPARE + pattern.node_shifts.take(own, axis=1).clip(-_SPARE, _SPARE),
+            filter_.capped_amplitudes[own].astype(np.float32),
+            filter_.floors[own].astype(np.float32),
+            _SPARE + filter_.node_shifts.take(own, axis=1).clip(-_SPARE, _SPARE),
         )
-    return _MADE[pattern]
+    return _MADE[filter_]
 
 
 @kernel

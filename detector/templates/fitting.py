@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from detector.common.geo import Floats, Indexes, moved
+from detector.templates.filters import Filter
 from detector.templates.motion import Residual
-from detector.templates.pattern import Pattern
 
 Spectra = NDArray[np.complex128]
 
@@ -28,7 +28,7 @@ class Frames:
     for sensors that are not used, and `usable` is the share of each window that has good data.
     """
 
-    pattern: Pattern
+    filter_: Filter
     sample: int
     rows: Indexes
     places: Indexes
@@ -38,34 +38,34 @@ class Frames:
 
     @classmethod
     def cut(
-        cls, residual: Residual, pattern: Pattern, sample: int, taken_out: Floats | None = None
+        cls, residual: Residual, filter_: Filter, sample: int, taken_out: Floats | None = None
     ) -> Frames:
         """Cut frames from the residual. Waves `taken_out` are added back, but not to the levels."""
-        sampling, rows = pattern.sampling, residual.motion.rows.of(pattern.sensors)
-        places = residual.places(sample + pattern.starts - sampling.margin, sampling.frame)
+        sampling, rows = filter_.sampling, residual.motion.rows.of(filter_.sensors)
+        places = residual.places(sample + filter_.starts - sampling.margin, sampling.frame)
         good = residual.good[rows[:, None], places]
-        usable = (good[:, sampling.at_taps] * pattern.taper).sum(axis=1) / pattern.taper.sum(axis=1)
+        usable = (good[:, sampling.at_taps] * filter_.taper).sum(axis=1) / filter_.taper.sum(axis=1)
         level = residual.motion.level[rows, places[:, sampling.frame // 2]].astype(float)
         levels = np.where(usable.round(4) >= LEAST_USABLE, level, np.inf)
         frames = residual.cut(residual.left, rows, places)
         if taken_out is not None:
             frames += taken_out * good[:, None]
         spectra = sampling.spectra(frames) / levels[:, None, None]
-        return cls(pattern, sample, rows, places, levels, usable, spectra)
+        return cls(filter_, sample, rows, places, levels, usable, spectra)
 
     @cached_property
     def weights(self) -> Floats:
-        return self.pattern.weights(self.levels)
+        return self.filter_.weights(self.levels)
 
     @property
     def stations(self) -> Indexes:
         """The indexes of the stations that have any weight."""
-        return np.unique(self.pattern.stations[self.weights > 0])
+        return np.unique(self.filter_.stations[self.weights > 0])
 
     @cached_property
     def crossed(self) -> Spectra:
         """The cross-spectrum with the filter, by [sensor, frequency]."""
-        return np.asarray((self.pattern.spectra.conj() * self.spectra).sum(axis=1))
+        return np.asarray((self.filter_.spectra.conj() * self.spectra).sum(axis=1))
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,74 +79,74 @@ class Fit:
     @classmethod
     def best(cls, frames: Frames) -> Fit:
         """The fit that is refined from the best of the coarse scan's trial epicentres."""
-        pattern, sampling = frames.pattern, frames.pattern.sampling
-        least, most = pattern.node_shifts.min(), pattern.node_shifts.max()
+        filter_, sampling = frames.filter_, frames.filter_.sampling
+        least, most = filter_.node_shifts.min(), filter_.node_shifts.max()
         shifts_s = sampling.sample_s * np.arange(least, most + 1.0)
         by_shift = (sampling.delayed(-shifts_s) @ frames.crossed.T).real
-        turned = np.take_along_axis(by_shift, pattern.node_shifts - least, axis=0)
+        turned = np.take_along_axis(by_shift, filter_.node_shifts - least, axis=0)
         node = int(np.round(turned @ frames.weights, 4).argmax())
-        offset = pattern.nodes_km[node]
-        lag_s = -float(pattern.delays_s(offset) @ pattern.usual_shares)
+        offset = filter_.nodes_km[node]
+        lag_s = -float(filter_.delays_s(offset) @ filter_.usual_shares)
         return cls(frames, lag_s, offset).refined()
 
     def refined(self) -> Fit:
         """The most probable source under the `prior`, found by Gauss-Newton steps."""
-        fit, frames, pattern = self, self.frames, self.pattern
+        fit, frames, filter_ = self, self.frames, self.filter_
         for _ in range(_STEPS):
-            turned = frames.crossed * pattern.sampling.delayed(-fit.delays_s)
+            turned = frames.crossed * filter_.sampling.delayed(-fit.delays_s)
             stack = max(float(turned.real.sum(axis=1) @ frames.weights), 1.0)
-            rising = -(turned.imag @ pattern.sampling.radians_s) * frames.weights
+            rising = -(turned.imag @ filter_.sampling.radians_s) * frames.weights
             slopes = fit.slopes
             pull = stack * rising @ slopes - fit.prior @ np.r_[0, fit.offset_km]
             step = np.linalg.solve(fit.curvature(stack), pull)
-            radians = pattern.radians_s * float(np.linalg.norm(frames.weights * (slopes @ step)))
+            radians = filter_.radians_s * float(np.linalg.norm(frames.weights * (slopes @ step)))
             step *= _LARGEST_STEP_RADIANS / max(radians, _LARGEST_STEP_RADIANS)
             fit = Fit(frames, fit.lag_s + float(step[0]), fit.offset_km + step[1:])
         return fit
 
     @property
-    def pattern(self) -> Pattern:
-        return self.frames.pattern
+    def filter_(self) -> Filter:
+        return self.frames.filter_
 
     @property
     def origin_s(self) -> float:
         """The origin time in seconds since 1970."""
-        pattern = self.pattern
-        return self.frames.sample * pattern.sampling.sample_s + self.lag_s + pattern.template.lag_s
+        filter_ = self.filter_
+        return self.frames.sample * filter_.sampling.sample_s + self.lag_s + filter_.template.lag_s
 
     @cached_property
     def point(self) -> Floats:
-        return moved(self.pattern.point, self.offset_km)
+        return moved(self.filter_.point, self.offset_km)
 
     @cached_property
     def delays_s(self) -> Floats:
-        return self.lag_s + self.pattern.delays_s(self.offset_km)
+        return self.lag_s + self.filter_.delays_s(self.offset_km)
 
     @property
     def slopes(self) -> Floats:
         """The derivatives of each sensor's delay by origin time, east and north."""
-        by_place = self.pattern.slopes_s_km(self.offset_km)
+        by_place = self.filter_.slopes_s_km(self.offset_km)
         return np.concatenate([np.ones((len(by_place), 1)), by_place], axis=1)
 
     @property
     def prior(self) -> Floats:
         """The prior's inverse covariance. Its standard deviation in place is half the reach."""
-        return np.diag([1e-6, *[(2 / self.pattern.settings.templates.reach_km) ** 2] * 2])
+        return np.diag([1e-6, *[(2 / self.filter_.settings.templates.reach_km) ** 2] * 2])
 
     def curvature(self, deviations: float) -> Floats:
         """The inverse covariance of time, east and north, at this signal-to-noise ratio."""
-        slopes, precision = self.slopes, (deviations * self.pattern.radians_s) ** 2
+        slopes, precision = self.slopes, (deviations * self.filter_.radians_s) ** 2
         return precision * (slopes.T * self.frames.weights**2) @ slopes + self.prior
 
     @cached_property
     def aligned(self) -> Spectra:
         """The frames' spectra, shifted in time to line up with the template."""
-        return self.frames.spectra * self.pattern.sampling.delayed(-self.delays_s)[:, None]
+        return self.frames.spectra * self.filter_.sampling.delayed(-self.delays_s)[:, None]
 
     @cached_property
     def correlations(self) -> Floats:
         """Each sensor's correlation with the filter, in standard deviations of white noise."""
-        return np.asarray((self.pattern.spectra.conj() * self.aligned).real.sum(axis=(1, 2)))
+        return np.asarray((self.filter_.spectra.conj() * self.aligned).real.sum(axis=(1, 2)))
 
     @property
     def stack(self) -> float:
@@ -156,7 +156,7 @@ class Fit:
     def amplitude(self) -> float:
         """The source's amplitude as a multiple of the template's."""
         frames = self.frames
-        expected = self.pattern.amplitudes * frames.usable / frames.levels
+        expected = self.filter_.amplitudes * frames.usable / frames.levels
         return self.stack / max(float(expected @ frames.weights), 1e-30)
 
     @cached_property
@@ -165,12 +165,12 @@ class Fit:
 
         A smooth filter, common to all sensors, allows for another duration than the template's.
         """
-        pattern, frames = self.pattern, self.frames
-        sampling, scale = pattern.sampling, frames.weights * frames.levels.clip(max=1e30)
-        shares = scale / pattern.amplitudes  # 1 each, but for the sensors whose weight is capped
-        model = pattern.model / frames.levels[:, None, None]
+        filter_, frames = self.filter_, self.frames
+        sampling, scale = filter_.sampling, frames.weights * frames.levels.clip(max=1e30)
+        shares = scale / filter_.amplitudes  # 1 each, but for the sensors whose weight is capped
+        model = filter_.model / frames.levels[:, None, None]
         crossed = shares @ (model.conj() * self.aligned).sum(axis=1)
         power = (shares * frames.usable) @ (np.abs(model) ** 2).sum(axis=1)
-        terms = np.vander(sampling.radians_s / pattern.radians_s - 1, 3)
+        terms = np.vander(sampling.radians_s / filter_.radians_s - 1, 3)
         gain = terms @ np.linalg.lstsq(terms.T * power @ terms, terms.T @ crossed)[0]
-        return sampling.frames(pattern.model * gain * sampling.delayed(self.delays_s)[:, None])
+        return sampling.frames(filter_.model * gain * sampling.delayed(self.delays_s)[:, None])

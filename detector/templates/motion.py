@@ -15,8 +15,8 @@ from detector.conditioning.masking import GOOD
 from detector.conditioning.records import Records
 from detector.templates.template import Sampling, Sensor
 
-# A sensor is divided by its median noise level, the best weight in steady noise. That level
-# follows the running RMS once this is higher by the first factor, or lower by the second.
+# A sensor is divided by its median noise level, the best weight in steady noise. That level follows
+# the running RMS once this is _BURST times higher, or _LULL times lower.
 _BURST, _LULL = 1.3, 1.8
 _KNOTS_A_LEVEL = 12
 _BELL = np.sin(np.pi * (np.arange(_KNOTS_A_LEVEL) + 0.5) / _KNOTS_A_LEVEL) ** 2

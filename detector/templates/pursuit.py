@@ -11,10 +11,10 @@ from detector.common.geo import Floats, arc_km
 from detector.common.kernels import LANES
 from detector.settings import DetectorSettings
 from detector.templates.correlation import best_deviations
+from detector.templates.filters import Filter
 from detector.templates.fitting import Fit, Frames
 from detector.templates.motion import Motion, Residual
-from detector.templates.pattern import Pattern
-from detector.templates.significance import Judgement, coarse_deviations
+from detector.templates.significance import Significance, coarse_deviations
 from detector.templates.template import Sampling
 
 # Sources are fitted from this long before the time in question to this long after it.
@@ -25,8 +25,8 @@ _BACKGROUND_S = 900
 _MOST_TRIES = 16
 # Two fits within this share of a window, and twice a template's reach, are one source.
 _SAME_SHARE = 0.28
-# Subtracting a match leaves up to the first share of its amplitude. That remainder falls tenfold
-# within the second share of a window, before or after its waves.
+# Chosen margins: subtracting a match leaves up to _LEFT_OVER of its amplitude, which falls tenfold
+# within _TENFOLD_SHARE of a window before or after its waves.
 _LEFT_OVER, _TENFOLD_SHARE = 0.35, 0.42
 # This share of a match's amplitude must be in the records before anything is taken out of them.
 _RECORDED_SHARE = 0.4
@@ -45,7 +45,7 @@ class Match:
     """`coarse` is the coarse scan from the `first` sample on, with only this match left in."""
 
     fit: Fit
-    judgement: Judgement
+    significance: Significance
     needed: float
     first: int
     coarse: Floats
@@ -61,13 +61,13 @@ class Pursuit:
     def __init__(
         self,
         motion: Motion,
-        needed: dict[Pattern, float],
+        needed: dict[Filter, float],
         first_s: int,
         last_s: int,
         settings: DetectorSettings,
     ) -> None:
         self._needed, self._settings, self._sampling = needed, settings, motion.sampling
-        self._least = {pattern: coarse_deviations(pattern, z) for pattern, z in needed.items()}
+        self._least = {filter_: coarse_deviations(filter_, z) for filter_, z in needed.items()}
         sample_s, (before_s, after_s) = motion.sampling.sample_s, horizon_s(settings)
         first = (first_s - before_s) // sample_s + 1
         self.residual = Residual(motion, first, (last_s + after_s) // sample_s - first)
@@ -85,17 +85,17 @@ class Pursuit:
             if first_s <= round(fit.origin_s) < last_s:
                 alone = self._alone(fit)
                 if self._is_seen(alone) and not self._is_left_over(alone, fit):
-                    judgement = Judgement.of(alone, self.residual)
-                    if round(judgement.deviations, 3) > self._needed[fit.pattern]:
-                        found.append((fit, alone, judgement))
+                    significance = Significance.of(alone, self.residual)
+                    if round(significance.deviations, 3) > self._needed[fit.filter_]:
+                        found.append((fit, alone, significance))
         return [self._match(*each) for each in found]
 
-    def _match(self, fit: Fit, alone: Fit, judgement: Judgement) -> Match:
-        pattern = fit.pattern
+    def _match(self, fit: Fit, alone: Fit, significance: Significance) -> Match:
+        filter_ = fit.filter_
         self.residual.add(fit.waves, fit.frames.rows, fit.frames.places)
-        coarse = self._coarse(pattern) * self._least[pattern]
+        coarse = self._coarse(filter_) * self._least[filter_]
         self._take_out(fit)
-        return Match(alone, judgement, self._needed[pattern], int(self._samples[0]), coarse)
+        return Match(alone, significance, self._needed[filter_], int(self._samples[0]), coarse)
 
     def put_back(self, fit: Fit) -> None:
         self.fits.remove(fit)
@@ -105,33 +105,33 @@ class Pursuit:
         self.residual.add(-fit.waves, fit.frames.rows, fit.frames.places)
 
     def _gather(self) -> None:
-        patterns, samples = list(self._needed), self._samples
-        shares = np.array([self._coarse(p) for p in patterns]).reshape(-1, len(samples))
+        filters, samples = list(self._needed), self._samples
+        shares = np.array([self._coarse(p) for p in filters]).reshape(-1, len(samples))
         untried = np.ones(shares.shape, bool)
-        for _ in range(_MOST_TRIES if patterns else 0):
+        for _ in range(_MOST_TRIES if filters else 0):
             row, column = np.unravel_index((shares * untried).argmax(), shares.shape)
             if shares[row, column] * untried[row, column] < 1:
                 return
-            pattern, sample = patterns[row], int(samples[column])
+            filter_, sample = filters[row], int(samples[column])
             near = np.abs(samples - sample) <= 2 * _SAME_SHARE * self._sampling.taps
             untried[row, near] = False
-            frames = Frames.cut(self.residual, pattern, sample)
+            frames = Frames.cut(self.residual, filter_, sample)
             if len(frames.stations) < self._settings.location.min_arrays:
                 continue
             fit = Fit.best(frames)
-            if fit.stack > self._least[pattern] and self._is_new(fit):
+            if fit.stack > self._least[filter_] and self._is_new(fit):
                 self.fits.append(fit)
                 self._take_out(fit)
-                is_strong = fit.stack > STRONG * self._least[pattern]
-                for k, other in enumerate(patterns):
+                is_strong = fit.stack > STRONG * self._least[filter_]
+                for k, other in enumerate(filters):
                     if is_strong or shares[k].max() >= 1:
                         shares[k] = self._coarse(other)
 
-    def _coarse(self, pattern: Pattern) -> Floats:
+    def _coarse(self, filter_: Filter) -> Floats:
         """The coarse stack at each origin time, as a multiple of its threshold."""
         first, count = int(self._samples[0]), len(self._samples)
-        best = best_deviations(pattern, self.residual.motion, first, count)
-        return np.asarray(np.round(best.astype(float) / self._least[pattern], 4))
+        best = best_deviations(filter_, self.residual.motion, first, count)
+        return np.asarray(np.round(best.astype(float) / self._least[filter_], 4))
 
     def _is_new(self, fit: Fit) -> bool:
         return not any(
@@ -142,7 +142,7 @@ class Pursuit:
 
     def _alone(self, fit: Fit) -> Fit:
         """The same source, fitted again with all the others subtracted."""
-        frames = Frames.cut(self.residual, fit.pattern, fit.frames.sample, fit.waves)
+        frames = Frames.cut(self.residual, fit.filter_, fit.frames.sample, fit.waves)
         return replace(fit, frames=frames).refined()
 
     def _fit_again(self, number: int) -> None:
@@ -172,12 +172,12 @@ def _share_under(fit: Fit, others: Sequence[Fit], sampling: Sampling) -> float:
     """The share of a fit's weight at sensors where other fits' remainders may exceed its waves."""
 
     def arrivals_s(each: Fit) -> Floats:
-        return (each.frames.sample + each.pattern.starts) * sampling.sample_s + each.delays_s
+        return (each.frames.sample + each.filter_.starts) * sampling.sample_s + each.delays_s
 
     under = np.zeros(len(fit.frames.rows), bool)
     for other in others:
         _, mine, theirs = np.intersect1d(fit.frames.rows, other.frames.rows, return_indices=True)
         apart = np.abs(arrivals_s(fit)[mine] - arrivals_s(other)[theirs]) / sampling.window_s
-        left = _LEFT_OVER * 10 ** (-apart / _TENFOLD_SHARE) * other.pattern.amplitudes[theirs]
-        under[mine] |= fit.amplitude * fit.pattern.amplitudes[mine] < other.amplitude * left
+        left = _LEFT_OVER * 10 ** (-apart / _TENFOLD_SHARE) * other.filter_.amplitudes[theirs]
+        under[mine] |= fit.amplitude * fit.filter_.amplitudes[mine] < other.amplitude * left
     return float(fit.frames.weights**2 @ under)

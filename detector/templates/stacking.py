@@ -23,20 +23,20 @@ from detector.conditioning.records import Records
 from detector.results import Ellipse, Mechanism
 from detector.search.same_source import index_of_same
 from detector.templates.candidate import event_of
+from detector.templates.filters import wave_taper
 from detector.templates.fitting import LEAST_USABLE, Fit
 from detector.templates.motion import Residual
-from detector.templates.pattern import wave_taper
 from detector.templates.pursuit import Pursuit
 from detector.templates.search import Matcher
 from detector.templates.template import LARGEST_LAG_S, Sensor, Template
 
 # Love waves are faster than the Rayleigh waves whose speed is set, and a window holds both.
 _FASTER = 1.05
-# Noise is measured in cells of this share of a window, beyond the second share from its middle.
+# As shares of a window: the cells in which noise is measured, and the waves' half-length.
 _CELL_SHARE, _WAVES_SHARE = 0.2, 0.3
-# Median over mean of the energy in a cell of noise, by the number of components.
+# Median over mean of a noise cell's energy, by components: benchmarks/constants/templates.py.
 _MEDIAN_SHARE = {1: 0.73, 2: 0.86}
-# Events of one family differ by about this share of their energy, however strong they are.
+# Events of one family are assumed to differ by this share of their energy, however strong.
 _MISMATCH = 0.1
 _GIVEN = Ellipse(10.0, 10.0, 0.0)
 
@@ -71,23 +71,23 @@ def learn(
     if the template that finds it has all its events, or if too few stations recorded it.
     """
     settings, origin_s = matcher.settings, round(event.origin_time.timestamp())
-    patterns, slack_s = matcher.patterns(templates), int(settings.location.group_s)
+    filters, slack_s = matcher.filters(templates), int(settings.location.group_s)
     point = to_vector(event.latitude, event.longitude)
-    near = [p for p in patterns if rounded_arc_km(point, p.point) <= settings.waves.reach_km]
-    needed = {pattern: matcher.needed(pattern, len(patterns)) for pattern in near}
+    near = [p for p in filters if rounded_arc_km(point, p.point) <= settings.waves.reach_km]
+    needed = {filter_: matcher.needed(filter_, len(filters)) for filter_ in near}
     motion = matcher.motion(records)
     pursuit = Pursuit(motion, needed, origin_s - slack_s, origin_s + slack_s, settings)
     matches = sorted(pursuit.matches(-np.inf, np.inf), key=lambda match: match.fit.origin_s)
     described = [event_of(match, records, matcher.network, 0) for match in matches]
     own = index_of_same(event, described, settings.location)
-    others = [(m.fit.pattern, m.fit.frames.sample) for k, m in enumerate(matches) if k != own]
+    others = [(m.fit.filter_, m.fit.frames.sample) for k, m in enumerate(matches) if k != own]
     for fit in list(pursuit.fits):
-        if (fit.pattern, fit.frames.sample) not in others:
+        if (fit.filter_, fit.frames.sample) not in others:
             pursuit.put_back(fit)
     if own is None:
         return _founded(event, name, pursuit.residual, matcher)
     fit = matches[own].fit
-    if len(fit.pattern.template.members) >= settings.templates.events:
+    if len(fit.filter_.template.members) >= settings.templates.events:
         return None
     return _stacked(event, fit, pursuit.residual, matcher)
 
@@ -216,10 +216,10 @@ def _stacked(event: Example, fit: Fit, residual: Residual, matcher: Matcher) -> 
 
     It has the nearest sensors that are live now, so it follows the network as that changes.
     """
-    old, amplitude = fit.pattern.template, fit.amplitude
+    old, amplitude = fit.filter_.template, fit.amplitude
     starts_s = dict(zip(old.sensors, old.starts_s.tolist(), strict=True))
     reference_s = fit.origin_s - old.lag_s
-    seen = _windows(residual, matcher, fit.pattern.point, reference_s, fit.offset_km, starts_s)
+    seen = _windows(residual, matcher, fit.filter_.point, reference_s, fit.offset_km, starts_s)
     index = {sensor: k for k, sensor in enumerate(old.sensors)}
     rows = np.array([index.get(sensor, -1) for sensor in seen.sensors])
     before = old.weights[rows] * (rows >= 0)
@@ -232,7 +232,7 @@ def _stacked(event: Example, fit: Fit, residual: Residual, matcher: Matcher) -> 
     # The event says where and when the template's own source is.
     pull = _place_weight(event) / (old.place_weight + _place_weight(event))
     implied = moved(to_vector(event.latitude, event.longitude), -fit.offset_km)
-    point = moved(fit.pattern.point, pull * offset_km(fit.pattern.point, implied))
+    point = moved(fit.filter_.point, pull * offset_km(fit.filter_.point, implied))
     latitude, longitude = map(float, to_degrees(point))
     lag_s = old.lag_s + pull * (event.origin_time.timestamp() - fit.origin_s)
     return replace(

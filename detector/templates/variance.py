@@ -11,18 +11,17 @@ from math import ceil, pi
 import numpy as np
 
 from detector.common.geo import Floats, Indexes
+from detector.templates.filters import Filter
 from detector.templates.fitting import Fit
 from detector.templates.motion import Residual
-from detector.templates.pattern import Pattern
 
 # Each sensor's own variance is taken over this many windows on either side of a match.
 _OWN_WINDOWS = 2
-# That of groups of neighbours is taken over this share of a window on either side, and that of the
-# whole network over the second.
+# As shares of a window on either side: the time for groups of neighbours, and for the network.
 _NEAR_SHARE, _FAR_SHARE = 0.25, 1.25
 _HALVINGS, _OTHER_PLACES = 3, 14
-# Chance seldom lifts those two above the first number. Any excess counts this many times, since it
-# rests on few samples.
+# In noise, both variance ratios stay below _CHANCE_VARIANCE 69% of the time, as measured by
+# benchmarks/constants/templates.py. Any excess counts by a chosen factor, since samples are few.
 _CHANCE_VARIANCE, _EXCESS_FACTOR = 1.3, 1.5
 
 
@@ -31,13 +30,13 @@ def stack_variance(fit: Fit, residual: Residual) -> tuple[float, float, float]:
 
     With it come the factor by which coherent waves raise it, and its degrees of freedom.
     """
-    pattern, frames = fit.pattern, fit.frames
-    sampling, count = pattern.sampling, 128 * ceil(residual.good.shape[1] / 128)
+    filter_, frames = fit.filter_, fit.frames
+    sampling, count = filter_.sampling, 128 * ceil(residual.good.shape[1] / 128)
     radians = 2 * np.pi * np.fft.rfftfreq(count)
     kept = slice(1, int(np.searchsorted(radians, sampling.radians_s[-1] * sampling.sample_s)))
     # Single precision halves the time, and a variance needs no more.
     tones = np.exp(2j * np.outer(np.arange(sampling.taps), radians[kept])).astype(np.complex64)
-    taps = (pattern.taps.reshape(-1, sampling.taps) @ tones).reshape(len(pattern.taps), 2, -1)
+    taps = (filter_.taps.reshape(-1, sampling.taps) @ tones).reshape(len(filter_.taps), 2, -1)
     data = np.fft.rfft(residual.motion.data[frames.rows], count)[..., kept]
     firsts = frames.places[:, sampling.margin] + fit.delays_s / sampling.sample_s
     turns = np.outer(firsts, radians[kept]).astype(np.float32)
@@ -64,25 +63,25 @@ def stack_variance(fit: Fit, residual: Residual) -> tuple[float, float, float]:
         return float((stack**2).mean() / (expected + 1e-30))
 
     used = np.flatnonzero(frames.weights)
-    groups = _neighbours(used, pattern.layout_km, own, _HALVINGS)
+    groups = _neighbours(used, filter_.layout_km, own, _HALVINGS)
     near = sum(own[group].sum() * variance_of(group, _NEAR_SHARE) for group in groups)
     passing = max(near / (own.sum() + 1e-30), variance_of(used, _FAR_SHARE))
-    around = np.mean([variance_of(used, _FAR_SHARE, each[used]) for each in _other_places(pattern)])
+    around = np.mean([variance_of(used, _FAR_SHARE, each[used]) for each in _other_places(filter_)])
     raised = 1 + _EXCESS_FACTOR * max(passing - _CHANCE_VARIANCE, around - 1, 0)
     return float(own.sum() + 1e-30), float(raised), float(max(freedom, 1))
 
 
-def _other_places(pattern: Pattern) -> Indexes:
+def _other_places(filter_: Filter) -> Indexes:
     """Shifts in samples, by [place, sensor], toward places one and two wavelengths away.
 
     Waves from all directions raise the variance there as much as at the template's own place,
     while the sources of a swarm do not.
     """
-    wavelength_km = 2 * pi * pattern.settings.waves.phase_velocity_km_s / pattern.radians_s
+    wavelength_km = 2 * pi * filter_.settings.waves.phase_velocity_km_s / filter_.radians_s
     turns = np.arange(_OTHER_PLACES) * 2 * pi / _OTHER_PLACES
     radii_km = wavelength_km * (1 + np.arange(_OTHER_PLACES) % 2)
     places_km = radii_km[:, None] * np.stack([np.sin(turns), np.cos(turns)], axis=1)
-    shifts = pattern.relative_delays_s(places_km) / pattern.sampling.sample_s
+    shifts = filter_.relative_delays_s(places_km) / filter_.sampling.sample_s
     return np.rint(shifts.round(4)).astype(np.intp)
 
 

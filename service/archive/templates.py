@@ -28,7 +28,7 @@ from service.formats.templates import read_templates
 log = logging.getLogger(__name__)
 
 # A template whose waveforms hold less signal than this is hardly more than noise.
-_LEAST_PURITY = 0.3
+_LEAST_SIGNAL_SHARE = 0.3
 
 
 def learn_from(batch: Batch, events: Sequence[Event]) -> list[Template]:
@@ -55,7 +55,10 @@ def make_template(batch: Batch, example: Example, name: str | None) -> Template:
             f"within {settings.waves.reach_km:g} km that recorded its waves; the waveforms run "
             f"from {batch.feed.extent()}"
         )
-    if any(np.mean(pattern.purity) < _LEAST_PURITY for pattern in matcher.patterns([template])):
+    if any(
+        np.mean(filter_.signal_share) < _LEAST_SIGNAL_SHARE
+        for filter_ in matcher.filters([template])
+    ):
         log.warning(
             "the waves at %s hardly stand out from the noise, so they will find little", when
         )
@@ -74,7 +77,7 @@ def read_for(path: Path, detector: Detector) -> list[Template]:
                 f"{path}: {template.family} was made for {low_hz:g} to {high_hz:g} Hz, and the "
                 f"detector is set to {band.low_hz:g} to {band.high_hz:g} Hz"
             )
-    usable = [pattern.template for pattern in detector.matcher.patterns(templates)]
+    usable = [filter_.template for filter_ in detector.matcher.filters(templates)]
     cause = (
         f"fewer than {detector.settings.location.min_arrays} of their stations are in this network"
     )

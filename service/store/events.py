@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from datetime import UTC, datetime
 from itertools import count
 from typing import Any
 
+import numpy as np
 from sqlalchemy import Row, exists, or_, select
 
 from detector.common.geo import apart_km, to_vector
@@ -169,6 +170,7 @@ def _save_evidence(transaction: Transaction, key: int, event: Event) -> None:
     if event.mechanism_reason and not event.fit_postponed:
         forget_fitted(transaction, key)  # no fit is due, which would replace an earlier one's waves
     save_waveforms(transaction, key, event.origin_time, event.waveforms)
+    row["beams"] = [replace(b, samples=tuple(np.round(b.samples, 3).tolist())) for b in event.beams]
     upsert(transaction.connection, evidence, row, *parts)
 
 

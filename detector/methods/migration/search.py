@@ -35,9 +35,9 @@ from detector.search.same_source import same_source
 from detector.search.scores import AROUND_S, near_nodes, scores_on_grid
 from detector.settings import DetectorSettings
 
-# Refining and the point-source fit make a peak far less likely in noise. So a coarse peak is
-# refined if its -ln p reaches the first number, or comes within the second of what is needed. It is
-# fitted if the arrays alone then come within the third.
+# Refining makes a peak far less likely in noise. So a coarse peak is refined if its -ln p reaches
+# _COARSE_MINUS_LOG_P, or comes within _COARSE_MARGIN of what is needed. A point source is fitted if
+# the arrays alone then come within _REFINED_MARGIN.
 _COARSE_MINUS_LOG_P, _COARSE_MARGIN, _REFINED_MARGIN = 10.5, 5.0, 5.0
 # A coarse score is at least about this share of the final one.
 _COARSE_SHARE = 0.6

@@ -25,7 +25,7 @@ from detector.settings import DetectorSettings
 
 # A station's delay is off by this share of its travel time, since no one crust fits all paths.
 _PATH_ERROR = 0.015
-# No 90% ellipse is narrower than the first, and the second is the prior's standard deviation.
+# The narrowest 90% ellipse, and the standard deviation of the prior on the epicentre.
 _LEAST_KM, _MOST_KM = 8.0, 500.0
 
 

@@ -7,7 +7,7 @@ import pytest
 from detector.common.stations import Channel, Response, Segment, Station
 from detector.conditioning.filtering import GRAVITY_M_S2
 from detector.conditioning.masking import DEAD, GAP, GLITCH, GOOD
-from detector.conditioning.records import condition
+from detector.conditioning.records import availability, condition
 from detector.settings import DetectorSettings
 from tests.detector.worlds import T0, at
 
@@ -192,7 +192,8 @@ def test_an_epoch_changes_the_response_where_it_begins():
     ],
 )
 def test_an_unusable_station_has_a_reason(segments, outage):
-    (state,) = run(segments, components="NE").availability([STATION], MIDDLE)
+    records = run(segments, components="NE")
+    (state,) = availability([STATION], records.flags[:, records.seconds_of(MIDDLE)])
     assert (state.live_s, state.outage) == (0, outage)
 
 

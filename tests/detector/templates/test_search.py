@@ -160,26 +160,26 @@ def test_a_small_network_matches_on_all_three_components():
 
 
 def test_the_kernel_is_a_weighted_sum_of_correlations(detector, template):
-    (pattern,) = detector.matcher.patterns([template])
+    (filter_,) = detector.matcher.filters([template])
     motion = detector.matcher.motion(records_of(detector, [repeat(900, 3.6)], Noise()))
-    first, count, taps = round(at(0).timestamp()) // 2, 700, pattern.sampling.taps
-    stacks, variance = np.zeros((len(pattern.nodes_km), count)), np.zeros(count)
+    first, count, taps = round(at(0).timestamp()) // 2, 700, filter_.sampling.taps
+    stacks, variance = np.zeros((len(filter_.nodes_km), count)), np.zeros(count)
     for k, row in zip(
-        pattern.scanned, motion.rows.of(pattern.sensors)[pattern.scanned], strict=True
+        filter_.scanned, motion.rows.of(filter_.sensors)[filter_.scanned], strict=True
     ):
-        starts = first - motion.first + pattern.starts[k] + np.arange(-32, count + 32)
+        starts = first - motion.first + filter_.starts[k] + np.arange(-32, count + 32)
         windows = motion.data[row][:, starts[:, None] + 2 * np.arange(taps)]
-        weights = pattern.capped_amplitudes[k] / (
-            motion.level[row, starts + taps] + pattern.floors[k]
+        weights = filter_.capped_amplitudes[k] / (
+            motion.level[row, starts + taps] + filter_.floors[k]
         )
         series = (
-            np.einsum("cik,ck->i", windows, pattern.taps[k] * (pattern.taper[k] > 0.4)) * weights
+            np.einsum("cik,ck->i", windows, filter_.taps[k] * (filter_.taper[k] > 0.4)) * weights
         )
-        stacks += series[32 + pattern.node_shifts[:, k, None] + np.arange(count)]
+        stacks += series[32 + filter_.node_shifts[:, k, None] + np.arange(count)]
         variance += weights[32:-32] ** 2
     expected = stacks.max(axis=0).clip(0) / np.sqrt(variance)
     assert expected.max() > 8
-    assert best_deviations(pattern, motion, first, count) == pytest.approx(expected, abs=1e-3)
+    assert best_deviations(filter_, motion, first, count) == pytest.approx(expected, abs=1e-3)
 
 
 def test_one_family_too_many_ends_one_of_a_single_event_first():

@@ -11,17 +11,18 @@ from detector.common.network import Network
 from detector.conditioning.filtering import pass_band
 from detector.describing.size import magnitude_from_peaks, rayleigh_peaks
 from detector.settings import DetectorSettings
-from detector.templates.emphasis import Emphasis, gains
 from detector.templates.template import Sampling, Template
+from detector.templates.weighting import Weighting, gains
 
 # The waves lie within this share of a window from its middle, and more the farther they travel.
 _FLAT_SHARE, _FLAT_S_KM, _FLANK_SHARE = 0.14, 0.03, 0.22
-_LEAST_PURITY = 0.05
+_LEAST_SIGNAL_SHARE = 0.05
 # A template's magnitude is taken from the nearest quarter of its sensors, and at least this many.
 _SIZING_SENSORS = 15
 # The coarse scan uses the best sensors that hold this share of the weight, and at least this many.
 _SCANNED_SHARE, _FEWEST_SCANNED = 0.92, 60
-# No sensor is believed to have become this many times quieter: its gain may have changed.
+# No sensor is believed to have become _QUIETEST times quieter: its gain may have changed. The usual
+# RMS over a calm time's is measured by benchmarks/constants/templates.py.
 _QUIETEST, _USUAL_OVER_QUIET = 3.0, 1.7
 # No sensor weighs more than this many times the fifth best, or whichever `min_arrays` says.
 _MOST_WEIGHT = 1.5
@@ -36,19 +37,19 @@ def wave_taper(sampling: Sampling, distances_km: Floats) -> Floats:
     return sampling.taper(np.minimum(flat_s, sampling.window_s / 2 - flank_s), flank_s)
 
 
-class Pattern:
+class Filter:
     """A matched filter, for those of a template's sensors that are in the network and in reach.
 
-    `taps` are scaled so that the correlation with white, equalised noise has unit variance, and
-    `spectra` are their spectra. The template's own source gives correlations of `amplitudes` over
-    the noise level. `purity` is the share of each waveform that is signal, and `model` holds the
-    spectra that are subtracted for a match. `whitening` is the square root of the frequency
-    weighting, which gives the noise a `degrees_of_freedom_factor`. The search caches its
-    thresholds in `limits`, by the number of templates that share the false-alarm rate.
+    `taps` give white, equalised noise a correlation of unit variance, and `spectra` are theirs. The
+    template's own source gives correlations of `amplitudes` over the noise level. `signal_share` is
+    that of each waveform's energy, and `model` holds the spectra that are subtracted for a match.
+    `whitening` is the square root of the frequency weighting, which gives the noise a
+    `degrees_of_freedom_factor`. The search caches its thresholds in `limits`, by the number of
+    templates that share the false-alarm rate.
     """
 
     def __init__(
-        self, template: Template, network: Network, settings: DetectorSettings, emphasis: Emphasis
+        self, template: Template, network: Network, settings: DetectorSettings, weighting: Weighting
     ) -> None:
         self.template, self.settings = template, settings
         self.sampling = sampling = Sampling(settings.conditioning)
@@ -73,9 +74,9 @@ class Pattern:
         whole = template.waveforms[kept].astype(float)
         energy = ((whole**2).sum(axis=1) * self.taper).sum(axis=1)
         noise_share = template.noise[kept] * self.taper.sum(axis=1) / energy
-        self.purity = np.maximum(1 - noise_share, _LEAST_PURITY)
+        self.signal_share = np.maximum(1 - noise_share, _LEAST_SIGNAL_SHARE)
         hz = sampling.radians_s / (2 * np.pi)
-        gain = gains(emphasis, hz, settings.conditioning)
+        gain = gains(weighting, hz, settings.conditioning)
         waves = sampling.frames(sampling.spectra_of_taps(whole) * gain)[..., sampling.at_taps]
         waves *= self.taper[:, None]
         spectra = sampling.spectra_of_taps(waves)
@@ -86,9 +87,9 @@ class Pattern:
         deviation = np.sqrt(power @ passed / passed.sum() / self.channels) / 2
         self.taps = (waves / deviation[:, None, None]).astype(np.float32)
         self.spectra = spectra / (deviation * sampling.frame)[:, None, None]
-        self.amplitudes = self.purity * (waves * whole).sum(axis=(1, 2)) / deviation
+        self.amplitudes = self.signal_share * (waves * whole).sum(axis=(1, 2)) / deviation
         wide = sampling.taper(0.36 * sampling.window_s, 0.14 * sampling.window_s)
-        self.model = sampling.spectra_of_taps(whole * wide) * self.purity[:, None, None]
+        self.model = sampling.spectra_of_taps(whole * wide) * self.signal_share[:, None, None]
         self.limits: dict[int, tuple[float, float]] = {}
         self._power = power / power.sum(axis=1, keepdims=True)
 
@@ -104,7 +105,7 @@ class Pattern:
         known = known[nearest[: max(_SIZING_SENSORS, len(known) // 4)]]
         if not len(known):
             return None
-        spectra = self.model[known] / np.sqrt(self.purity[known, None, None])
+        spectra = self.model[known] / np.sqrt(self.signal_share[known, None, None])
         sin, cos = normalised(self.layout_km[known]).T[..., None]
         north, east = spectra[:, 0], spectra[:, 1]
         turned = np.array([north * cos + east * sin, east * cos - north * sin, north])

@@ -16,7 +16,7 @@ from detector.conditioning.filtering import pass_band
 from detector.settings import ConditioningSettings
 from detector.templates.motion import PAST_S, Motion
 
-Emphasis = Literal["narrow", "wide"]
+Weighting = Literal["narrow", "wide"]
 
 _MICROSEISM_HZ = 0.05
 # Shorter periods are restored as far as the band-pass leaves about this share of their power.
@@ -24,14 +24,14 @@ _LEAST_POWER = 0.15
 _SENSORS = 16
 
 
-def gains(emphasis: Emphasis, hz: Floats, band: ConditioningSettings) -> Floats:
-    if emphasis == "narrow":
+def gains(weighting: Weighting, hz: Floats, band: ConditioningSettings) -> Floats:
+    if weighting == "narrow":
         return np.asarray(1 / (1 + (hz / max(band.high_hz, _MICROSEISM_HZ)) ** 8))
     passed = pass_band(np.maximum(hz, np.sqrt(band.low_hz * band.high_hz)), band) ** 2
     return np.asarray((1 + _LEAST_POWER) / (passed + _LEAST_POWER))
 
 
-def emphasis_at(motion: Motion, start_s: int) -> Emphasis:
+def weighting_at(motion: Motion, start_s: int) -> Weighting:
     """The weighting with the higher signal-to-noise ratio for a flat source spectrum."""
     sampling, end = motion.sampling, start_s // motion.sampling.sample_s - motion.first
     part = slice(end - PAST_S // sampling.sample_s, end)
@@ -43,8 +43,8 @@ def emphasis_at(motion: Motion, start_s: int) -> Emphasis:
     hz = np.fft.rfftfreq(data.shape[2], sampling.sample_s)[1:].astype(float)
     source = pass_band(hz, sampling.band) ** 2
 
-    def stack(emphasis: Emphasis) -> float:
-        gain = gains(emphasis, hz, sampling.band)
+    def stack(weighting: Weighting) -> float:
+        gain = gains(weighting, hz, sampling.band)
         return round(float(np.log((gain @ source) ** 2 / (gain**2 * source @ noise + 1e-30))), 2)
 
     return "wide" if stack("wide") > stack("narrow") else "narrow"
