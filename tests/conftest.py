@@ -20,26 +20,33 @@ sys.dont_write_bytecode = False
 LONGEST_FILES = {
     f"test_{name}.py"
     for name in (
-        "demo",
-        "deciding",
-        "serve_silence",
-        "serve_feeds",
-        "pipeline",
-        "records",
-        "false_alarms",
-        "page",
-        "backfill",
-        "templates",
-        "crashes",
+        *("demo", "demo_page", "tutorial", "templates", "page", "deciding", "pipeline", "records"),
+        *("false_alarms", "serve_silence", "serve_feeds", "routes_agree", "mechanisms", "backfill"),
+        *("releases", "real_records", "crashes"),
     )
 }
+# The tests of `make test-quick` are those marked `quick`, and all whose paths begin like these.
+QUICK_PATHS = (
+    *("detector/arrays/test_beaming", "detector/arrays/test_location", "detector/conditioning"),
+    *("detector/greens/test_sources", "detector/mechanism/test_fitting"),
+    *("detector/screening/test_screening", "service/alerts/test_delivery", "service/api/test_api"),
+    *("service/catalogs/test_columns", "service/catalogs/test_read", "service/cli/test_help"),
+    *("service/config", "service/dashboard/test_files", "service/feeds/test_files"),
+    *("service/formats", "service/processing", "service/store", "service/studies"),
+    *("vlfe_api/test_reading", "vlfe_studies/backprojection/test_stacking", "vlfe_studies/hazard"),
+    "vlfe_studies/spectra/test_estimates",
+)
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=50)
 settings.load_profile("seeded")
 
 
+@pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
     """The longest files go first, so that no worker is left with one at the end."""
+    for item in items:
+        if item.nodeid.removeprefix("tests/").startswith(QUICK_PATHS):
+            item.add_marker("quick")
     items.sort(key=lambda item: item.path.name not in LONGEST_FILES)
     gc.freeze()  # or every full collection would walk all the libraries that the tests import
 

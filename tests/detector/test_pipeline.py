@@ -36,6 +36,7 @@ def assert_found(events, sources, km=25, seconds=12):
 
 @both_methods
 @pytest.mark.parametrize("centre", [(36.0, 138.0), (-17.0, 179.9)])
+@pytest.mark.quick
 def test_a_source_becomes_one_whole_event(method, centre):
     truth = source(200, 90, -60, centre=centre)
     found = detect(lattice(centre=centre), [truth], method=method)
@@ -119,6 +120,7 @@ def test_bad_stations_do_not_stop_the_rest(method):
     assert_found(detect(lattice(), [truth], change=spoil, method=method).events, [truth])
 
 
+@pytest.mark.quick
 def test_no_data_is_blind_and_not_quiet():
     found = detect(lattice(), [], change=lambda _: [])
     assert {step.live_arrays for step in found.steps} == {0}

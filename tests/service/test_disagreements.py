@@ -3,7 +3,6 @@
 import json
 
 import pytest
-from tests.detector.arrays.neighbours.test_neighbours import SOURCES, STATIONS, spoiling, turn
 
 from detector.arrays.neighbours.disagreement import JUDGED_DAYS
 from detector.results import Comparison
@@ -12,6 +11,7 @@ from service.archive.simulate import write_mseed
 from service.check import check
 from service.config.sections import Config
 from service.store import tables
+from tests.detector.arrays.test_neighbours import SOURCES, STATIONS, spoiling, turn
 from tests.detector.worlds import CALM, between
 from tests.service.builders import at, later, rows, span, store, turned
 

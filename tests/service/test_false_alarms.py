@@ -16,7 +16,7 @@ from detector.screening.calibration import Estimate
 from detector.screening.verdicts import Verdict
 from service.check import check
 from service.cli.main import app
-from service.cli.options import Method, science_from
+from service.cli.options import science_from
 from service.config.sections import Config
 from service.figures import sources
 from service.figures.event_files import read_events
@@ -140,7 +140,7 @@ def test_the_flag_overrides_the_config_and_says_when_it_does_nothing(tmp_path, c
     config = tmp_path / "vlfe.toml"
     config.write_text("[detector]\nfalse_alarms_per_year = 2\nmethod = 'asano2008'\n")
     assert science_from(config, None, None).detector.false_alarms_per_year == 2
-    assert science_from(config, None, Method.migration, 365).detector.false_alarms_per_year == 365
+    assert science_from(config, None, "migration", 365).detector.false_alarms_per_year == 365
     assert caplog.messages == []
     science_from(config, None, None, 365)
     assert "no effect under the method asano2008" in caplog.text

@@ -99,7 +99,7 @@ def test_events_are_a_sequence_with_the_json_fields_as_attributes(events, printe
     assert second.match.magnitude == 4.4
     assert events[1:].to_records() == printed[1:]
     assert pickle.loads(pickle.dumps(events)).to_records() == printed
-    assert repr(events).splitlines()[1].endswith("vlfe")
+    assert f"vlfe  Mw {first.mechanism.mw:.1f}" in repr(events).splitlines()[1]
 
 
 def test_events_become_a_catalog_which_cannot_screen_itself(events):

@@ -35,6 +35,7 @@ def records_of(detector, sources, noise=CALM, change=list, span=SPAN):
     return detector.condition(change(recording.segments(detector.needs(span), sources)), span)
 
 
+@pytest.mark.quick
 def test_weak_repeats_are_found_with_their_place_and_size(detector, template):
     sources = [repeat(300, 3.35), repeat(900, 3.4, 20), repeat(1500, 3.4, -22), repeat(2100, 4.1)]
     records = records_of(detector, sources)

@@ -84,6 +84,7 @@ def test_a_bad_waveform_file_is_named(vlfe, small, tmp_path, content):
     assert "bad.mseed" in refusal(scan(vlfe, small, waves=tmp_path / "bad.mseed"))
 
 
+@pytest.mark.quick
 def test_blindness_is_an_error_and_not_an_empty_list(vlfe, small, tmp_path):
     assert "usable Z data" in refusal(scan(vlfe, small, "--components", "Z"))
     assert "give --stations" in refusal(vlfe("scan", small / "waves.mseed"))

@@ -55,6 +55,7 @@ def config(database_url):
     return Config(database=DatabaseSettings(url=database_url), regions=(NORTH,))
 
 
+@pytest.mark.quick
 def test_a_stored_event_shows_its_evidence(run, config):
     store(run, span(0, 600), [event(100)])
     figure = sources.stored_event(config, "live", record(100).id)

@@ -39,6 +39,7 @@ def failed(engine):
     return [row for row in rows(engine, tables.spans) if row.failure]
 
 
+@pytest.mark.quick
 def test_only_the_failing_window_is_lost_and_an_alarm_is_raised(engine):
     world = Poisoned([span(0, 9000)], [event(100), event(1500), event(8000)], now_s=10_000)
     config = Config(alerts={"health": [{"after_s": 0, "checks": ["worker"]}]})
@@ -59,6 +60,7 @@ def test_only_the_failing_window_is_lost_and_an_alarm_is_raised(engine):
     assert "spans" not in problems(api)
 
 
+@pytest.mark.quick
 def test_reprocessing_the_time_ends_the_alarm(engine):
     world = Poisoned([span(0, 3000)], now_s=10_000)
     turns(world.cycle(engine, start=at(0)), 5)

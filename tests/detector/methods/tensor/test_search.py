@@ -52,6 +52,7 @@ def test_six_stations_find_each_source_once_however_time_is_cut(vertical):
     assert [e.score for e in pieces] == pytest.approx([e.score for e in found.events], rel=1e-4)
 
 
+@pytest.mark.quick
 def test_a_strong_source_leaves_no_ghosts():
     assert len(detect(lattice(4, 3, 90), [replace(THRUSTS[0], magnitude=6)]).events) == 1
 
