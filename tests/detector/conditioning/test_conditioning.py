@@ -193,7 +193,7 @@ def test_an_epoch_changes_the_response_where_it_begins():
 )
 def test_an_unusable_station_has_a_reason(segments, outage):
     records = run(segments, components="NE")
-    (state,) = availability([STATION], records.flags[:, records.seconds_of(MIDDLE)])
+    (state,) = availability([STATION], records.flags[:, MIDDLE])
     assert (state.live_s, state.outage) == (0, outage)
 
 
