@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 from PIL import Image
 
-from service.figures.relief import FILE
+from detector.common.relief import FILE
 
 _DARKEST = 0.5
 

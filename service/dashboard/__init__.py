@@ -13,7 +13,8 @@ from pathlib import Path
 
 from fastapi import FastAPI, HTTPException, Request, Response
 
-from service.figures import coastlines, relief
+from detector.common import relief
+from service.figures import coastlines
 
 _STATIC = Path(__file__).with_name("static")
 _TYPES = {
