@@ -18,6 +18,7 @@ _STAGES = {
     "arrays": "the slowness search and the beams",
     "migration": "the scan over trial sources",
     "greens": "Green's functions",
+    "solver": "waves in a 3-D earth",
     "tensor": "the scan over moment tensors",
     "templates": "matching templates",
     "neighbours": "comparing stations",

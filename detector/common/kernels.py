@@ -22,6 +22,7 @@ from typing import Any, TypeVar, cast
 import numba
 import numpy as np
 from llvmlite import ir
+from numba.core import cgutils
 from numba.extending import intrinsic, models, register_model
 
 LANES, FEW_LANES = 64, 16
@@ -95,7 +96,7 @@ def in_threads(function: Callable[[_Item], _Result], items: Iterable[_Item]) -> 
         return list(pool.map(function, items))
 
 
-class _LanesType(numba.types.Type):  # type: ignore[misc]
+class LanesType(numba.types.Type):  # type: ignore[misc]
     def __init__(self, width: int) -> None:
         self.width = width
         super().__init__(name=f"Lanes{width}")
@@ -106,7 +107,7 @@ class _LanesModel(models.PrimitiveModel):  # type: ignore[misc]
         super().__init__(manager, numba_type, ir.VectorType(ir.FloatType(), numba_type.width))
 
 
-register_model(_LanesType)(_LanesModel)
+register_model(LanesType)(_LanesModel)
 _intrinsic: Callable[[Any], Any] = intrinsic
 
 
@@ -124,7 +125,7 @@ def _loader(width: int) -> Any:
             address = _address(context, builder, signature, arguments, vector)
             return builder.load(address, align=4, typ=vector)
 
-        return _LanesType(width)(array, numba.intp), generate
+        return LanesType(width)(array, numba.intp), generate
 
     return _intrinsic(typed)
 
@@ -138,7 +139,7 @@ def _splatter(width: int) -> Any:
             first = builder.insert_element(empty, arguments[0], ir.IntType(32)(0))
             return builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), width)(None))
 
-        return _LanesType(width)(numba.float32), generate
+        return LanesType(width)(numba.float32), generate
 
     return _intrinsic(typed)
 
@@ -150,6 +151,20 @@ def store(_: Any, array: Any, index: Any, value: Any) -> Any:
         builder.store(arguments[2], address, align=4)
 
     return numba.void(array, numba.intp, value), generate
+
+
+@_intrinsic
+def prefetch(_: Any, array: Any, index: Any) -> Any:
+    """Ask for a flat index to be brought into the cache. It may lie outside the array."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        byte, whole = ir.IntType(8), ir.IntType(32)
+        kind = ir.FunctionType(ir.VoidType(), [byte.as_pointer(), whole, whole, whole])
+        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        address = _address(context, builder, signature, arguments, byte)
+        builder.call(function, [address, whole(0), whole(2), whole(1)])
+
+    return numba.void(array, numba.intp), generate
 
 
 @_intrinsic
