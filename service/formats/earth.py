@@ -29,7 +29,7 @@ _COLUMNS = {
     "qs": ("qb",),
 }
 _PROPERTIES = ("vp", "vs", "density", "qp", "qs")
-_USUAL_QP, _USUAL_QS = 600.0, 300.0
+_USUAL_QP, USUAL_QS = 600.0, 300.0
 # Waves of the band feel neither finer layers than these, nor anything below the last.
 _MOST_LAYERS = 24
 _MERGED_TOPS_KM = (0, 1, 2, 4, 7, 10, 14, 18, 22, 26, 30, 35, 40, 50, 65, 85, 120, 170, 250, 400)
@@ -50,6 +50,12 @@ def read_earth(path: Path) -> Earth:
         return check_earth(tuple(Layer(*row) for row in _merged(layers, name).round(4).tolist()))
     except ValueError as error:
         raise InputError(f"{name}: {error}") from None
+
+
+def density_from_vp(vp_km_s: Floats) -> Floats:
+    """The Nafe-Drake curve in g/cm³, as Brocher (2005) fits it up to 8.5 km/s."""
+    coefficients = [0.000106, -0.0043, 0.0671, -0.4721, 1.6612, 0]
+    return np.asarray(np.polyval(coefficients, np.minimum(vp_km_s, 8.5)), float)
 
 
 def _numbers(line: str, number: int) -> list[float]:
@@ -122,13 +128,11 @@ def _completed(rows: Floats, name: str) -> Floats:
         log.warning("%s: its speeds were read as m/s", name)
     rows[rows[:, 3] > 100, 3] /= 1000
     if (unknown := rows[:, 3] == 0).any():
-        # The Nafe-Drake curve, as Brocher (2005) fits it up to 8.5 km/s.
-        vp = np.minimum(rows[unknown, 1], 8.5)
-        rows[unknown, 3] = np.polyval([0.000106, -0.0043, 0.0671, -0.4721, 1.6612, 0], vp)
+        rows[unknown, 3] = density_from_vp(rows[unknown, 1])
         log.info("%s: densities that it does not give were taken from Vp", name)
     if (rows[:, 4:] == 0).any():
-        rows[:, 4:] = np.where(rows[:, 4:] == 0, [_USUAL_QP, _USUAL_QS], rows[:, 4:])
-        log.info("%s: where it gives no Q, Qp is %g and Qs %g", name, _USUAL_QP, _USUAL_QS)
+        rows[:, 4:] = np.where(rows[:, 4:] == 0, [_USUAL_QP, USUAL_QS], rows[:, 4:])
+        log.info("%s: where it gives no Q, Qp is %g and Qs %g", name, _USUAL_QP, USUAL_QS)
     return rows
 
 
