@@ -22,6 +22,7 @@ from detector.conditioning.records import Records, availability, condition, reac
 from detector.describing.candidate import describe, reported_arrays
 from detector.describing.waveforms import with_waveforms
 from detector.detectability.maps import joined
+from detector.greens.library import Library
 from detector.methods import open_method
 from detector.results import LOWEST_RATE_PER_YEAR, Detection, Event
 from detector.search.same_source import index_of_same
@@ -44,12 +45,22 @@ class Detector:
     If it is not the default one on this network, `note` says why in a sentence for the user.
     """
 
-    def __init__(self, stations: Sequence[Station], settings: DetectorSettings) -> None:
+    def __init__(
+        self,
+        stations: Sequence[Station],
+        settings: DetectorSettings,
+        library: Library | None = None,
+    ) -> None:
+        """`library` is the one that `settings.greens` names."""
+        assert library or not settings.greens, "the library must be opened and passed in"
+        self.library = library
         self.stations = tuple(sorted(stations, key=lambda station: station.id))
         self.requested_method = settings.method if "method" in settings.model_fields_set else None
         self._budget_share = 1 - TEMPLATES_SHARE * settings.templates.enabled
         budget = {"false_alarms_per_year": self._budget_share * settings.false_alarms_per_year}
         self.method, self.note = open_method(self.stations, settings.model_copy(update=budget))
+        if library:
+            self.method.use_library(library)
         self.settings = settings.model_copy(update={"method": self.method.settings.method})
         self.network = reported_arrays(self.method.network)
         self.arrays = self.network.arrays

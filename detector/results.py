@@ -37,10 +37,14 @@ Assumption = Literal[
 ]
 Measure = Literal["level", "gain", "unmatched", "direction", "turn", "mirror"]
 Quality = Literal["A", "B", "C", "D"]
-Faulting = Literal["thrust", "normal", "strike-slip", "oblique"]
-Unresolved = Literal["dip and moment", "duration", "depth", "polarity"]
+Faulting = Literal["thrust", "normal", "strike-slip", "oblique", "unknown"]
+Unresolved = Literal[
+    "dip and moment", "duration", "depth", "polarity", "place", "kind of source", "sea"
+]
 DropReason = Literal["too large", "too small", "misfit"]
 
+# What a mechanism names as its earth, unless that is a library's.
+FLAT_LAYERS = "flat layers"
 # The model of noise cannot be checked so far out, so this false-alarm rate stands for all below it.
 LOWEST_RATE_PER_YEAR = 1e-12
 # The loosest threshold that may be set.
@@ -227,7 +231,7 @@ class Mechanism:
     `duration_s` is the whole length of a triangular moment rate. The shallower plane is first.
     Variance reductions run from 0 to 1. A station is dropped if all its channels are.
     `isotropic_share` is a change of volume that the fit allowed for and the tensor leaves out,
-    since a wrong crust can give as large a one.
+    since a wrong crust can give as large a one. `faulting` is unknown unless the ranges support it.
     """
 
     time: datetime
@@ -253,6 +257,7 @@ class Mechanism:
     stations_dropped: tuple[str, ...]
     channels_dropped: tuple[Dropped, ...]
     fit_by_depth: tuple[DepthFit, ...]
+    earth: str = FLAT_LAYERS
 
 
 @dataclass(frozen=True)

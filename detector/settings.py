@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from math import pi
+from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, model_validator
@@ -225,6 +226,12 @@ class DetectorSettings(Section):
         DEFAULT_EARTH,
         description="The layered earth for mechanisms and the method tensor: the name of a file, "
         "or rows of top (km), Vp and Vs (km/s), density (g/cm³), Qp and Qs.",
+    )
+    greens: Path | None = Field(
+        None,
+        description="A library of Green's functions in a 3-D earth, from `vlfe greens`. It takes "
+        "the place of the layers for the sources in its area.",
+        examples=["nankai-greens"],
     )
     arrays: ArraySettings = ArraySettings()
     conditioning: ConditioningSettings = ConditioningSettings()

@@ -15,10 +15,11 @@ from sqlalchemy import select
 from detector.arrays.neighbours.disagreement import Disagreement, find_disagreements
 from detector.common.cells import centre_of
 from detector.common.errors import InputError
-from detector.common.stations import Array
+from detector.common.stations import Array, points_of
 from detector.common.times import Span, floor_time
 from detector.conditioning.records import Records
 from detector.detectability.maps import summarise, sums_of
+from detector.greens.library import FEWEST_STATIONS
 from detector.methods import method_named
 from detector.pipeline import Detector
 from detector.results import Comparison, Detection, MethodName
@@ -45,7 +46,7 @@ from service.store.database import network_drive_warning, probe_database, read_i
 from service.store.runs import LIVE, Clock
 from service.store.spans import watched_s
 from service.store.tables import runs
-from service.worker.inputs import open_catalog, open_network
+from service.worker.inputs import open_catalog, open_detector, open_network
 
 _FAILURES = (InputError, FeedError, OSError)
 _DEADLINE_S = 10
@@ -94,7 +95,9 @@ def check(config: Config, clock: Clock) -> Iterator[Finding]:
         sampled = yield from _network(_impatient(config), clock, arrays)
     except _FAILURES as error:
         about_stations = str(error).startswith(("stations.", "too few stations"))
-        yield Finding("failed", "stations" if about_stations else "waveforms", str(error))
+        subject = "stations" if about_stations else "waveforms"
+        about_library = config.detector.greens and str(config.detector.greens) in str(error)
+        yield Finding("failed", "greens" if about_library else subject, str(error))
     yield from _disagreements(sampled, stored)
     yield from _catalogs(config, clock, arrays)
     yield from _alerts(config.alerts, config.detector.method)
@@ -145,11 +148,15 @@ def _network(
     """It adds to `arrays`, and returns the stations that disagree with their neighbours."""
     stations, feed = open_network(config, clock, lambda service: service.probe(3 * _DEADLINE_S))
     with closing(feed):
-        detector = Detector(stations, config.detector)
+        detector = open_detector(stations, config.detector)
         arrays += detector.arrays
         yield Finding("ok", "stations", f"{len(stations)} {detector.grouping}")
         if detector.note:
             yield Finding("ok", "stations", detector.note)
+        if library := detector.library:
+            shared = int(library.has(points_of(stations)).sum())
+            detail = f"{library.name}: it has {shared} of the {len(stations)} stations"
+            yield Finding("ok" if shared >= FEWEST_STATIONS else "warning", "greens", detail)
         counter = ChannelCounter(stations, config.detector.arrays.min_stations)
         try:
             span = _sample(feed, counter, config, clock)

@@ -42,6 +42,7 @@ def scan(
     end: Time | None = None,
     config: PathLike | None = None,
     earth: PathLike | None = None,
+    greens: PathLike | None = None,
     mechanisms: bool | None = None,
     templates: Literal["auto"] | PathLike | None = None,
 ) -> Events:
@@ -66,6 +67,7 @@ def scan(
         end: Origins end before this.
         config: A config file, for all other settings of the detector, screening and calibration.
         earth: A file with a layered earth model, instead of the default crust.
+        greens: A library of Green's functions in a 3-D earth, as `vlfe greens` makes it.
         mechanisms: Whether to fit each event's mechanism. The default is to.
         templates: `"auto"` also finds the weaker repeats of the scan's own events. A file that
             `vlfe templates` or `--save-templates` wrote finds those of its templates.
@@ -83,6 +85,7 @@ def scan(
         method=method,
         false_alarms_per_year=false_alarms_per_year,
         earth=None if earth is None else Path(earth).expanduser(),
+        greens=None if greens is None else Path(greens).expanduser(),
         mechanisms=mechanisms,
         templates=templates,
     )

@@ -75,7 +75,7 @@ def with_low_threshold(detector: Detector) -> Detector:
     """The same detector, letting through enough false events to count."""
     rate = max(detector.settings.false_alarms_per_year, _SCANNED_PER_YEAR)
     settings = detector.settings.model_copy(update={"false_alarms_per_year": rate})
-    return Detector(detector.stations, settings)
+    return Detector(detector.stations, settings, detector.library)
 
 
 def run_slides(

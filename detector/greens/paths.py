@@ -7,20 +7,20 @@ from dataclasses import dataclass
 import numpy as np
 
 from detector.common.geo import Floats, arc_km, offset_km
-from detector.greens.layered import DOWN, RADIAL, TRANSVERSE, source_terms
-from detector.greens.sources import Basis
-from detector.greens.tables import REDUCING_KM_S, Spectra, Table
 
 NORTH, EAST, UP = range(3)
 RAYLEIGH, LOVE = range(2)
-# A basis is differentiated in this unit of time, so that its sources' waves are alike in size.
-_TIME_UNIT_S = 5.0
+# Time is counted from the arrival of a wave of this speed, so that the waves of neighbouring
+# sources differ little and can be interpolated.
+REDUCING_KM_S = 3.2
 
 
 @dataclass(frozen=True, eq=False)
 class Paths:
-    """The paths leave at `azimuths_rad`, and arrive at `headings_rad`."""
+    """They leave the `sources` at `azimuths_rad`, and reach the `stations` at `headings_rad`."""
 
+    sources: Floats
+    stations: Floats
     distances_km: Floats
     azimuths_rad: Floats
     headings_rad: Floats
@@ -31,23 +31,12 @@ class Paths:
         out, back = offset_km(sources, stations), offset_km(stations, sources)
         azimuths_rad = np.arctan2(out[..., 0], out[..., 1])
         headings_rad = np.arctan2(-back[..., 0], -back[..., 1])
-        return cls(arc_km(sources, stations), azimuths_rad, headings_rad)
+        return cls(sources, stations, arc_km(sources, stations), azimuths_rad, headings_rad)
 
     @property
     def travel_s(self) -> Floats:
-        """The travel time at the reducing speed, from which the table's times count."""
+        """The travel time at the reducing speed, from which Green's functions' times count."""
         return self.distances_km / REDUCING_KM_S
-
-    def spectra(self, table: Table, depth: int, basis: Basis) -> Spectra:
-        """Spectra in reduced time, by [station, source, down radial transverse, frequency]."""
-        functions = table.at(depth, self.distances_km)
-        terms = source_terms(basis.tensors, basis.forces, self.azimuths_rad).astype(np.float32)
-        pairs = functions.view(np.float32)
-        parts = [terms[..., part] @ pairs[..., part, :] for part in (DOWN, RADIAL, TRANSVERSE)]
-        spectra = np.stack(parts, axis=-2).view(np.complex64)
-        if any(basis.orders):
-            spectra *= derivatives(table, basis)[:, None]
-        return spectra
 
     def rotation(self) -> Floats:
         """The rotation matrices, by [..., north east up, down radial transverse]."""
@@ -57,12 +46,6 @@ class Paths:
         matrix[..., EAST, 1], matrix[..., EAST, 2] = sin, cos
         matrix[..., UP, 0] = -1
         return matrix
-
-
-def derivatives(table: Table, basis: Basis) -> Spectra:
-    """The factor on each source's spectrum, by [source, frequency]."""
-    orders = np.array(basis.orders)[:, None]
-    return np.asarray((1j * _TIME_UNIT_S * table.radians_s) ** orders, np.complex64)
 
 
 def triangle(hz: Floats, duration_s: float) -> Floats:

@@ -1,4 +1,4 @@
-"""Green's functions as the conditioned records would show them, tabulated and kept on disk."""
+"""Green's functions of flat layers as the conditioned records show them, kept on disk."""
 
 from __future__ import annotations
 
@@ -6,7 +6,7 @@ import logging
 import os
 import threading
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import lru_cache
 from hashlib import sha256
 from math import ceil
 from pathlib import Path
@@ -19,21 +19,26 @@ from detector.common.earth import Earth
 from detector.common.geo import Floats
 from detector.common.stations import Response
 from detector.conditioning.filtering import GRAVITY_M_S2, design, pass_band, ringing_s
-from detector.greens.layered import DOWN, FUNCTIONS, RADIAL, TRANSVERSE, displacement_spectra
+from detector.greens.base import Greens, Spectra
+from detector.greens.layered import (
+    DOWN,
+    FUNCTIONS,
+    RADIAL,
+    TRANSVERSE,
+    displacement_spectra,
+    source_terms,
+)
+from detector.greens.paths import REDUCING_KM_S, Paths
 from detector.greens.plane_waves import Complexes
+from detector.greens.sources import Basis
 from detector.settings import ConditioningSettings
 
 log = logging.getLogger(__name__)
-
-Spectra = NDArray[np.complex64]
 
 DEPTHS_KM = np.array(
     [1.0, 3, 5, 7, 9, 12, 15, 18, 22, 26, 31, 37, 44, 52, 60, 70, 80, 90, 100, 110, 125, 150]
 )
 SPACING_KM, FARTHEST_KM = 5.0, 780.0
-# Time is counted from the arrival of a wave of this speed, so that neighbouring distances differ
-# little and can be interpolated.
-REDUCING_KM_S = 3.2
 
 # At the farthest distance, the P wave leads that arrival by up to this long.
 _LEAD_S = 156
@@ -46,46 +51,31 @@ _MAKING = threading.Lock()
 
 
 @dataclass(frozen=True, eq=False)
-class Table:
-    """Band-passed acceleration for a step in moment, or for an impulse of force.
-
-    `spectra` is by [depth, distance, function, frequency], at the frequencies `hz`, in m/s² times
-    seconds for a newton metre or a newton second. The functions are those of `greens`. Waveforms
-    repeat after `duration_s`, and a sample every `step_s` is enough for them.
-    """
+class Table(Greens):
+    """Flat layers. `spectra` is by [depth, distance, function of `layered`, frequency]."""
 
     hz: Floats
     spectra: Spectra
     duration_s: int
     step_s: int
+    depths: Floats
 
     def at(self, depth: int, distances_km: Floats) -> Spectra:
-        """The spectra by [..., function, frequency], at the depth with this index in DEPTHS_KM."""
+        """The spectra by [..., function, frequency], at the depth with this index."""
         place = np.minimum(distances_km / SPACING_KM, self.spectra.shape[1] - 1.001)
         lower = place.astype(np.intp)
         share = (place - lower).astype(np.float32)[..., None, None]
         below, above = self.spectra[depth, lower], self.spectra[depth, lower + 1]
         return np.asarray(below + share * (above - below))
 
-    def delay(self, seconds: Floats) -> Spectra:
-        """The factor that delays a waveform, by [..., frequency]."""
-        radians = (seconds[..., None] * (-2 * np.pi * self.hz)).astype(np.float32)
-        return np.asarray(np.cos(radians) + 1j * np.sin(radians))
+    def depths_km(self, point: Floats) -> Floats:
+        return self.depths
 
-    def sampler(self, seconds: Floats) -> NDArray[np.float32]:
-        """The matrix that `samples` takes, for these times."""
-        waves = 2 / self.duration_s * self.delay(seconds)
-        return np.ascontiguousarray(waves.view(np.float32).T)
-
-    @cached_property
-    def radians_s(self) -> NDArray[np.float32]:
-        return (2 * np.pi * self.hz).astype(np.float32)
-
-
-def samples(spectra: Spectra, sampler: NDArray[np.float32]) -> NDArray[np.float32]:
-    """Waveforms by [..., time], from spectra by [..., frequency]."""
-    pairs = np.ascontiguousarray(spectra, np.complex64).view(np.float32)
-    return (pairs.reshape(-1, len(sampler)) @ sampler).reshape(*spectra.shape[:-1], -1)
+    def _waves(self, paths: Paths, depth: int, basis: Basis) -> Spectra:
+        pairs = self.at(depth, paths.distances_km).view(np.float32)
+        terms = source_terms(basis.tensors, basis.forces, paths.azimuths_rad).astype(np.float32)
+        parts = [terms[..., part] @ pairs[..., part, :] for part in (DOWN, RADIAL, TRANSVERSE)]
+        return np.stack(parts, axis=-2).view(np.complex64)
 
 
 def table_for(earth: Earth, band: ConditioningSettings) -> Table:
@@ -98,7 +88,8 @@ def table_for(earth: Earth, band: ConditioningSettings) -> Table:
 def table_at(earth: Earth, band: ConditioningSettings, depth_km: float) -> Table:
     """A table of one depth, whichever that is. It is kept only in memory."""
     duration_s, hz, kept = _frequencies(band)
-    return Table(hz[kept], _compute(earth, band, np.array([depth_km])), duration_s, band.sample_s)
+    depths_km = np.array([depth_km])
+    return Table(hz[kept], _compute(earth, band, depths_km), duration_s, band.sample_s, depths_km)
 
 
 @lru_cache(maxsize=4)
@@ -112,7 +103,7 @@ def _table(earth: Earth, low_hz: float, high_hz: float) -> Table:
         log.info("computing Green's functions for this earth and band, which is done only once")
         spectra = _compute(earth, band, DEPTHS_KM)
         _save(name, spectra)
-    return Table(hz[kept], spectra, duration_s, band.sample_s)
+    return Table(hz[kept], spectra, duration_s, band.sample_s, DEPTHS_KM)
 
 
 def _frequencies(band: ConditioningSettings) -> tuple[int, Floats, NDArray[np.bool_]]:
@@ -130,7 +121,7 @@ def _compute(earth: Earth, band: ConditioningSettings, depths_km: Floats) -> Spe
     distances_km = np.arange(0, FARTHEST_KM + 1, SPACING_KM)
     metres = displacement_spectra(earth, radians_s, depths_km, distances_km, duration_s)
     first_s = distances_km / REDUCING_KM_S - duration_s / 2
-    factors = _band_pass(radians_s, band) * np.exp(1j * first_s[:, None] * radians_s)
+    factors = band_pass(radians_s, band) * np.exp(1j * first_s[:, None] * radians_s)
     undamping = np.exp(decay_per_s * step * np.arange(count))
     spectra = []
     for at_depth in np.moveaxis(metres, 0, -1):
@@ -156,7 +147,7 @@ def _sensed(metres: Complexes, radians_s: Complexes, distances_km: Floats) -> Co
     return sensed
 
 
-def _band_pass(radians_s: Complexes, band: ConditioningSettings) -> Complexes:
+def band_pass(radians_s: Complexes, band: ConditioningSettings) -> Complexes:
     """All that conditioning does to acceleration. Its length is finite, so it can be damped."""
     taps, half = design(Response("m/s2"), 1.0, band), ringing_s(band)
     filtered = np.exp(-1j * np.outer(radians_s, np.arange(half, -half - 1, -1))) @ taps

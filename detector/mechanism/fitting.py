@@ -3,30 +3,37 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
+from itertools import compress
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
 from detector.common.geo import Booleans
-from detector.common.stations import Segment, Station
+from detector.common.stations import Segment, Station, points_of
 from detector.describing.waveforms import AXES, waveform
+from detector.greens.base import Greens
+from detector.greens.library import FEWEST_STATIONS, Library, LibraryGreens
 from detector.greens.sources import DEVIATORIC, FULL_TENSOR, SINGLE_FORCE, Basis
-from detector.greens.tables import DEPTHS_KM, Table, table_for
+from detector.greens.tables import table_for
 from detector.mechanism.description import describe
 from detector.mechanism.grid_search import starting_points
-from detector.mechanism.observations import FARTHEST_KM, Observations, Origin, observe
+from detector.mechanism.observations import FARTHEST_KM, Observations, Origin, in_reach, observe
 from detector.mechanism.refining import Fit
 from detector.results import Mechanism, Waveform
 from detector.settings import DetectorSettings
 
 _FEWEST_STATIONS, _FEWEST_CHANNELS = 3, 6
-_STARTING_DEPTHS = tuple(np.searchsorted(DEPTHS_KM, [7, 22, 44, 90]).tolist())
+_STARTING_DEPTHS_KM = (7, 22, 44, 90)
 _SURFACE = 0
+# A centroid may lie in a library's area if the origin is this far outside it.
+_LIBRARY_REACH_KM = 50.0
 # A fit that explains less than this has found nothing.
 _LEAST_VARIANCE_REDUCTION = 0.05
-# A change of volume is allowed for if it lowers the cost this much.
-_VOLUME_COST = 10.0
+# A change of volume is allowed for if it lowers the cost by this much for each degree of freedom,
+# which is about a quarter of the misfit. A wrong crust often passes for a smaller gain.
+_VOLUME_COST = 0.3
 # At most this share of the channels is dropped for its misfit.
 _MOST_DROPPED = 0.25
 
@@ -62,14 +69,42 @@ def fit_mechanism(
     stations: Sequence[Station],
     origin: Origin,
     settings: DetectorSettings,
+    library: Library | None = None,
 ) -> Solution:
-    """Fit the segments, which should cover `observations.needs`. Raises NoMechanismError."""
-    observed = observe(segments, stations, origin, settings)
+    """Fit the segments, which should cover `observations.needs`. Raises NoMechanismError.
+
+    A library's fit is taken if its centroid lies in the library's area, unless the layers give a
+    better grade, as they may from stations that the library lacks.
+    """
+    layers, near = (
+        table_for(settings.earth, settings.conditioning),
+        in_reach(segments, stations, origin),
+    )
+    solutions = []
+    if library and library.distance_km(origin.point) <= _LIBRARY_REACH_KM:
+        own = list(compress(stations, library.has(points_of(stations))))
+        with suppress(NoMechanismError):
+            observed = observe(near, own, origin, settings)
+            if observed.used_stations.sum() >= FEWEST_STATIONS:
+                greens = LibraryGreens(library, observed.points, settings.conditioning, layers)
+                found = _solve(observed, greens, greens if library.has_forces else layers)
+                solutions += [] if library.distance_km(found.fit.centroid.point) else [found]
+    try:
+        if not solutions or solutions[0].mechanism.quality != "A":
+            solutions.append(_solve(observe(near, stations, origin, settings), layers, layers))
+    except NoMechanismError:
+        if not solutions:
+            raise
+    return min(solutions, key=lambda solution: solution.mechanism.quality)
+
+
+def _solve(observed: Observations, greens: Greens, for_forces: Greens) -> Solution:
     _require_enough(observed)
-    table = table_for(settings.earth, settings.conditioning)
+    depths_km = greens.depths_km(observed.origin.point)
+    starts = {int(np.abs(depths_km - km).round(3).argmin()) for km in _STARTING_DEPTHS_KM}
     with threadpool_limits(1, "blas"):
-        tensors = _from_the_grid(observed, table, DEVIATORIC, _STARTING_DEPTHS)
-        force = _from_the_grid(observed, table, SINGLE_FORCE, (_SURFACE,))[0]
+        tensors = _from_the_grid(observed, greens, DEVIATORIC, tuple(sorted(starts)))
+        force = _from_the_grid(observed, for_forces, SINGLE_FORCE, (_SURFACE,))[0]
         tensors[0] = _best(_through_depths(tensors[0], every=3))
         # Outliers are judged by the better of the two sources, so that their comparison is fair.
         outliers = _misfitting(tensors[0] if tensors[0].misfit < force.misfit else force)
@@ -78,12 +113,15 @@ def fit_mechanism(
             _require_enough(observed)
             tensors = [_refitted(fit, observed) for fit in tensors]
             force = _refitted(force, observed)
-        by_depth = _through_depths(_with_volume_if_needed(_best(tensors)), every=1)
+        start, full = _best(tensors), _with_volume(_best(tensors))
+        if full.cost < start.cost - _VOLUME_COST * start.degrees_of_freedom:
+            start = full
+        by_depth = _through_depths(start, every=1)
         best = _best(by_depth).refined(4)
         by_depth[best.centroid.depth] = best
         if best.variance_reduction < _LEAST_VARIANCE_REDUCTION:
             raise NoMechanismError("No point source near the origin fits the waveforms.")
-        return Solution(describe(best, by_depth, tensors, force), best)
+        return Solution(describe(best, by_depth, [*tensors, full], force), best)
 
 
 def _require_enough(observed: Observations) -> None:
@@ -100,8 +138,8 @@ def _best(fits: Iterable[Fit]) -> Fit:
     return min(fits, key=lambda fit: round(fit.cost, 2))
 
 
-def _with_volume_if_needed(deviatoric: Fit) -> Fit:
-    """The fit of a full tensor if it is clearly better, and otherwise the deviatoric fit.
+def _with_volume(deviatoric: Fit) -> Fit:
+    """The fit of a full tensor, or the deviatoric fit if the records cannot resolve one.
 
     An ignored isotropic part moves the centroid by 10 km or more. Resolving it takes all three
     components.
@@ -110,8 +148,7 @@ def _with_volume_if_needed(deviatoric: Fit) -> Fit:
     if observed.used.sum(axis=0).min() < _FEWEST_STATIONS:
         return deviatoric
     full = Fit(observed, deviatoric.table, FULL_TENSOR, deviatoric.centroid).refined(4)
-    full = _best([full, full.at_depth(max(full.centroid.depth - 1, 0)).refined(3)])
-    return full if full.cost < deviatoric.cost - _VOLUME_COST else deviatoric
+    return _best([full, full.at_depth(max(full.centroid.depth - 1, 0)).refined(3)])
 
 
 def _refitted(fit: Fit, observed: Observations) -> Fit:
@@ -119,7 +156,7 @@ def _refitted(fit: Fit, observed: Observations) -> Fit:
 
 
 def _from_the_grid(
-    observed: Observations, table: Table, basis: Basis, depths: tuple[int, ...]
+    observed: Observations, table: Greens, basis: Basis, depths: tuple[int, ...]
 ) -> list[Fit]:
     """A fit for each of the grid's peaks, best first."""
     starts = starting_points(observed, table, basis, depths)
@@ -130,7 +167,7 @@ def _from_the_grid(
 def _through_depths(start: Fit, every: int) -> list[Fit]:
     """Fits at every so many of the table's depths, each begun from its neighbour's."""
     fits, own = {start.centroid.depth: start}, start.centroid.depth
-    for depths in (range(own - every, -1, -every), range(own + every, len(DEPTHS_KM), every)):
+    for depths in (range(own - every, -1, -every), range(own + every, len(start.depths_km), every)):
         fit = start
         for depth in depths:
             fit = fit.at_depth(depth)

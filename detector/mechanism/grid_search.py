@@ -8,14 +8,16 @@ from __future__ import annotations
 
 import numpy as np
 
-from detector.common.geo import Floats, moved, to_vector
+from detector.common.geo import Floats, moved
+from detector.greens.base import Greens
 from detector.greens.paths import Paths
 from detector.greens.sources import Basis
-from detector.greens.tables import Table
 from detector.mechanism.observations import Observations
 from detector.mechanism.refining import Centroid, damped
 
 _RADIUS_KM, _SPACING_KM = 65, 16
+# A centroid beyond this has left the grid, so nothing shows that it is the best one there.
+FARTHEST_MOVE_KM = _RADIUS_KM + _SPACING_KM / 2
 _LAGS_S = np.arange(-44.0, 45, 2)
 _STRETCHES = np.array([-0.05, 0, 0.05])
 _STATIONS = 24
@@ -23,7 +25,7 @@ _PEAKS, _PEAKS_APART_S = 3, 8
 
 
 def starting_points(
-    observed: Observations, table: Table, basis: Basis, depths: tuple[int, ...]
+    observed: Observations, table: Greens, basis: Basis, depths: tuple[int, ...]
 ) -> list[Centroid]:
     """Centroids at the highest peaks, best first. `depths` are indexes of the table's depths."""
     stations = len(observed.stations)
@@ -33,8 +35,7 @@ def starting_points(
     observed = observed.of_stations(np.sort(ranks[:_STATIONS]))
     axis = np.arange(-(_RADIUS_KM // _SPACING_KM), _RADIUS_KM // _SPACING_KM + 1) * _SPACING_KM
     offsets = [(x, y) for x in axis for y in axis if x * x + y * y <= _RADIUS_KM**2]
-    epicentre = to_vector(observed.origin.latitude, observed.origin.longitude)
-    nodes = moved(epicentre, np.array(offsets, float))
+    nodes = moved(observed.origin.point, np.array(offsets, float))
     explained = _explained(observed, table, basis, depths, nodes)
     travel_s = Paths.between(nodes[:, None], observed.points).travel_s
     places = np.argsort(-explained.round(5), axis=None, kind="stable")[:2000]
@@ -51,7 +52,7 @@ def starting_points(
 
 
 def _explained(
-    observed: Observations, table: Table, basis: Basis, depths: tuple[int, ...], nodes: Floats
+    observed: Observations, table: Greens, basis: Basis, depths: tuple[int, ...], nodes: Floats
 ) -> Floats:
     """The share of the weighted energy that the best source explains.
 
@@ -74,7 +75,7 @@ def _explained(
     typical_size = 1e-22 * float(weights.max())
     explained = []
     for depth in depths:
-        synthetics = paths.spectra(table, depth, basis) * np.float32(1 / typical_size)
+        synthetics = table.waves(paths, depth, basis) * np.float32(1 / typical_size)
         by_source = np.moveaxis(synthetics, 2, 1)
         weighted = by_source * turned_weights[:, None, ..., None]
         weighted = weighted.reshape(*by_source.shape[:2], -1)

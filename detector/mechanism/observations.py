@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime
 from functools import cached_property
@@ -19,7 +19,7 @@ from detector.conditioning.masking import GOOD
 from detector.conditioning.metadata import StationNames
 from detector.conditioning.records import condition, reach_s
 from detector.describing.waveforms import ranked_around
-from detector.greens.tables import REDUCING_KM_S
+from detector.greens.paths import REDUCING_KM_S
 from detector.results import Dropped, DropReason
 from detector.settings import DetectorSettings
 
@@ -46,6 +46,10 @@ class Origin:
     origin_time: datetime
     latitude: float
     longitude: float
+
+    @property
+    def point(self) -> Floats:
+        return to_vector(self.latitude, self.longitude)
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,6 +87,14 @@ class Observations:
         widths_km = _SHARED_PATH * REDUCING_KM_S * np.abs(self.reference_s)[:, None] + 1
         return np.asarray(np.exp(-((apart_km / widths_km) ** 2)).sum(axis=1))
 
+    @property
+    def noise_share(self) -> float:
+        """The share of the weighted energy that is noise, as far as that is known."""
+        noise, whole = (
+            each * self.weights.astype(float) for each in (self.noise[..., None], self.data)
+        )
+        return float((noise**2).sum() / (whole**2).sum())
+
     def without(self, channels: Booleans, reason: DropReason) -> Observations:
         places = np.argwhere(channels & self.used)
         dropped = [Dropped(self.stations[row], COMPONENTS[c], reason) for row, c in places]
@@ -103,14 +115,13 @@ def needs(origin_time: datetime, settings: DetectorSettings) -> Span:
 
 
 def observe(
-    segments: Iterable[Segment],
+    by_station: Mapping[str, Sequence[Segment]],
     stations: Sequence[Station],
     origin: Origin,
     settings: DetectorSettings,
 ) -> Observations:
     """Cut and weight the segments that cover `needs`. Channels of unknown gain are left out."""
-    source, most = to_vector(origin.latitude, origin.longitude), settings.mechanism.stations
-    by_station = _by_station(segments, stations, source)
+    source, most = origin.point, settings.mechanism.stations
     ranked = ranked_around([station for station in stations if station.id in by_station], source)
     motion, good, kept = [], [], list[Station]()
     # Stations are conditioned a batch at a time, until enough of them have proved usable.
@@ -127,16 +138,17 @@ def observe(
             break
     length = round(needs(origin.origin_time, settings).duration_s)
     shape = (len(kept), len(COMPONENTS), length)
-    cut = _cut(kept, np.reshape(motion, shape), np.reshape(good, shape), origin, settings)
+    is_good = np.array(good, bool).reshape(shape)
+    cut = _cut(kept, np.reshape(motion, shape), is_good, origin, settings)
     return _weighted(cut.of_stations(np.flatnonzero(cut.used_stations)))
 
 
-def _by_station(
-    segments: Iterable[Segment], stations: Sequence[Station], source: Floats
+def in_reach(
+    segments: Iterable[Segment], stations: Sequence[Station], origin: Origin
 ) -> dict[str, list[Segment]]:
-    """The segments of the stations within reach."""
+    """The segments of the stations that are near enough for a fit, by station."""
     names = StationNames(station.id for station in stations)
-    near = rounded_arc_km(source, points_of(stations)) <= FARTHEST_KM
+    near = rounded_arc_km(origin.point, points_of(stations)) <= FARTHEST_KM
     wanted = {station.id for station, is_near in zip(stations, near, strict=True) if is_near}
     found: dict[str, list[Segment]] = {}
     for segment in segments:
@@ -174,7 +186,7 @@ def _cut(
     band, points = settings.conditioning, points_of(stations)
     step, margin_s = band.sample_s, _MARGIN_PERIODS / band.low_hz
     origin_s = (origin.origin_time - needs(origin.origin_time, settings).start).total_seconds()
-    distances_km = rounded_arc_km(to_vector(origin.latitude, origin.longitude), points)
+    distances_km = rounded_arc_km(origin.point, points)
     centres = np.rint(origin_s + distances_km / REDUCING_KM_S).astype(np.intp)
     first_s = distances_km * (1 / _FASTEST_KM_S - 1 / REDUCING_KM_S) - margin_s
     last_s = distances_km * (1 / _SLOWEST_KM_S - 1 / REDUCING_KM_S) + margin_s

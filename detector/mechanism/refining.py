@@ -11,11 +11,11 @@ from functools import cached_property
 
 import numpy as np
 
-from detector.common.geo import Floats, moved, offset_km, to_vector
+from detector.common.geo import Floats, moved, offset_km
 from detector.conditioning.filtering import Singles
+from detector.greens.base import Greens, Spectra, samples
 from detector.greens.paths import LOVE, RAYLEIGH, Paths, triangle
 from detector.greens.sources import Basis
-from detector.greens.tables import Spectra, Table, samples
 from detector.mechanism.observations import Observations
 
 # The unknowns that follow the source's factors. The last two are each station's own.
@@ -78,7 +78,7 @@ class Fit:
     """The least-squares coefficients (`factors`) of the basis at one centroid, and their misfit."""
 
     def __init__(
-        self, observed: Observations, table: Table, basis: Basis, centroid: Centroid
+        self, observed: Observations, table: Greens, basis: Basis, centroid: Centroid
     ) -> None:
         self.observed, self.table, self.basis, self.centroid = observed, table, basis, centroid
         self._sampler = table.sampler(observed.seconds)
@@ -106,6 +106,15 @@ class Fit:
         prior = values @ precision @ values + (self._own_prior() * self.centroid.shifts_s**2).sum()
         damping = self.factors @ self._damping @ self.factors
         return float(self.degrees_of_freedom * np.log(self.misfit + damping) + prior)
+
+    @property
+    def depths_km(self) -> Floats:
+        """The depths that it may take, under its epicentre."""
+        return self.table.depths_km(self.centroid.point)
+
+    @property
+    def depth_km(self) -> float:
+        return float(self.depths_km[self.centroid.depth])
 
     def at(self, centroid: Centroid) -> Fit:
         return Fit(self.observed, self.table, self.basis, centroid)
@@ -154,7 +163,7 @@ class Fit:
         delays_s = paths.travel_s[:, None] * (1 + centroid.stretch) + centroid.shifts_s
         delays_s += centroid.time_s - self.observed.reference_s[:, None]
         delay = np.float32(UNIT) * self.table.delay(delays_s)[:, None, _WAVE_OF_COMPONENT]
-        return np.asarray(paths.spectra(self.table, centroid.depth, self.basis) * delay)
+        return np.asarray(self.table.waves(paths, centroid.depth, self.basis) * delay)
 
     def _waveforms(self, spectra: Spectra, paths: Paths) -> Singles:
         """The spectra as time series, by [station, column, north east up, sample]."""
@@ -191,7 +200,7 @@ class Fit:
     def _shared_prior(self) -> tuple[Floats, Floats]:
         """The prior's inverse covariance, and how far the shared unknowns are from its mean."""
         origin, centroid = self.observed.origin, self.centroid
-        offset = offset_km(to_vector(origin.latitude, origin.longitude), centroid.point)
+        offset = offset_km(origin.point, centroid.point)
         deviations = np.array([_PLACE_KM, _PLACE_KM, 100, _STRETCH, _STRETCH, LONGEST_S**2])
         precision = np.diag(deviations**-2.0)
         precision[3:5, 3:5] += np.array([[1, -1], [-1, 1]]) / _STRETCH_DIFFERENCE**2

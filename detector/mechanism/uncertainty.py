@@ -1,27 +1,20 @@
-"""How far a fit could be off: from resampling its stations, and from what the crust may hide."""
+"""How far a fit could be off: from resampling its stations, other minima and the earth model."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from detector.common.geo import Floats, offset_km
 from detector.greens.sources import DEVIATORIC, kagan_angle_deg, moment_magnitude, tensor_of
-from detector.greens.tables import DEPTHS_KM
-from detector.mechanism.refining import DURATION_S2, EAST_KM, NORTH_KM, TIME_S, UNIT, Fit
+from detector.mechanism.earth_error import Allowance
+from detector.mechanism.refining import DURATION_S2, EAST_KM, NORTH_KM, TIME_S, Fit
 from detector.results import Uncertainty
 
 _RESAMPLES = 200
 _LEVEL = 0.9
-# Resampling cannot show an error that all stations share, such as that of a wrong crust. These are
-# added to it in quadrature. They were set on simulated sources in other crusts.
-_PLACE_KM, _TIME_S, _MW, _ANGLE_DEG = 4.0, 2.0, 0.13, 10.0
-_DEPTH_KM, _DEPTH_SHARE = 3.0, 0.15
-_DURATION_S2 = 100.0
-# On one side of a source, a wrong speed moves it by up to this share of the stations' distance.
-_ONE_SIDED_SHARE = 0.04
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,40 +50,60 @@ class Resamples:
             unknowns.append(steps)
         chosen = np.argmin(costs, axis=0)
         found = np.array(unknowns)[chosen, np.arange(_RESAMPLES)]
-        depths_km = DEPTHS_KM[[fit.centroid.depth for fit in by_depth]][chosen]
+        depths_km = np.array([fit.depth_km for fit in by_depth])[chosen]
         return cls(
-            found[:, : len(best.basis)] - best.factors,
+            found[:, : len(DEVIATORIC)] - best.factors[: len(DEVIATORIC)],
             found[:, [EAST_KM, NORTH_KM]],
-            depths_km - DEPTHS_KM[best.centroid.depth],
+            depths_km - best.depth_km,
             found[:, TIME_S],
             found[:, DURATION_S2],
         )
 
+    @classmethod
+    def at(cls, fits: Sequence[Fit], best: Fit) -> Resamples:
+        """Other fits in the same form, and the best one among them."""
+        terms, own, fits = len(DEVIATORIC), best.centroid, [best, *fits]
+        return cls(
+            np.array([fit.factors[:terms] - best.factors[:terms] for fit in fits]),
+            offset_km(own.point, np.array([fit.centroid.point for fit in fits])),
+            np.array([fit.depth_km - best.depth_km for fit in fits]),
+            np.array([fit.centroid.time_s - own.time_s for fit in fits]),
+            np.array([fit.centroid.duration_s**2 - own.duration_s**2 for fit in fits]),
+        )
 
-def uncertainty(best: Fit, by_depth: Sequence[Fit]) -> Uncertainty:
-    """The half-widths of intervals that hold the true values about 90% of the time."""
+
+def uncertainty(
+    best: Fit, by_depth: Sequence[Fit], rivals: Sequence[Fit], shared: Allowance
+) -> Uncertainty:
+    """The half-widths of intervals that hold the true values about 90% of the time.
+
+    `shared` allows for errors that all stations share. The intervals also reach to the `rivals`,
+    which are other solutions that fit about as well.
+    """
     drawn, used = Resamples.of(best, by_depth), best.observed.used_stations
     # A few stations understate their own scatter.
     widening = np.sqrt(used.sum() / max(used.sum() - 3, 1)) * 1.2
+    own, centroid = best.factors[: len(DEVIATORIC)], best.centroid
+    others = Resamples.at(rivals, best)
 
-    def bound(differences: Floats, shared: float) -> float:
-        return float(np.hypot(widening * np.quantile(np.abs(differences), _LEVEL), shared))
+    def bound(difference: Callable[[Resamples], Floats], allowance: float) -> float:
+        scatter = widening * np.quantile(np.abs(difference(drawn)), _LEVEL)
+        return float(np.hypot(np.abs(difference(others)).max(initial=scatter), allowance))
 
-    own = best.factors[: len(DEVIATORIC)]
-    factors, moment = own + drawn.factors[:, : len(own)], float(np.linalg.norm(own))
-    magnitudes = moment_magnitude(UNIT * np.linalg.norm(factors, axis=1))
-    angles_deg = kagan_angle_deg(tensor_of(factors), tensor_of(own))
-    depth_km, duration_s = DEPTHS_KM[best.centroid.depth], best.centroid.duration_s
-    spread_s2 = bound(drawn.durations_s2, _DURATION_S2)
+    def magnitudes(each: Resamples) -> Floats:
+        moments = np.linalg.norm(own + each.factors, axis=1)
+        return moment_magnitude(moments) - moment_magnitude(float(np.linalg.norm(own)))
+
+    def angles_deg(each: Resamples) -> Floats:
+        return kagan_angle_deg(tensor_of(own + each.factors), tensor_of(own))
+
+    duration_s, spread_s2 = centroid.duration_s, bound(lambda r: r.durations_s2, shared.duration_s2)
     shortest_s, longest_s = np.sqrt(np.maximum(duration_s**2 + np.array([-1, 1]) * spread_s2, 0))
-    paths = best.paths
-    one_sided = abs(np.exp(1j * paths.azimuths_rad[used]).mean())
-    bias_km = _ONE_SIDED_SHARE * one_sided * float(np.median(paths.distances_km[used]))
     return Uncertainty(
-        epicentre_km=round(bound(np.hypot(*drawn.offsets_km.T), np.hypot(_PLACE_KM, bias_km)), 1),
-        depth_km=round(bound(drawn.depths_km, _DEPTH_KM + _DEPTH_SHARE * depth_km), 1),
-        time_s=round(bound(drawn.times_s, _TIME_S + bias_km / 4), 1),
-        mw=round(bound(magnitudes - moment_magnitude(UNIT * moment), _MW), 2),
+        epicentre_km=round(bound(lambda r: np.hypot(*r.offsets_km.T), shared.place_km), 1),
+        depth_km=round(bound(lambda r: r.depths_km, shared.depth_km), 1),
+        time_s=round(bound(lambda r: r.times_s, shared.time_s), 1),
+        mw=round(bound(magnitudes, shared.mw), 2),
         duration_s=round(float(max(duration_s - shortest_s, longest_s - duration_s)), 1),
-        kagan_angle_deg=round(min(bound(angles_deg, _ANGLE_DEG), 120.0), 1),
+        kagan_angle_deg=round(min(bound(angles_deg, shared.angle_deg), 120.0), 1),
     )

@@ -12,6 +12,7 @@ from detector.common.stations import Station
 from detector.common.times import Span
 from detector.conditioning.records import Records
 from detector.describing.candidate import Candidate
+from detector.greens.library import Library
 from detector.results import Comparison, Detectability, Step
 from detector.settings import DetectorSettings
 
@@ -43,6 +44,9 @@ class Method(ABC, Generic[Prepared]):
 
     def __init__(self, stations: Sequence[Station], settings: DetectorSettings) -> None:
         self.settings, self.network = settings, Network.of(stations)
+
+    def use_library(self, library: Library) -> None:
+        """Take Green's functions of a 3-D earth, if the method has any use for them."""
 
     @abstractmethod
     def horizon_s(self) -> tuple[float, float]:

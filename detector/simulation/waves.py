@@ -16,9 +16,10 @@ from numpy.typing import NDArray
 from detector.common.earth import Earth
 from detector.common.geo import EARTH_RADIUS_KM, Floats, arc_km, normalised, offset_km, to_vector
 from detector.common.times import Span
-from detector.greens.paths import Paths, triangle
+from detector.greens.base import samples
+from detector.greens.paths import REDUCING_KM_S, Paths, triangle
 from detector.greens.sources import Basis, double_couple
-from detector.greens.tables import FARTHEST_KM, REDUCING_KM_S, samples, table_at
+from detector.greens.tables import FARTHEST_KM, table_at
 from detector.settings import ConditioningSettings
 
 _REFERENCE_HZ = 0.035
@@ -80,10 +81,23 @@ class Source:
 
 def acceleration(source: Source, points: Floats, rate_hz: int) -> tuple[NDArray[np.int64], Floats]:
     """Each station's start in Unix seconds, and m/s² by [station, north east up, sample]."""
+    epicentre = to_vector(source.latitude, source.longitude)
+    path_km = np.maximum(source.medium.path_km(epicentre, points), 10)[:, None]
     if source.earth:
-        return _whole_wavefield(source, source.earth, points, rate_hz)
+        starts, motion = _whole_wavefield(source, source.earth, points, rate_hz)
+    else:
+        starts, motion = _surface_waves(source, points, path_km, rate_hz)
+    if source.kind == "earthquake" and rate_hz >= 4:
+        since_origin = np.arange(motion.shape[2]) / rate_hz - source.origin_time.timestamp()
+        since_s_wave = since_origin + starts[:, None] - path_km / 3.5
+        motion = motion + _shaking(motion, since_s_wave, path_km, source.medium.seed)
+    return starts, motion
+
+
+def _surface_waves(
+    source: Source, points: Floats, path_km: Floats, rate_hz: int
+) -> tuple[NDArray[np.int64], Floats]:
     epicentre, medium = to_vector(source.latitude, source.longitude), source.medium
-    path_km = np.maximum(medium.path_km(epicentre, points), 10)[:, None]
     length_s = 384 + 128 * int(path_km.max() / 6 // 128)
     origin_s = source.origin_time.timestamp()
     centre_s = origin_s + path_km[:, 0] / medium.group_velocity_km_s
@@ -104,9 +118,6 @@ def acceleration(source: Source, points: Floats, rate_hz: int) -> tuple[NDArray[
     motion = np.fft.irfft(np.pad(spectra, [(0, 0), (0, 0), (1, 0)]), length_s * rate_hz) * rate_hz
     seconds = np.arange(length_s * rate_hz) / rate_hz
     motion *= np.sin(np.pi / 2 * np.minimum(1, np.minimum(seconds, length_s - seconds) / 60)) ** 2
-    if source.kind == "earthquake" and rate_hz >= 4:
-        since_s_wave = seconds + (starts - origin_s)[:, None] - path_km / 3.5
-        motion += _shaking(motion, since_s_wave, path_km, medium.seed)
     return starts, motion
 
 
@@ -122,7 +133,7 @@ def _whole_wavefield(
     travel_s = source.medium.path_km(epicentre, points) / REDUCING_KM_S
     centres_s = source.origin_time.timestamp() + travel_s
     starts = np.floor(centres_s - table.duration_s / 2).astype(np.int64)
-    spectra = paths.spectra(table, 0, basis)[:, 0] * triangle(table.hz, source.duration_s)
+    spectra = table.waves(paths, 0, basis)[:, 0] * triangle(table.hz, source.duration_s)
     spectra *= table.delay(centres_s - starts)[:, None]
     sampler = table.sampler(np.arange(table.duration_s * rate_hz) / rate_hz)
     in_reach = (paths.distances_km <= FARTHEST_KM)[:, None, None]

@@ -26,6 +26,7 @@ from detector.conditioning.records import Records
 from detector.pipeline import LEAD_S, Detector
 from detector.results import Detection
 from detector.templates.template import Template
+from service.archive.cluster import dask_client
 from service.feeds.base import Feed
 from service.feeds.files import FileFeed
 from service.formats.spans import merged
@@ -36,7 +37,6 @@ from service.processing.spans import Stages, process_span
 # Longer spans waste less on their margins; shorter ones need less memory.
 _STATION_SECONDS = 722 * (2.5 * 3600 + LEAD_S)
 _SHORTEST_S, _LONGEST_S = 3600, 12 * 3600
-_CONNECT_S = 10
 # Spans that follow one another share waveforms, so a process takes up to this many in a row.
 _SPANS_A_RUN = 6
 # A process takes about as long to start as this much work does.
@@ -112,25 +112,11 @@ class Batch:
 
     def detect_on(self, address: str, spans: Sequence[Span]) -> Iterator[Detection]:
         """The detections in order, from a Dask cluster. A lost worker's spans are done again."""
-        try:
-            from distributed import Client, KilledWorker
-        except ImportError:
-            raise InputError("--scheduler needs Dask: pip install 'vlfe[dask]'") from None
-        connect: Any = Client
-        try:
-            client = connect(address, timeout=_CONNECT_S, set_as_default=False)
-        except (OSError, ValueError) as error:
-            raise InputError(f"--scheduler: no Dask scheduler at {address}: {error}") from None
-        with client:
+        with dask_client(address) as client:
             # As a task's result, the batch reaches each worker once and outlives any of them.
             shared = client.submit(_same, self, pure=False)
             submit = partial(client.submit, Batch.detect, shared, pure=False)
-            try:
-                yield from _in_order(submit, spans, lambda: 3 * sum(client.nthreads().values()))
-            except KilledWorker:
-                raise InputError(
-                    "every Dask worker that tried a span died; out of memory?"
-                ) from None
+            yield from _in_order(submit, spans, lambda: 3 * sum(client.nthreads().values()))
 
     def records(self, span: Span) -> Records:
         return ArchiveReader(self.feed, self.detector, self.cache).read(span)[0]

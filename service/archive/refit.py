@@ -20,6 +20,7 @@ from service.archive.stored_runs import stored_event, stored_run
 from service.config.sections import Config
 from service.feeds.base import Feed, FeedError
 from service.feeds.files import FileFeed
+from service.formats.libraries import library_for
 from service.store.mechanisms import save_mechanism
 from service.store.runs import Clock, visit_run
 from service.worker.inputs import open_network
@@ -65,9 +66,10 @@ def fit_stored(config: Config, clock: Clock, run_name: str, event_id: str, *, sa
 def _fit(
     name: str, feed: Feed, stations: Sequence[Station], origin: Origin, settings: DetectorSettings
 ) -> Fitted:
+    library = library_for(settings, stations)
     try:
         segments = feed.read(needs(origin.origin_time, settings))
-        solution = fit_mechanism(segments, stations, origin, settings)
+        solution = fit_mechanism(segments, stations, origin, settings, library)
     except (NoMechanismError, FeedError) as error:
         raise InputError(f"{name}: {error}") from None
     waveforms = solution.waveforms(stations, step_for(settings))

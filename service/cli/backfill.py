@@ -35,9 +35,8 @@ def backfill(
             "if that has the same detector settings.",
         ),
     ] = None,
-    scheduler: Annotated[
-        str | None, typer.Option(metavar="ADDRESS", help="Work on this Dask cluster.")
-    ] = None,
+    scheduler: options.Scheduler = None,
+    greens: options.GreensFolder = None,
     cache: Annotated[
         Path | None,
         typer.Option(metavar="FOLDER", help="Keep conditioned data here, for quicker rescans."),
@@ -56,8 +55,7 @@ def backfill(
     if run is not None and not re.fullmatch(r"[\w.-]{1,64}", run):
         raise typer.BadParameter("use up to 64 letters, digits and . _ -", param_hint="--run")
     config, now = find_config(path), partial(datetime.now, UTC)
-    if templates:
-        config = with_detector(config, templates=True)
+    config = with_detector(config, templates=templates and True, greens=greens)
     batch = open_batch(config, now, cache, remote=bool(scheduler))
     if templates:
         batch = replace(batch, templates=read_for(templates, batch.detector))
@@ -113,9 +111,7 @@ def _interruptible(advice: str) -> Iterator[None]:
     from service.store.database import cause_of
 
     try:
-        yield
+        with options.interruptible(advice):
+            yield
     except DBAPIError as error:
         raise InputError(f"the database failed: {cause_of(error)}. {advice}") from None
-    except KeyboardInterrupt:
-        typer.echo(f"Stopped. {advice}", err=True)
-        raise typer.Exit(130) from None

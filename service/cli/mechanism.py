@@ -29,6 +29,7 @@ def mechanism(
     ] = None,
     stations: options.StationFiles = None,
     earth: options.EarthFile = None,
+    greens: options.GreensFolder = None,
     save: Annotated[
         bool, typer.Option("--save", help="Make it the stored event's mechanism.")
     ] = False,
@@ -57,7 +58,7 @@ def mechanism(
     watch_compiling()
     if plot:
         check_figure_path(plot)
-    settings = with_detector(find_config(config), earth=earth)
+    settings = with_detector(find_config(config), earth=earth, greens=greens)
     if origin is None:
         fitted = refit.fit_stored(settings, now, run, event or "", save=save)
     else:

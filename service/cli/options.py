@@ -88,6 +88,13 @@ EarthFile = Annotated[
     Path | None,
     typer.Option(metavar="FILE", help="A layered earth model, instead of the default crust."),
 ]
+GreensFolder = Annotated[
+    Path | None,
+    typer.Option(metavar="LIBRARY", help="Green's functions of a 3-D earth, from `vlfe greens`."),
+]
+Scheduler = Annotated[
+    str | None, typer.Option(metavar="ADDRESS", help="Work on this Dask cluster.")
+]
 ScienceFile = Annotated[
     Path | None,
     typer.Option("--config", metavar="FILE", help="Take the detector's settings from this config."),
@@ -148,3 +155,13 @@ def progress(label: str, total: float) -> Iterator[Callable[[float], None]]:
     with Progress(console=Console(stderr=True), transient=True) as bar:
         task = bar.add_task(label, total=total)
         yield lambda amount: bar.advance(task, amount)
+
+
+@contextmanager
+def interruptible(advice: str) -> Iterator[None]:
+    """Ctrl-C ends the command with this advice."""
+    try:
+        yield
+    except KeyboardInterrupt:
+        typer.echo(f"Stopped. {advice}", err=True)
+        raise typer.Exit(130) from None

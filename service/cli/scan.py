@@ -71,6 +71,7 @@ def scan(
         ),
     ] = None,
     earth: options.EarthFile = None,
+    greens: options.GreensFolder = None,
     mechanisms: Annotated[
         bool | None,
         typer.Option(
@@ -113,6 +114,7 @@ def scan(
         method,
         false_alarms_per_year,
         earth=earth,
+        greens=greens,
         mechanisms=mechanisms,
         templates=templates,
     )

@@ -54,7 +54,9 @@ def load_science(path: Path | None, **chosen: Any) -> Science:
     return with_detector(load_config(path).science, **chosen)
 
 
-def with_detector(science: S, earth: Path | None = None, **chosen: object) -> S:
+def with_detector(
+    science: S, earth: Path | None = None, greens: Path | None = None, **chosen: object
+) -> S:
     """With the chosen keys of [detector] on top. One that is None is not chosen.
 
     `mechanisms` and `templates` switch those stages on or off; `templates="auto"` learns too.
@@ -62,6 +64,8 @@ def with_detector(science: S, earth: Path | None = None, **chosen: object) -> S:
     chosen = {key: value for key, value in chosen.items() if value is not None}
     if earth:
         chosen["earth"] = read_earth(earth)
+    if greens:
+        chosen["greens"] = greens.absolute()
     for switch, section in (("mechanisms", "mechanism"), ("templates", "templates")):
         if (enabled := chosen.pop(switch, None)) is not None:
             own = getattr(science.detector, section)

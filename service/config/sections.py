@@ -195,10 +195,12 @@ class Science(Section):
 
     @field_validator("detector", mode="before")
     @classmethod
-    def _with_earth_read(cls, given: object, info: ValidationInfo) -> object:
+    def _with_files_found(cls, given: object, info: ValidationInfo) -> object:
         """The layers are stored with the results, so that these do not depend on the file."""
         if isinstance(given, dict) and isinstance(path := given.get("earth"), str):
-            return {**given, "earth": read_earth(beside_config(Path(path), info))}
+            given = {**given, "earth": read_earth(beside_config(Path(path), info))}
+        if isinstance(given, dict) and isinstance(path := given.get("greens"), str):
+            given = {**given, "greens": beside_config(Path(path), info) if path else None}
         return given
 
 

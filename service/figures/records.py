@@ -50,7 +50,7 @@ def draw_records(figure: SubFigure, evidence: Evidence, letters: Iterator[str]) 
         _draw_score_map(axes := next(panels), evidence, scores)
         name(axes, "Score by place")
     if found:
-        draw_ball(axes := next(panels), found.moment_tensor_nm, _FITTED)
+        draw_ball(axes := next(panels), found, _FITTED)
         lasting = "" if "duration" in found.unresolved else f", {found.duration_s:.0f} s"
         name(axes, f"Mw {found.mw:.1f}{lasting}, quality {found.quality}")
         draw_depths(axes := next(panels), found)

@@ -15,14 +15,18 @@ _UNRESOLVED = {
     "duration": "The band cannot tell this duration from a much shorter or longer one.",
     "depth": "The depth is poorly constrained.",
     "polarity": "The opposite slip, half a period away, fits about as well.",
+    "place": "The centroid left the area that was searched.",
+    "kind of source": "A single force fits about as well, as for a landslide or a very flat fault.",
+    "sea": "It lies under a sea that the earth model lacks; `vlfe greens` computes one with it.",
 }
 
 
 def in_brief(mechanism: Mechanism) -> str:
-    return (
-        f"Mw {mechanism.mw:.1f} {mechanism.faulting} at {mechanism.depth_km:g} km, "
-        f"quality {mechanism.quality}"
-    )
+    size = f"Mw {mechanism.mw:.1f}"
+    if mechanism.quality == "D":
+        return f"{size}, mechanism not resolved, quality D"
+    kind = "" if mechanism.faulting == "unknown" else f" {mechanism.faulting}"
+    return f"{size}{kind} at {mechanism.depth_km:.3g} km, quality {mechanism.quality}"
 
 
 def in_full(found: Mechanism) -> str:
@@ -36,7 +40,8 @@ def in_full(found: Mechanism) -> str:
         "Mw": f"{found.mw:.2f} ± {errors.mw:.2f} ({found.moment_nm:.2e} N m)",
         "duration": f"{found.duration_s:.0f} ± {errors.duration_s:.0f} s",
         "planes": " and ".join("{:.0f}/{:.0f}/{:.0f}".format(*astuple(p)) for p in found.planes)
-        + f" ± {errors.kagan_angle_deg:.0f}°, {found.faulting}",
+        + f" ± {errors.kagan_angle_deg:.0f}°, {found.faulting}"
+        + " faulting" * (found.faulting == "unknown"),
         "tensor, N m": ", ".join(f"{name} {value:.2e}" for name, value in tensor.items()),
         "fit": f"{found.variance_reduction:.0%} of the variance, quality {found.quality}",
         "single force": f"{found.single_force_variance_reduction:.0%} of the variance"
@@ -44,6 +49,7 @@ def in_full(found: Mechanism) -> str:
         "stations": f"{len(found.stations_used)}, components {found.components}, "
         f"gap {found.azimuthal_gap_deg:.0f}°",
         "dropped": dropped or "none",
+        "earth": found.earth,
     }
     lines = [f"{name:<14} {text}" for name, text in rows.items()]
     notes = [_UNRESOLVED[what] for what in found.unresolved]
@@ -51,9 +57,9 @@ def in_full(found: Mechanism) -> str:
 
 
 def cmtsolution_lines(events: Iterable[EventRecord]) -> Iterator[str]:
-    """Events without a mechanism are left out. The first line holds the event's own origin."""
+    """Only mechanisms of grade C or better. The first line holds the event's own origin."""
     for event in events:
-        if found := event.mechanism:
+        if (found := event.mechanism) and found.quality != "D":
             time, size = event.origin_time, found.mw if event.magnitude is None else event.magnitude
             values = {
                 "time shift:": (found.time - time).total_seconds(),
@@ -78,10 +84,10 @@ def cmtsolution_lines(events: Iterable[EventRecord]) -> Iterator[str]:
 
 
 def gmt_lines(events: Iterable[EventRecord]) -> Iterator[str]:
-    """For `gmt meca -Sm`, which takes dyne cm. Events without a mechanism are left out."""
+    """For `gmt meca -Sm`, which takes dyne cm. It has only mechanisms of grade C or better."""
     yield "# longitude latitude depth mrr mtt mff mrt mrf mtf exponent 0 0 event (gmt meca -Sm)\n"
     for event in events:
-        if found := event.mechanism:
+        if (found := event.mechanism) and found.quality != "D":
             parts = [value * _DYNE_CM_PER_NM for value in astuple(found.moment_tensor_nm)]
             exponent = floor(log10(max(map(abs, parts))))
             mantissas = " ".join(f"{part / 10.0**exponent:.3f}" for part in parts)

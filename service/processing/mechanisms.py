@@ -55,7 +55,9 @@ def fit_event(event: Located, magnitude: float | None, feed: Feed, detector: Det
         segments = feed.read(needs(origin.origin_time, settings))
         if (first := next(segments, None)) is None:
             raise FeedError("its waveforms are gone")
-        solution = fit_mechanism(chain([first], segments), stations, origin, settings)
+        solution = fit_mechanism(
+            chain([first], segments), stations, origin, settings, detector.library
+        )
         return FitResult(solution.mechanism, None, solution.waveforms(stations, step_for(settings)))
     except NoMechanismError as error:
         return FitResult(reason=str(error))

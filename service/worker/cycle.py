@@ -41,6 +41,7 @@ from service.worker.catalog_watch import CatalogSource, CatalogWatch
 from service.worker.failures import Failures
 from service.worker.families import FamilyKeeper
 from service.worker.health import UNWRITABLE
+from service.worker.inputs import open_detector
 from service.worker.late_data import LateDataWatch, has_lost, most_of
 from service.worker.mechanisms import fit_due_events
 from service.worker.planner import Planner
@@ -63,7 +64,7 @@ class Inputs:
     clock: Clock
     simulated: bool = False
     start: datetime | None = None
-    make_detector: MakeDetector = Detector
+    make_detector: MakeDetector = open_detector
 
 
 class _StoppedError(Exception):

@@ -21,6 +21,7 @@ from service.feeds.fdsn_stations import StationService
 from service.feeds.files import FileFeed
 from service.feeds.hinet import HinetFeed
 from service.feeds.seedlink import SeedLinkFeed
+from service.formats.libraries import library_for
 from service.formats.sensors import Entry
 from service.formats.stations import read_stations
 from service.store.runs import Clock
@@ -67,9 +68,14 @@ def open_network(
     return _stations(settings, served or feed.stations(), feed.responses()), feed
 
 
+def open_detector(stations: Sequence[Station], settings: DetectorSettings) -> Detector:
+    """A detector, with any library that the settings name."""
+    return Detector(stations, settings, library_for(settings, stations))
+
+
 def make_detector(stations: Sequence[Station], settings: DetectorSettings) -> Detector:
     """The user is told if it chose another method than the default."""
-    detector = Detector(stations, settings)
+    detector = open_detector(stations, settings)
     if detector.note:
         log.warning("%s", detector.note)
     return detector

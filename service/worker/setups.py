@@ -15,6 +15,7 @@ from service.feeds.channel_counts import ChannelCounter
 from service.store import tables
 from service.store.run_settings import same_detector, stored_detector
 from service.store.runs import Run, register_detector, stored_content
+from service.worker.inputs import open_detector
 
 MakeDetector = Callable[[Sequence[Station], DetectorSettings], Detector]
 
@@ -32,7 +33,7 @@ class Setup:
 class Setups:
     """Today's setup, and the earlier ones that the store's spans cite."""
 
-    def __init__(self, today: Setup, make_detector: MakeDetector = Detector) -> None:
+    def __init__(self, today: Setup, make_detector: MakeDetector = open_detector) -> None:
         self.today, self._make_detector = today, make_detector
         self.earlier = lru_cache(maxsize=2)(self._earlier)
         self.counter = lru_cache(maxsize=16)(self._counter)

@@ -18,7 +18,7 @@ from detector.conditioning.filtering import Singles, pass_band, ringing_s
 from detector.conditioning.masking import GOOD
 from detector.conditioning.records import Records
 from detector.detectability.slots import median_level
-from detector.greens.tables import Spectra
+from detector.greens.base import Spectra
 from detector.results import ASSUMED_NOISE_M_S2
 from detector.settings import ConditioningSettings
 

@@ -124,7 +124,8 @@ def _thrust_energies(grid: TensorGrid) -> Floats:
         np.arange(0, FARTHEST_KM + 1, SPACING_KM), np.arange(8) * np.pi / 4, indexing="ij"
     )
     thrust = Basis(double_couple(0, 25, 90)[None], np.zeros((1, 3)), (0,))
-    spectra = Paths(distances_km, azimuths, azimuths).spectra(grid.table, COARSE_DEPTHS[0], thrust)
+    anywhere = Paths(np.empty(0), np.empty(0), distances_km, azimuths, azimuths)
+    spectra = grid.table.waves(anywhere, COARSE_DEPTHS[0], thrust)
     energy = (np.abs(spectra[:, :, 0]).astype(float) ** 2).sum(axis=3).mean(axis=1)
     by_sensor = np.stack([energy[:, 1] + energy[:, 2], energy[:, 0]], axis=1)
     return np.asarray(by_sensor * 2 / grid.table.duration_s)

@@ -11,11 +11,10 @@ from scipy.special import betaincc, betainccinv
 
 from detector.common.geo import Booleans, Floats, Indexes, arc_km, moved
 from detector.common.network import Network
-from detector.greens.paths import Paths
+from detector.greens.base import Greens, Spectra
+from detector.greens.paths import REDUCING_KM_S, Paths
 from detector.greens.sources import DEVIATORIC
-from detector.greens.tables import REDUCING_KM_S, Spectra, Table
 from detector.methods.tensor.channels import CHANNELS_OF_SENSOR, Block, Channels, Timing
-from detector.methods.tensor.grid import TRIAL_DEPTHS_KM
 
 TERMS = len(DEVIATORIC)
 # A station's window is this many of the band's longest periods, centred on its arrival.
@@ -58,7 +57,7 @@ def share_for(minus_log_p: float, freedom: Floats | float) -> Floats:
 
 @dataclass(frozen=True, eq=False)
 class Trial:
-    """A trial source. `origin_s` counts from 1970, and `depth` indexes TRIAL_DEPTHS_KM.
+    """A trial source. `origin_s` counts from 1970, and `depth` indexes its Green's functions'.
 
     Its waves take longer than the Green's functions' by the share `stretch`.
     """
@@ -79,7 +78,7 @@ class Focus:
     network: Network
     channels: Channels
     block: Block
-    table: Table
+    table: Greens
     rows: Indexes
     trial: Trial
 
@@ -149,7 +148,7 @@ class Focus:
     def fitted(self) -> Spectra:
         """Its acceleration by [station, down radial transverse, frequency], in reduced time."""
         paths = Paths.between(self.trial.point, self.points)
-        spectra = paths.spectra(self.table, self.trial.depth, DEVIATORIC)
+        spectra = self.table.waves(paths, self.trial.depth, DEVIATORIC)
         return np.asarray(np.einsum("k,skwf->swf", self.solution[1], spectra))
 
     @cached_property
@@ -161,14 +160,15 @@ class Focus:
     def refined(self, step_km: float) -> Focus:
         """The best source nearby, by a pattern search in place with the best time and speed."""
         focus, first_s = self, self.trial.origin_s
-        focus = focus._best(np.zeros((1, 2)), range(len(TRIAL_DEPTHS_KM)), first_s)
+        depths = range(len(self.table.depths_km(self.trial.point)))
+        focus = focus._best(np.zeros((1, 2)), depths, first_s)
         for _ in range(_MOST_MOVES):
             before = focus.trial.point
             focus = focus._best(step_km * _MOVES, [focus.trial.depth], first_s)
             has_stayed = arc_km(before, focus.trial.point) < step_km / 2
             if has_stayed and (step_km := step_km / 2) < _FINEST_KM:
                 break
-        return focus._best(np.zeros((1, 2)), range(len(TRIAL_DEPTHS_KM)), first_s)
+        return focus._best(np.zeros((1, 2)), depths, first_s)
 
     def _best(self, offsets_km: Floats, depths: range | list[int], first_s: float) -> Focus:
         points = moved(self.trial.point, offsets_km)
@@ -202,7 +202,7 @@ class Focus:
         table, paths = self.table, Paths.between(points[:, None], self.points)
         data = self.block.spectra[self.rows] * self.weights[:, [0, 0, 1], None].astype(np.float32)
         turned = np.swapaxes(paths.rotation(), -1, -2).astype(np.float32) @ data.view(np.float32)
-        synthetics = paths.spectra(table, depth, DEVIATORIC)
+        synthetics = table.waves(paths, depth, DEVIATORIC)
         products = (synthetics.conj() * turned.view(np.complex64)[:, :, None]).sum(axis=3)
         advance = table.delay(-paths.travel_s[:, None] * (1 + stretches[:, None]))
         stacked = np.moveaxis(np.moveaxis(advance, -1, 1) @ np.moveaxis(products, -1, 1), 1, -1)

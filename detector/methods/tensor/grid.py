@@ -16,8 +16,9 @@ from detector.common.geo import KM_PER_DEGREE, Booleans, Floats, Indexes, rounde
 from detector.common.kernels import LANES, add, kernel, load, multiply, splat, store, subroutine
 from detector.common.network import Network
 from detector.conditioning.filtering import Singles
-from detector.greens.paths import Paths, triangle
-from detector.greens.tables import DEPTHS_KM, REDUCING_KM_S, SPACING_KM, Table, samples
+from detector.greens.base import samples
+from detector.greens.paths import REDUCING_KM_S, Paths, triangle
+from detector.greens.tables import DEPTHS_KM, SPACING_KM, Table
 from detector.methods.tensor.channels import CHANNELS_OF_SENSOR, ORIGINS, Block, Timing
 from detector.search.grids import trial_grid
 from detector.search.rates import RateModel
@@ -41,16 +42,21 @@ _PEAKS_A_TRIAL = 0.0252
 _LEAST_RADIANS, _LEAST_SPREAD_KM = 0.1, 30.0
 
 
+def trial_shape(timing: Timing) -> Floats:
+    """The spectrum of a trial source's moment rate."""
+    return UNIT_NM * triangle(timing.hz, _DURATION_S)
+
+
 def trial_table(table: Table, timing: Timing) -> Table:
     """The Green's functions at the trial depths and a block's frequencies, for UNIT_NM."""
     seconds = np.arange(-table.duration_s / 2, table.duration_s / 2, table.step_s)
     depths = np.searchsorted(DEPTHS_KM, TRIAL_DEPTHS_KM)
     waves = samples(table.spectra[depths], table.sampler(seconds))
-    shape = UNIT_NM * table.step_s * triangle(timing.hz, _DURATION_S)
+    shape = table.step_s * trial_shape(timing)
     transform = (np.exp(-2j * pi * np.outer(seconds, timing.hz)) * shape).astype(np.complex64)
     pairs = waves.reshape(-1, len(seconds)) @ transform.view(np.float32)
     spectra = pairs.view(np.complex64).reshape(*waves.shape[:-1], -1)
-    return Table(timing.hz, spectra, timing.window_s, timing.step_s)
+    return Table(timing.hz, spectra, timing.window_s, timing.step_s, np.array(TRIAL_DEPTHS_KM))
 
 
 def nearest_stations(points: Floats, network: Network, most: int) -> tuple[Indexes, Booleans]:
@@ -88,7 +94,8 @@ class TensorGrid:
         seen = in_reach.sum(axis=1) >= settings.location.min_arrays
         self.nodes, self.stations, self.in_reach = nodes[seen], stations[seen], in_reach[seen]
         paths = Paths.between(self.nodes[:, None], network.points[self.stations])
-        self.rate_model = RateModel(_PEAKS_A_TRIAL * self._count_trials(paths))
+        self._trials_per_s = self._count_trials(paths)
+        self.rate_model = self.rate_model_with(np.arange(0))
 
         steps = np.rint(paths.distances_km.round(3) / SPACING_KM).astype(np.intp)
         self._distances = int(steps.max(where=self.in_reach, initial=0)) + 1
@@ -99,8 +106,13 @@ class TensorGrid:
         lags = table.delay(-self.timing.origin_step_s * np.arange(ORIGINS, dtype=float)).T
         self._lags = (2 / table.duration_s * np.hstack([lags, -1j * lags])).astype(np.complex64)
 
-    def _count_trials(self, paths: Paths) -> float:
-        """How often the delays change by a radian, across the nodes' cells and the speeds."""
+    def rate_model_with(self, again: Indexes) -> RateModel:
+        """The rate of false alarms if these nodes are searched a second time."""
+        trials_per_s = self._trials_per_s.sum() + self._trials_per_s[again].sum()
+        return RateModel(_PEAKS_A_TRIAL * float(trials_per_s))
+
+    def _count_trials(self, paths: Paths) -> Floats:
+        """How often the delays change by a radian, across each node's cell and the speeds."""
         band = self.timing.band
         radians_km = band.radians_s / _WAVE_KM_S
         shares = self.in_reach / (paths.distances_km + 50)
@@ -112,7 +124,7 @@ class TensorGrid:
         directions = np.sqrt(np.linalg.det(spreads[:, :2, :2] + _LEAST_RADIANS**2 * np.eye(2)))
         speeds = np.sqrt(spreads[:, 2, 2] + _LEAST_SPREAD_KM**2) / 100
         places = (radians_km * self.spacing_km) ** 2 * directions
-        return float((places * speeds).sum() * (band.high_hz - band.low_hz))
+        return np.asarray(places * speeds * (band.high_hz - band.low_hz))
 
     def _distinct_functions(self, depth: int) -> NDArray[np.complex64]:
         """By [distance, function, frequency], in time from the origin.

@@ -12,12 +12,14 @@ from detector.common.stations import Station
 from detector.common.times import Span, from_seconds
 from detector.conditioning.records import Records
 from detector.describing.candidate import Candidate
+from detector.greens.library import FEWEST_STATIONS, Library
 from detector.greens.tables import table_for
 from detector.methods.base import Coverage, Method
 from detector.methods.tensor.candidate import candidate_of
 from detector.methods.tensor.channels import Channels, Timing
 from detector.methods.tensor.detectability import TensorSurvey
 from detector.methods.tensor.grid import REACH_KM, TensorGrid, counted_stations, trial_table
+from detector.methods.tensor.library_grid import LibraryGrid
 from detector.methods.tensor.search import Scan, horizon_s
 from detector.results import LOWEST_RATE_PER_YEAR, Step
 from detector.settings import DetectorSettings
@@ -41,6 +43,15 @@ class Tensor(Method[Channels]):
         if not len(self.grid.nodes):
             raise InputError(f"{lacking}, within {REACH_KM:g} km of one place")
         self._survey = TensorSurvey(self.network, settings, self.grid)
+        self._library: LibraryGrid | None = None
+
+    def use_library(self, library: Library) -> None:
+        """The library's area is searched in both earths, which makes that many more trials."""
+        if library.has(self.network.points).sum() >= FEWEST_STATIONS:
+            grid = self.grid
+            self._library = LibraryGrid(library, self.network, grid)
+            grid.rate_model = grid.rate_model_with(self._library.nodes)
+            self._survey = TensorSurvey(self.network, self.settings, grid)
 
     def horizon_s(self) -> tuple[float, float]:
         return horizon_s(self._timing)
@@ -49,7 +60,7 @@ class Tensor(Method[Channels]):
         return Channels.of(records, self._timing)
 
     def candidates(self, prepared: Channels, span: Span) -> Iterator[Candidate]:
-        scan = Scan(self.network, self.settings, self.grid, prepared, span)
+        scan = Scan(self.network, self.settings, self.grid, prepared, span, self._library)
         for source in scan.sources():
             rate = self.grid.rate_model.rate_per_year(source.focus.minus_log_p)
             rate = max(rate, LOWEST_RATE_PER_YEAR)

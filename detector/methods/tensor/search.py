@@ -28,6 +28,7 @@ from detector.methods.tensor.focus import (
 )
 from detector.methods.tensor.grid import TensorGrid, is_enough
 from detector.methods.tensor.guards import fit_plane_waves, is_local
+from detector.methods.tensor.library_grid import LibraryGrid
 from detector.results import PlaneWaveFit, Scores
 from detector.search.scores import near_nodes, scores_on_grid
 from detector.settings import DetectorSettings
@@ -74,8 +75,9 @@ class Scan:
         grid: TensorGrid,
         channels: Channels,
         span: Span,
+        library: LibraryGrid | None = None,
     ) -> None:
-        self._network, self._settings = network, settings
+        self._network, self._settings, self._library = network, settings, library
         self._grid, self._channels = grid, channels
         self._span, timing = span, channels.timing
         self._needed = grid.rate_model.minus_log_p_for(settings.false_alarms_per_year)
@@ -128,7 +130,10 @@ class Scan:
         if not seen.any():
             return None, np.zeros((len(seen), ORIGINS), np.float32), freedom
         block = Block.of(channels, start_s)
-        return block, grid.matches(block) * seen[:, None], freedom
+        matches = grid.matches(block)
+        if (library := self._library) and len(library.nodes):
+            matches[library.nodes] = np.maximum(matches[library.nodes], library.matches(block))
+        return block, matches * seen[:, None], freedom
 
     def _peaks(self) -> list[tuple[Focus, float]]:
         """Trials that come near the threshold and top their neighbours, each with its -ln p."""
@@ -157,8 +162,11 @@ class Scan:
         return bool(is_enough(focus.live_shares > 0, self._settings.location.min_arrays))
 
     def _examine(self, start: Focus) -> Source | None:
-        focus = start.refined(self._grid.spacing_km / 2)
-        if not self._is_seen(focus) or round(focus.minus_log_p, 2) <= self._needed:
+        step_km = self._grid.spacing_km / 2
+        earths = start.refined(step_km), self._library and self._library.refined(start, step_km)
+        seen = [focus for focus in earths if focus and self._is_seen(focus)]
+        focus = max(seen, key=lambda each: round(each.minus_log_p, 2), default=None)
+        if focus is None or round(focus.minus_log_p, 2) <= self._needed:
             return None
         return Source(focus, float(share_for(self._needed, focus.degrees_of_freedom)))
 
