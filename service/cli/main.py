@@ -15,6 +15,7 @@ from service.cli import (
     backproject,
     check,
     files,
+    greens,
     hazard,
     mechanism,
     plot,
@@ -35,7 +36,7 @@ app = typer.Typer(
     rich_markup_mode=None,  # its tables would cut long flags short at 80 columns
 )
 _DETECTION = (scan, serve, backfill, check, alerts)
-_TOOLS = (files, plot, mechanism, templates, simulate, sensitivity)
+_TOOLS = (files, plot, mechanism, greens, templates, simulate, sensitivity)
 _STUDIES = (spectra, backproject, hazard)
 for module in (*_DETECTION, *_TOOLS, *_STUDIES):
     app.add_typer(module.app)
