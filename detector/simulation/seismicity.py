@@ -78,4 +78,7 @@ def _source(slot: int, seed: int) -> Source:
         strike_deg=float(strike + rng.normal(0, 10)),
         dip_deg=float(rng.uniform(25, 50) if ordinary else rng.uniform(10, 30)),
         medium=Medium(seed=seed),
+        earth=DEFAULT_EARTH,
+        depth_km=15.0 if ordinary else 8.0,
+        duration_s=1.0 if ordinary else float(rng.uniform(12, 24)),
     )

@@ -50,7 +50,7 @@ class SimulatedFeed(Feed):
     def catalog(self, delay_s: float = _CATALOG_DELAY_S) -> Catalog:
         known = Span(self._start, self._clock()).padded(0, -delay_s)
         earthquakes = tuple(
-            Earthquake(s.origin_time, s.latitude, s.longitude, 15.0, s.magnitude, "simulated")
+            Earthquake(s.origin_time, s.latitude, s.longitude, s.depth_km, s.magnitude, "simulated")
             for s in self.sources(known)
             if s.kind == "earthquake"
         )
