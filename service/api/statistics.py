@@ -60,7 +60,9 @@ class MomentSeries(Record):
     region: str | None = Field(description="Null for everywhere.")
     moment_nm: list[float]
     cumulative_moment_nm: list[float] = Field(description="From the first of the days.")
-    events_without_mechanism: list[int] = Field(description="Their moment is not in the sums.")
+    events_without_mechanism: list[int] = Field(
+        description="With those of grade D. None is in the sums."
+    )
 
 
 class Moment(Record):

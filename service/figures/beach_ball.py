@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.colors import to_rgb
 
 from detector.common.geo import Floats
-from detector.results import MomentTensor
+from detector.results import Mechanism, MomentTensor
 from service.figures.maps import INK
 
 
@@ -24,7 +24,12 @@ def ball_image(tensor: MomentTensor, colour: str, size: int) -> Floats:
     return np.dstack([pixels, squared <= 1])
 
 
-def draw_ball(axes: Axes, tensor: MomentTensor, colour: str) -> None:
-    """Draw a beach ball of radius 1 about the origin, with north up."""
+def draw_ball(axes: Axes, found: Mechanism, colour: str) -> None:
+    """Draw a beach ball of radius 1 about the origin, with north up. Grade D gets an empty one."""
+    tensor = (
+        MomentTensor(*[-1.0] * 3, *[0.0] * 3) if found.quality == "D" else found.moment_tensor_nm
+    )
     axes.imshow(ball_image(tensor, colour, 600), extent=(-1.02, 1.02, -1.02, 1.02))
+    if found.quality == "D":
+        axes.text(0, 0, "Not resolved", ha="center", va="center", size=10)
     axes.set_axis_off()

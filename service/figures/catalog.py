@@ -44,6 +44,11 @@ class Fault(NamedTuple):
         parts = (float(fields["moment_tensor_nm"][name]) for name in MomentTensor.__match_args__)
         return cls(float(fields["moment_nm"]), MomentTensor(*parts), str(fields["quality"]))
 
+    @property
+    def summed_nm(self) -> float:
+        """Grade D counts in no sum."""
+        return 0.0 if self.quality == "D" else self.moment_nm
+
 
 @dataclass(frozen=True, slots=True)
 class Epicentre:
@@ -198,7 +203,7 @@ def _draw_totals(
         for axes, rises in (
             (number, [1.0] * len(slow)),
             (counts, [float(e.counts or 0) for e in slow]),
-            (moment, [e.fault.moment_nm / 1e15 if e.fault else 0.0 for e in slow]),
+            (moment, [e.fault.summed_nm / 1e15 if e.fault else 0.0 for e in slow]),
         ):
             totals = np.cumsum([0, *rises, 0])
             axes.step(days, totals, where="post", c=colour, ls=style, lw=1.2, label=name)

@@ -43,16 +43,18 @@ def _title(found: Mechanism) -> str:
         f"{found.time:%Y-%m-%d %H:%M:%S} UTC, {maps.latitude_label(round(found.latitude, 2))} "
         f"{maps.longitude_label(round(found.longitude, 2))}, {found.depth_km:g} km deep, "
         f"Mw {found.mw:.2f}, lasting {found.duration_s:.0f} s\n"
-        f"Quality {found.quality}, from {len(found.stations_used)} stations.{unresolved}"
+        f"Quality {found.quality}, from {len(found.stations_used)} stations in {found.earth}."
+        + unresolved
     )
 
 
 def _draw_ball(axes: Axes, solution: Solution) -> None:
-    draw_ball(axes, solution.mechanism.moment_tensor_nm, _FITTED)
+    draw_ball(axes, solution.mechanism, _FITTED)
     azimuths = solution.fit.paths.azimuths_rad[solution.fit.observed.used_stations]
     axes.plot(1.1 * np.sin(azimuths), 1.1 * np.cos(azimuths), "^", c=INK, ms=4)
     planes = (f"{p.strike:.0f}/{p.dip:.0f}/{p.rake:.0f}" for p in solution.mechanism.planes)
-    axes.text(0, -1.25, " and ".join(planes), ha="center", va="top", size=10)
+    if solution.mechanism.quality != "D":
+        axes.text(0, -1.25, " and ".join(planes), ha="center", va="top", size=10)
     axes.set(xlim=(-1.2, 1.2), ylim=(-1.45, 1.2), aspect=1)
     maps.name_panel(axes, "(a) Mechanism, and stations' azimuths")
 

@@ -101,6 +101,7 @@ def csv_lines(events: Iterable[EventRecord], kind: type[EventRecord]) -> Iterato
     names = [name for name in kind.model_fields if name not in _LAST_COLUMNS]
     names += [name for name in _LAST_COLUMNS if name in kind.model_fields]
     columns = [(name, part) for name in names for part in _NESTED.get(name, [""])]
+    columns.append(("mechanism", "earth"))  # a new column goes last, so that none moves
     yield _csv_line(f"{name}_{part}" if part else name for name, part in columns)
     for event in events:
         fields = event.model_dump(mode="json")
@@ -121,7 +122,8 @@ def _flattened(mechanism: dict[str, Any] | None) -> dict[str, Any]:
 def slowdb_lines(events: Iterable[StoredRecord]) -> Iterator[str]:
     """The columns of the Slow Earthquake Database, which pairs `err_x` with latitude.
 
-    The time, the epicentre and `mag` are the event's own. The depth is its centroid's.
+    The time, the epicentre and `mag` are the event's own. The depth is its centroid's. No column
+    could carry a grade, so a mechanism of grade D is left out.
     """
     yield ",".join([_SLOWDB, *_SLOWDB_MECHANISM, "duration", "err_z\n"])
     for event in events:
@@ -130,7 +132,8 @@ def slowdb_lines(events: Iterable[StoredRecord]) -> Iterator[str]:
         sin, cos = math.sin(turn), math.cos(turn)
         north_km = math.hypot(ellipse.major_km * cos, ellipse.minor_km * sin)
         east_km = math.hypot(ellipse.major_km * sin, ellipse.minor_km * cos)
-        found = _flattened(asdict(event.mechanism) if event.mechanism else None)
+        fit = event.mechanism
+        found = _flattened(asdict(fit) if fit and fit.quality != "D" else None)
         yield _csv_line([
             *time.timetuple()[:5], time.second + time.microsecond / 1e6,
             event.latitude, event.longitude, found.get("depth_km"), event.magnitude,

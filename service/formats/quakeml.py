@@ -136,8 +136,10 @@ def _focal_mechanism(event_id: str, found: Mechanism) -> Element:
             _put(angles, f"{name}/value", degrees)
     _put(focal, "azimuthalGap", found.azimuthal_gap_deg)
     _put(focal, "evaluationMode", "automatic")
+    if found.quality == "D":
+        _put(focal, "evaluationStatus", "rejected")
     unresolved = f" Not resolved: {'; '.join(found.unresolved)}." if found.unresolved else ""
-    _put(focal, "comment/text", f"Quality {found.quality}.{unresolved}")
+    _put(focal, "comment/text", f"Quality {found.quality}, in {found.earth}.{unresolved}")
     moment = SubElement(focal, "momentTensor", publicID=f"smi:vlfe/tensor/{event_id}")
     _put(moment, "derivedOriginID", f"smi:vlfe/centroid/{event_id}")
     _put(moment, "momentMagnitudeID", f"smi:vlfe/mw/{event_id}")

@@ -55,7 +55,7 @@ class Selection:
 
     def __init__(self, points: Points, indexes: NDArray[np.intp]) -> None:
         self._time_s, self._places = points.time_s, (points.latitude, points.longitude)
-        self.indexes, self._mw = indexes, points.mw
+        self.indexes, self._mw, self._flags = indexes, points.mw, points.flags
         self._ranks: tuple[Floats, NDArray[np.intp]] | None = None
         self._grid: tuple[float, Floats, Floats, NDArray[np.intp]] | None = None
 
@@ -66,8 +66,9 @@ class Selection:
         return np.diff(ranks[1].clip(*self._bounds(period)))
 
     def moment_by_day(self, edges_s: Floats, period: Period) -> tuple[Floats, NDArray[np.intp]]:
-        """The summed moment in N m between each two edges, and how many points have none."""
-        ranks, mw = self._before(edges_s).clip(*self._bounds(period)), self._mw[self.indexes]
+        """The summed moment in N m between each two edges, and how many have none or grade D."""
+        ranks = self._before(edges_s).clip(*self._bounds(period))
+        mw = np.where(self._flags[self.indexes] & _BITS["D"], np.nan, self._mw[self.indexes])
         day, mw = np.repeat(np.arange(len(ranks) - 1), np.diff(ranks)), mw[ranks[0] : ranks[-1]]
         moments_nm = np.bincount(day, np.nan_to_num(10 ** (1.5 * mw + 9.1)), len(ranks) - 1)
         return moments_nm.astype(float), np.bincount(day[np.isnan(mw)], minlength=len(ranks) - 1)

@@ -83,14 +83,17 @@ export function mechanismFacts(found) {
   const angles = ({ strike, dip, rake }) => [strike, dip, rake].map(Math.round).join("/");
   const ranged = (name, value, range, unit) =>
     unresolved.includes(name) ? "Not resolved" : `${fixed(value, 0)} ± ${fixed(range, 0)} ${unit}`;
+  const isKnown = found.quality !== "D" && found.faulting !== "unknown";
+  const planes = `${found.planes.map(angles).join(" and ")} ± ${fixed(within.kagan_angle_deg, 0)}°`;
   return facts([
-    ["Kind", `${capital(found.faulting)}, quality ${found.quality}`],
+    ["Kind", `${isKnown ? capital(found.faulting) : "Not resolved"}, quality ${found.quality}`],
     ["Mw", `${fixed(found.mw, 2)} ± ${fixed(within.mw, 2)}`],
-    ["Centroid", place(found)],
+    ["Centroid", `${place(found)} ± ${fixed(within.epicentre_km, 0)} km`],
     ["Depth", ranged("depth", found.depth_km, within.depth_km, "km")],
     ["Duration", ranged("duration", found.duration_s, within.duration_s, "s")],
-    ["Planes", found.planes.map(angles).join(" and ")],
+    ["Planes", found.quality === "D" ? "Not resolved" : planes],
     ["Explained", `${tensor}; by a force ${force}`],
+    ["Earth", found.earth ?? "flat layers"],
     ["Not resolved", unresolved.filter((name) => !["depth", "duration"].includes(name)).join("; ")],
   ]);
 }

@@ -193,7 +193,8 @@ export function eventView(id) {
     section.show(event, seen.waveforms);
     fill(scoreWords, seen.scores && scoreInWords(event, seen.scores));
     scoreCards.forEach((each) => (each.hidden = !seen.scores));
-    const drawn = event.mechanism && beachBall(event.mechanism.moment_tensor_nm, 260, RED);
+    const isResolved = event.mechanism && event.mechanism.quality !== "D";
+    const drawn = isResolved ? beachBall(event.mechanism.moment_tensor_nm, 260, RED) : null;
     drawn?.setAttribute("role", "img");
     drawn?.setAttribute("aria-label", `Beach ball: ${event.mechanism.faulting}`);
     ball.replaceChildren(drawn ?? "");

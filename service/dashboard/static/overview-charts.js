@@ -115,7 +115,8 @@ export function latitudeFigure(events, { south, north }, period, blind, size) {
 /** `events` are newest first. `measure` is "events", "counts", or "moment" in 1e15 N m. */
 export function cumulativeFigure(events, regions, measure, period, blind, size) {
   const isMoment = measure === "moment";
-  const slow = events.filter((event) => isSlow(event) && (!isMoment || event.mechanism)).reverse();
+  const hasMoment = ({ mechanism }) => mechanism && mechanism.quality !== "D";
+  const slow = events.filter((event) => isSlow(event) && (!isMoment || hasMoment(event))).reverse();
   const curve = (name, members, line) => ({
     name: plain(name),
     ...steps(members, measure, period),
@@ -139,7 +140,7 @@ export function cumulativeFigure(events, regions, measure, period, blind, size) 
     legend: { orientation: "h", x: 0, y: 1, yanchor: "bottom", font: { size: 11 } },
     yaxis: axis({ range: [-top / 40, top], tickformat: isMoment ? "~g" : ",d", nticks: 5 }),
   };
-  const none = `No VLFE or candidate ${isMoment ? "with a mechanism " : ""}to sum.`;
+  const none = `No VLFE or candidate ${isMoment ? "with a mechanism of grade A to C " : ""}to sum.`;
   return { data, layout, empty: !slow.length && none };
 }
 
