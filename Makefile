@@ -64,6 +64,7 @@ NETWORKS ?= ../shared/data/network
 validate: install
 	$(BIN)/python -m benchmarks.validation $(NETWORKS)
 	-$(BIN)/python -m benchmarks.templates $(NETWORKS)/.. records swarms
+	-$(BIN)/python -m benchmarks.sea $(NETWORKS)/..
 
 false-alarms: install
 	$(BIN)/python -m benchmarks.false_alarms $(NETWORKS)/..
@@ -75,10 +76,13 @@ EFFORT ?= 1
 constants: install
 	$(BIN)/python -m benchmarks.constants $(NETWORKS)/.. --effort $(EFFORT)
 
-# The tables of docs/performance.md. The peers are under the GPL, and never dependencies.
+# The tables of docs/performance.md. The peers are never dependencies, and two are under the GPL. Devito
+# needs another numpy, and so an environment of its own.
 bench: install
 	-$(BIN)/pip install --quiet --constraint constraints.txt beampower==1.0.4
 	-$(BIN)/pip install --quiet --constraint constraints.txt pygrt-kit==0.19.1
 	-$(BIN)/python -m benchmarks.greens
+	-$(PYTHON) -m venv .venv-devito && .venv-devito/bin/pip install --quiet devito==4.8.23
+	-$(BIN)/python -m benchmarks.sea.speed .venv-devito/bin/python
 	$(BIN)/python -m benchmarks.templates . speed
 	$(BIN)/python -m benchmarks.speed

@@ -96,7 +96,7 @@ def load(folder: Path) -> Record:
         for t in obspy.read(folder / "waveforms.mseed")
     )
     span = Span(min(s.start for s in segments), max(s.end for s in segments)).padded(LEAD_S, 0)
-    return Record(read_stations(folder / "stations.csv"), segments, span)
+    return Record(read_stations(next(folder.glob("stations.*"))), segments, span)
 
 
 def read_truth(path: Path) -> list[Truth]:
