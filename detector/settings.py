@@ -229,9 +229,9 @@ class DetectorSettings(Section):
     )
     greens: Path | None = Field(
         None,
-        description="A library of Green's functions in a 3-D earth, from `vlfe greens`. It takes "
-        "the place of the layers for the sources in its area.",
-        examples=["nankai-greens"],
+        description="The folder of a library of 3-D Green's functions, from `vlfe greens`, or "
+        "empty for none. It takes the place of the layers for the sources in its area.",
+        examples=[""],
     )
     arrays: ArraySettings = ArraySettings()
     conditioning: ConditioningSettings = ConditioningSettings()
