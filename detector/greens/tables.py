@@ -10,12 +10,12 @@ from functools import lru_cache
 from hashlib import sha256
 from math import ceil
 from pathlib import Path
-from tempfile import NamedTemporaryFile
 
 import numpy as np
 from numpy.typing import NDArray
 
 from detector.common.earth import Earth
+from detector.common.files import written_whole
 from detector.common.geo import Floats
 from detector.common.stations import Response
 from detector.conditioning.filtering import GRAVITY_M_S2, design, pass_band, ringing_s
@@ -171,13 +171,7 @@ def _load(name: str, shape: tuple[int, ...]) -> Spectra | None:
 def _save(name: str, spectra: Spectra) -> None:
     """Another process may be reading or writing the same table, so it appears whole."""
     try:
-        _folder().mkdir(parents=True, exist_ok=True)
-        with NamedTemporaryFile(dir=_folder(), suffix=".part", delete=False) as file:
-            try:
-                np.save(file, spectra)
-                file.close()
-                Path(file.name).replace(_folder() / name)
-            finally:
-                Path(file.name).unlink(missing_ok=True)
+        with written_whole(_folder() / name) as file:
+            np.save(file, spectra)
     except (OSError, RuntimeError) as error:
         log.info("the Green's functions cannot be cached, so each start computes them: %s", error)

@@ -8,19 +8,18 @@ appears whole, and a station counts once the manifest names it, so a kill loses 
 from __future__ import annotations
 
 import logging
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, BinaryIO, Literal
+from typing import Any, Literal
 from urllib.parse import quote
-from uuid import uuid4
 
 import numpy as np
 from numpy.typing import NDArray
 from pydantic import BaseModel, PositiveFloat, ValidationError
 
 from detector.common.errors import InputError
+from detector.common.files import PARTIAL_SUFFIX, written_whole
 from detector.common.geo import Floats, to_degrees, to_vector
 from detector.common.stations import Station, points_of
 from detector.conditioning.filtering import Singles
@@ -82,7 +81,8 @@ class LibraryFolder:
         if not (self.path / _MANIFEST).exists():
             ours = (_NODES, "stations")
             if self.path.exists() and any(
-                each.name not in ours and each.suffix != ".partial" for each in self.path.iterdir()
+                each.name not in ours and each.suffix != PARTIAL_SUFFIX
+                for each in self.path.iterdir()
             ):
                 raise InputError(f"{self.path} is not empty and is no library, so is left as it is")
             return set()
@@ -104,7 +104,7 @@ class LibraryFolder:
         """Make an empty library, unless there is one."""
         (self.path / "stations").mkdir(parents=True, exist_ok=True)
         if not (self.path / _MANIFEST).exists():
-            with _whole(self.path / _NODES) as file:
+            with written_whole(self.path / _NODES) as file:
                 np.save(file, np.column_stack([*to_degrees(nodes), depths_km]))
             self._describe(about)
 
@@ -113,7 +113,7 @@ class LibraryFolder:
         units = np.full((traces.shape[1], 1, 1), TENSOR_UNIT, np.float32)
         units[traces.shape[1] // len(TENSOR_TERMS) * len(TENSOR_TERMS) :] = FORCE_UNIT
         largest = np.finfo(np.float16).max
-        with _whole(self.file_of(station)) as file:
+        with written_whole(self.file_of(station)) as file:
             np.save(file, (traces / units).clip(-largest, largest).astype("<f2"))
         about = self.manifest()
         stations = {**about.stations, station.id: (station.latitude, station.longitude)}
@@ -139,7 +139,7 @@ class LibraryFolder:
         }
 
     def _describe(self, about: Manifest) -> None:
-        with _whole(self.path / _MANIFEST) as file:
+        with written_whole(self.path / _MANIFEST) as file:
             file.write(about.model_dump_json(indent=1).encode())
 
 
@@ -200,14 +200,3 @@ def _load(path: Path) -> NDArray[Any]:
     except (OSError, ValueError, EOFError) as error:
         cause = error.strerror if isinstance(error, OSError) else "damaged or truncated"
         raise InputError(f"{path}: {cause}") from None
-
-
-@contextmanager
-def _whole(path: Path) -> Iterator[BinaryIO]:
-    partial = path.with_name(f"{uuid4().hex}.partial")
-    try:
-        with partial.open("wb") as file:
-            yield file
-        partial.replace(path)
-    finally:
-        partial.unlink(missing_ok=True)

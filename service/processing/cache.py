@@ -14,11 +14,11 @@ from hashlib import sha256
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any, get_args
-from uuid import uuid4
 from zipfile import BadZipFile
 
 import numpy as np
 
+from detector.common.files import written_whole
 from detector.common.kernels import in_threads
 from detector.common.times import Span
 from detector.conditioning.equalising import BLOCK_S
@@ -77,22 +77,16 @@ class Cache:
 
 def _save(path: Path, records: Records) -> None:
     """Write a file whole or not at all, since other workers may be reading."""
-    partial = path.with_name(f"{uuid4().hex}.partial")
     arrays: dict[str, Any] = {"start_s": records.start_s}
     for each in records.sets:
         own = {name: getattr(each, name) for name in _SAVED}
         own |= {"high": np.array(list(each.high.values())), "high_rows": list(each.high)}
         arrays |= {f"{each.components}_{name}": value for name, value in own.items()}
     try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        with partial.open("wb") as file:
+        with written_whole(path) as file:
             np.savez(file, **arrays)
-        partial.replace(path)
     except OSError as error:
         log.warning("%s: not cached: %s", path, error.strerror)
-    finally:
-        if partial.exists():
-            partial.unlink()
 
 
 def _load(path: Path) -> Records | None:
