@@ -82,6 +82,7 @@ def serve(config: Config, inputs: Inputs | None, http: HttpServer | None) -> Non
                 inputs.detector.grouping,
             )
         if http is None:
+            gc.freeze()  # or each full collection would walk the libraries
             with scheduled(tasks):
                 while True:
                     time.sleep(3600)

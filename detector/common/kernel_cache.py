@@ -23,8 +23,10 @@ def cache_for(function: Callable[..., Any]) -> Any:
 
 class _OnDisk(FunctionCache):  # type: ignore[misc]
     def load_overload(self, signature: Any, context: Any) -> Any:
+        """numba would first import its whole compiler, which stored kernels have no use for."""
         try:
-            return super().load_overload(signature, context)
+            with self._guard_against_spurious_io_errors():
+                return self._load_overload(signature, context)
         except Exception:  # unpickling a damaged file can raise any kind
             _warn(f"compiled code in {self.cache_path} is damaged, so it is compiled again")
             with suppress(OSError):

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import ctypes
 import gc
 import logging
 import os
@@ -38,6 +37,7 @@ from service.formats.spans import merged
 from service.processing.cache import Cache
 from service.processing.reading import ArchiveReader
 from service.processing.spans import Stages, process_span
+from service.tuning import keep_freed_memory
 
 # Longer spans waste less on their margins; shorter ones need less memory.
 _STATION_SECONDS = 722 * (2.5 * 3600 + LEAD_S)
@@ -49,7 +49,6 @@ _LEAST_STATION_SECONDS = 722 * 2 * 3600
 # The scan over trial sources costs as much as this many stations, however few there are.
 _FEWEST_COUNTED_STATIONS = 250
 _BYTES_A_PROCESS = 2 << 30
-_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
 _WORKERS_JOB: list[tuple[Batch, Event]] = []
 
 _Task = TypeVar("_Task")
@@ -99,7 +98,7 @@ class Batch:
         """
         processes = min(self._processes(spans), len(spans))
         if self.in_processes:
-            _keep_freed_memory()
+            keep_freed_memory()
         if processes < 2:
             yield from self.detect_in_turn(spans)
             return
@@ -191,20 +190,13 @@ def can_fork() -> bool:
     return sys.platform == "linux" and threading.active_count() == 1
 
 
-def _keep_freed_memory() -> None:
-    """Keep glibc from giving each large array back to the system, only to fault it in again."""
-    if sys.platform == "linux" and hasattr(libc := ctypes.CDLL(None), "mallopt"):
-        libc.mallopt(_M_MMAP_THRESHOLD, 32 << 20)
-        libc.mallopt(_M_TRIM_THRESHOLD, 128 << 20)
-
-
 def _start_worker(batch: Batch, threads: int, ended: Event) -> None:
     """Ctrl-C is for the parent to handle, and a worker goes when its parent does."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     logging.basicConfig(format="%(levelname)s: %(message)s")
     gc.freeze()  # so that a fork neither copies nor closes what is its parent's
     set_thread_count(threads)
-    _keep_freed_memory()
+    keep_freed_memory()
     _WORKERS_JOB.append((batch, ended))
     threading.Thread(target=_follow_parent, daemon=True).start()
 

@@ -14,6 +14,7 @@ from detector.common.errors import InputError
 from service.cli import options
 from service.clocks import now
 from service.progress import progress
+from service.tuning import loading_libraries
 
 app = typer.Typer()
 
@@ -49,8 +50,9 @@ def backfill(
     ] = None,
 ) -> None:
     """Scan the config's archive from START to END into the store. Run it again to resume."""
-    from service.archive.backfill import GOES_ON, RUN_PATTERN, run_backfill
-    from service.config.loading import find_config, with_detector
+    with loading_libraries():
+        from service.archive.backfill import GOES_ON, RUN_PATTERN, run_backfill
+        from service.config.loading import find_config, with_detector
 
     span = options.span_between(start, end, "START and END")
     if run is not None and not re.fullmatch(RUN_PATTERN, run):

@@ -15,6 +15,7 @@ from detector.common.errors import InputError
 from detector.common.times import Span
 from service.cli import options
 from service.progress import progress
+from service.tuning import loading_libraries
 
 if TYPE_CHECKING:
     from detector.results import Detection
@@ -139,18 +140,19 @@ def scan(
     """
     _check_source(paths, stations, region, cache, is_bounded=bool(start and end))
 
-    from service.archive import scan as scanning
-    from service.archive.evidence import EvidenceKeeper
-    from service.catalogs.coverage import Declared
-    from service.catalogs.read import read_catalog
-    from service.compiling import compile_ahead, watch_compiling
-    from service.config.loading import load_config, load_science, with_detector
-    from service.figures.output import check_figure_path, save_figure
-    from service.formats import exports
-    from service.formats.mechanisms import cmtsolution_lines, gmt_lines
-    from service.formats.quakeml import to_quakeml
-    from service.formats.templates import write_templates
-    from service.presets import find_region
+    with loading_libraries():
+        from service.archive import scan as scanning
+        from service.archive.evidence import EvidenceKeeper
+        from service.catalogs.coverage import Declared
+        from service.catalogs.read import read_catalog
+        from service.compiling import compile_ahead, watch_compiling
+        from service.config.loading import load_config, load_science, with_detector
+        from service.figures.output import check_figure_path, save_figure
+        from service.formats import exports
+        from service.formats.mechanisms import cmtsolution_lines, gmt_lines
+        from service.formats.quakeml import to_quakeml
+        from service.formats.templates import write_templates
+        from service.presets import find_region
 
     watch_compiling()
     if plot:
