@@ -23,6 +23,7 @@ from detector.common.kernels import (
     LANES,
     ZERO,
     add,
+    aligned_zeros,
     divide,
     in_threads,
     kernel,
@@ -38,6 +39,8 @@ from detector.conditioning.filtering import Singles
 from detector.conditioning.masking import Flags
 
 _Beams = NDArray[np.int32]
+# This many beams take a row of the records in turn, while it is in the fastest cache.
+_BEAMS_A_PASS = 48
 
 
 @dataclass(frozen=True, eq=False)
@@ -123,10 +126,10 @@ class Windows:
         if np.abs(delays_s).max() > (self.margin - 1) * self.step_s:
             raise ValueError("a delay exceeds the one that the windows were laid out for")
         shifts = delays_s + self.margin * self.step_s
-        offsets = np.empty((len(shifts), self.step_s // self.stride, len(members)), np.intp)
+        offsets = np.empty((self.step_s // self.stride, len(shifts), len(members)), np.intp)
         _semblance(
             self.rows, self.live, members, shifts, self._places, self.span, self.stride,
-            min_stations, offsets, np.zeros(2 * LANES, np.float32), out, beams,
+            min_stations, offsets, aligned_zeros((_BEAMS_A_PASS + 1) * LANES), out, beams,
         )  # fmt: skip
 
 
@@ -209,7 +212,7 @@ def _semblance(
                 for beam in range(len(shifts)):
                     for k in range(step // stride):
                         second = shifts[beam, m] + stride // 2 + k * stride
-                        offsets[beam, k, count] = origin + places[second]
+                        offsets[k, beam, count] = origin + places[second]
                 count += 1
         if count >= min_stations:
             _beam_run(rows, offsets, count, span, first, last, power, out, beams)
@@ -238,20 +241,15 @@ def _beam_run(
     components, plane = rows.shape[1] - 1, rows.shape[2] * rows.shape[3]
     for start in range(first, last, LANES - span + 1):
         best = leaders = splat(0)
-        for beam in range(len(offsets)):
-            total = splat(0)
-            for c in range(components):
-                for k in range(offsets.shape[1]):
-                    stack = splat(0)
-                    for m in range(count):
-                        stack = add(stack, load(rows, offsets[beam, k, m] + c * plane + start))
-                    total = add(total, multiply(stack, stack))
-            store(power, 0, total)
-            energy = splat(1e-30)
+        for beam in range(offsets.shape[1]):
+            at = beam % _BEAMS_A_PASS * LANES
+            if not at:
+                _block_powers(rows, offsets, count, beam, start, power)
+            total, energy = load(power, at), splat(1e-30)
             for m in range(count):
-                energy = add(energy, load(rows, offsets[beam, 0, m] + components * plane + start))
+                energy = add(energy, load(rows, offsets[0, beam, m] + components * plane + start))
             for k in range(1, span):
-                total = add(total, load(power, k))
+                total = add(total, load(power, at + k))
             semblance = divide(total, multiply(energy, splat(count)))
             if not len(beams):
                 store(out, beam * out.shape[1] + start, semblance)
@@ -263,3 +261,20 @@ def _beam_run(
             store(power, 0, leaders)
             for j in range(LANES):
                 beams[np.uintp(start + j)] = power[j]
+
+
+@subroutine
+def _block_powers(
+    rows: Singles, offsets: Indexes, count: int, first: int, start: int, power: Singles
+) -> None:
+    """The power in a vector of blocks from `start`, for a pass of beams from the `first`."""
+    beams, plane = min(_BEAMS_A_PASS, offsets.shape[1] - first), rows.shape[2] * rows.shape[3]
+    for beam in range(beams):
+        store(power, beam * LANES, splat(0))
+    for c in range(rows.shape[1] - 1):
+        for k in range(len(offsets)):
+            for beam in range(beams):
+                stack, own = splat(0), np.uintp(first + beam)
+                for m in range(count):
+                    stack = add(stack, load(rows, offsets[k, own, m] + c * plane + start))
+                store(power, beam * LANES, add(load(power, beam * LANES), multiply(stack, stack)))
