@@ -14,7 +14,7 @@ and stores are not checked, so arrays need a vector's worth of spare elements at
 from __future__ import annotations
 
 import os
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from math import prod
@@ -162,6 +162,19 @@ def _splatter(width: int) -> Any:
     return _intrinsic(typed)
 
 
+def picker(lanes: Sequence[int]) -> Any:
+    """An operation that rearranges a short vector: lane k gets the value of lane `lanes[k]`."""
+    mask = ir.VectorType(ir.IntType(32), FEW_LANES)([*lanes, *[0] * (FEW_LANES - len(lanes))])
+
+    def typed(_: Any, value: Any) -> Any:
+        def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+            return builder.shuffle_vector(arguments[0], arguments[0], mask)
+
+        return value(value), generate
+
+    return _intrinsic(typed)
+
+
 @_intrinsic
 def store(_: Any, array: Any, index: Any, value: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
@@ -230,6 +243,6 @@ def where_above(_: Any, a: Any, b: Any, then: Any, otherwise: Any) -> Any:
     return a(a, b, then, otherwise), generate
 
 
-add, multiply, divide = map(_operation, ("fadd", "fmul", "fdiv"))
+add, subtract, multiply, divide = map(_operation, ("fadd", "fsub", "fmul", "fdiv"))
 load, load_few = map(_loader, (LANES, FEW_LANES))
 splat, splat_few = map(_splatter, (LANES, FEW_LANES))

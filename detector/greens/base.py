@@ -51,7 +51,9 @@ class Greens(ABC):
     def delay(self, seconds: Floats) -> Spectra:
         """The factor that delays a waveform, by [..., frequency]."""
         radians = (seconds[..., None] * (-2 * np.pi * self.hz)).astype(np.float32)
-        return np.asarray(np.cos(radians) + 1j * np.sin(radians))
+        factors = np.empty(radians.shape, np.complex64)
+        factors.real, factors.imag = np.cos(radians), np.sin(radians)
+        return factors
 
     def sampler(self, seconds: Floats) -> NDArray[np.float32]:
         """The matrix that `samples` takes, for these times."""

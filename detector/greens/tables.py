@@ -17,8 +17,9 @@ from numpy.typing import NDArray
 from detector.common.earth import Earth
 from detector.common.files import written_whole
 from detector.common.geo import Floats
+from detector.common.kernels import kernel
 from detector.common.stations import Response
-from detector.conditioning.filtering import GRAVITY_M_S2, design, pass_band, ringing_s
+from detector.conditioning.filtering import GRAVITY_M_S2, Singles, design, pass_band, ringing_s
 from detector.greens.base import Greens, Spectra
 from detector.greens.layered import (
     DOWN,
@@ -48,6 +49,9 @@ _LEAST_GAIN = 0.01
 # It is part of a cached file's name. Raise it whenever the same inputs give another table.
 _VERSION = 1
 _MAKING = threading.Lock()
+_COMPONENT_OF_FUNCTION = np.searchsorted(
+    [RADIAL.start, TRANSVERSE.start], range(FUNCTIONS), "right"
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,25 +64,40 @@ class Table(Greens):
     step_s: int
     depths: Floats
 
-    def at(self, depth: int, distances_km: Floats) -> Spectra:
-        """The spectra by [..., function, frequency], at the depth with this index."""
-        place = np.minimum(distances_km / SPACING_KM, self.spectra.shape[1] - 1.001)
-        lower = place.astype(np.intp)
-        share = (place - lower).astype(np.float32)[..., None, None]
-        below, above = (self.spectra[depth].take(k, 0).view(np.float32) for k in (lower, lower + 1))
-        above -= below
-        above *= share
-        above += below
-        return np.asarray(above.view(np.complex64))
-
     def depths_km(self, point: Floats) -> Floats:
         return self.depths
 
     def _waves(self, paths: Paths, depth: int, basis: Basis) -> Spectra:
-        pairs = self.at(depth, paths.distances_km).view(np.float32)
         terms = source_terms(basis.tensors, basis.forces, paths.azimuths_rad).astype(np.float32)
-        parts = [terms[..., part] @ pairs[..., part, :] for part in (DOWN, RADIAL, TRANSVERSE)]
-        return np.stack(parts, axis=-2).view(np.complex64)
+        places = np.minimum(paths.distances_km / SPACING_KM, self.spectra.shape[1] - 1.001)
+        waves = np.zeros((places.size, len(basis), 3, 2 * len(self.hz)), np.float32)
+        pairs = np.ascontiguousarray(self.spectra[depth]).view(np.float32)
+        terms = terms.reshape(-1, len(basis), FUNCTIONS)
+        _combine(pairs, places.ravel(), terms, np.empty(waves.shape[3], np.float32), waves)
+        return waves.view(np.complex64).reshape(*places.shape, len(basis), 3, len(self.hz))
+
+
+@kernel
+def _combine(
+    table: Singles, places: Floats, terms: Singles, between: Singles, waves: Singles
+) -> None:
+    """Interpolate the functions at each path's place in distance, and add up its sources' terms.
+
+    `waves` comes zeroed, and `between` is work space.
+    """
+    for path in range(len(places)):
+        lower = int(places[path])
+        share = np.float32(places[path] - lower)
+        for function in range(FUNCTIONS):
+            below, above = table[lower, function], table[lower + 1, function]
+            for i in range(len(between)):
+                between[i] = below[i] + share * (above[i] - below[i])
+            for source in range(terms.shape[1]):
+                factor = terms[path, source, function]
+                wave = waves[path, source, _COMPONENT_OF_FUNCTION[function]]
+                if factor != 0:
+                    for i in range(len(between)):
+                        wave[i] += factor * between[i]
 
 
 def table_for(earth: Earth, band: ConditioningSettings, farthest_km: float = FARTHEST_KM) -> Table:

@@ -1,46 +1,72 @@
 """Match every trial source at every origin time, coarsely, to nominate sources for refinement.
 
-Each station is correlated once with the Green's functions of every distance. A trial source then
-only adds up its stations' correlations, and solves for its tensor. The correlations are analytic
-signals, and their best phase is taken, which allows for a crust whose waves disperse differently.
+A trial source adds up its stations' cross-spectra with the Green's functions, takes the sums to
+origin times, and solves for its tensor. The correlations are analytic signals, and their best phase
+is taken, which allows for a crust whose waves disperse differently.
 
-The functions fill only part of a block's window, so a small basis holds them all. A station is
-correlated with that basis, and its correlations go to every source while they are in the cache.
+One kernel does all that for a source before it goes on to the next, so that nothing but the Green's
+functions has to stay in the cache. Its vectors run over the frequencies of both depths in turn.
 """
 
 from __future__ import annotations
 
-import numpy as np
-from numpy.typing import NDArray
+from typing import Any
 
-from detector.common.geo import Booleans, Floats, Indexes
+import numpy as np
+
+from detector.common.geo import Booleans, Indexes
 from detector.common.kernels import (
+    FEW_LANES,
     LANES,
+    ZERO,
     add,
     aligned_zeros,
     kernel,
     load,
+    load_few,
     multiply,
+    picker,
     splat,
+    splat_few,
     store,
     subroutine,
+    subtract,
 )
 from detector.conditioning.filtering import Singles
+from detector.greens.base import Spectra
 from detector.greens.paths import REDUCING_KM_S, Paths
 from detector.greens.tables import SPACING_KM, Table
-from detector.methods.tensor.channels import ORIGINS, Block, Timing
+from detector.methods.tensor.channels import HORIZONTAL, ORIGINS, VERTICAL, Block, Timing
 from detector.methods.tensor.focus import TERMS
 
 # Of the trial depths, it takes the second and the fifth.
 COARSE_DEPTHS = (1, 4)
-# The basis leaves out what is this much smaller than its first member. Refining uses no basis.
-_LEAST_SIZE = 1e-4
-# The distinct entries of a tensor's normal equations.
-_ENTRIES = TERMS * (TERMS + 1) // 2
+
+# The pairs of Green's functions whose covariances the normal equations hold: those of the three
+# radial functions, which the upward ones share, and then those of the two transverse.
+_PAIRS = [(0, 0), (0, 1), (0, 2), (1, 1), (1, 2), (2, 2), (3, 3), (3, 4), (4, 4)]
+_PAIR_COUNT = len(_PAIRS)
+# The radial and the transverse function of each of the tensor's terms. The first has no transverse.
+_RADIAL_OF_TERM, _TRANSVERSE_OF_TERM = (0, 1, 1, 2, 2), (3, 3, 3, 4, 4)
+# A path's angles are the terms' radial factors, their transverse ones, and its heading's cosine and
+# sine. These pick the factors of each entry in the lower triangle of the normal equations.
+_ANGLES = 2 * TERMS + 2
+_ENTRIES = [(row, column) for row in range(TERMS) for column in range(row + 1)]
+_radial_of_row = picker([row for row, _ in _ENTRIES])
+_radial_of_column = picker([column for _, column in _ENTRIES])
+_transverse_of_row = picker([TERMS + row for row, _ in _ENTRIES])
+_transverse_of_column = picker([TERMS + column for _, column in _ENTRIES])
+_radial_covariance, _transverse_covariance = (
+    picker([_PAIRS.index((function[column], function[row])) for row, column in _ENTRIES])
+    for function in (_RADIAL_OF_TERM, _TRANSVERSE_OF_TERM)
+)
+
+# The real and the imaginary parts of a short vector of frequencies.
+_Complex = tuple[Any, Any]
 
 
 class CoarseScan:
-    """`paths`, `stations` and `in_reach` are by [node, place], and `cells` by node."""
+    """`paths`, `stations` and `in_reach` are by [node, place], nearest first."""
 
     def __init__(
         self,
@@ -51,163 +77,249 @@ class CoarseScan:
         in_reach: Booleans,
         cells: Indexes,
     ) -> None:
-        self._table, self._timing, self._count = table, timing, len(stations)
-        # The paths within reach, by station and then by node.
-        nodes, places = np.nonzero(in_reach)
-        order = np.argsort(stations[nodes, places], kind="stable")
-        own = nodes[order], places[order]
-        self._nodes, self._stations, self._cells = own[0], stations[own], cells[own[0]]
-        self._steps = np.rint(paths.distances_km[own].round(3) / SPACING_KM).astype(np.intp)
-        azimuths = paths.azimuths_rad[own]
-        angles = np.stack([azimuths, 2 * azimuths, paths.headings_rad[own]], axis=-1)
-        self._turns = np.concatenate([np.cos(angles), np.sin(angles)], axis=-1).astype(np.float32)
-        self._distances = int(self._steps.max(initial=0)) + 1
-        self._functions = [self._distinct_functions(depth) for depth in COARSE_DEPTHS]
-        every = np.array(self._functions, np.complex128).view(float)
-        _, sizes, basis = np.linalg.svd(every.reshape(-1, every.shape[-1]), full_matrices=False)
-        basis = basis[sizes > _LEAST_SIZE * sizes[0]]
-        self._basis = basis.astype(np.float32).view(np.complex64).conj()
-        # For each depth, those of the horizontal and of the vertical functions.
-        self._factors = [
-            [part.reshape(-1, len(basis)).astype(np.float32) for part in (own[:, :5], own[:, 5:])]
-            for own in every @ basis.T
-        ]
+        self._table, self._timing, self._cells = table, timing, cells
+        self._stations, self._in_reach = np.ascontiguousarray(stations), in_reach.sum(axis=1)
+        self._steps = np.rint(paths.distances_km.round(3) / SPACING_KM).astype(np.intp) * in_reach
+        self._angles = _angles(paths)
+        functions = np.stack([self._distinct_functions(depth) for depth in COARSE_DEPTHS], axis=2)
+        self._functions, self._covariances = _in_vectors(functions), _covariances(functions)
         lags = table.delay(-timing.origin_step_s * np.arange(ORIGINS, dtype=float)).T
         both = 2 / table.duration_s * np.hstack([lags, -1j * lags])
-        self._lags = np.stack([both.real, -both.imag], 1).reshape(-1, LANES).astype(np.float32)
+        self._lags = aligned_zeros(len(lags), 2, LANES)
+        self._lags[:, 0], self._lags[:, 1] = both.real, -both.imag
 
-    def _distinct_functions(self, depth: int) -> NDArray[np.complex64]:
+    def _distinct_functions(self, depth: int) -> Spectra:
         """By [distance, function, frequency], in time from the origin.
 
         They are three radial, two transverse and three upward ones. Each three are for the
         tensor's terms that vary with no, twice and once the azimuth; the two lack the first.
         """
-        all_, count = self._table.spectra[depth, : self._distances], self._distances
+        count = int(self._steps.max(initial=0)) + 1
+        all_ = self._table.spectra[depth, :count]
         symmetric = (2 * all_[:, [7, 1]] - all_[:, [6, 0]]) / np.float32(np.sqrt(3))
         functions = [symmetric[:, :1], all_[:, [8, 9, 12, 13]], -symmetric[:, 1:], -all_[:, [2, 3]]]
         delay = self._table.delay(SPACING_KM * np.arange(count) / REDUCING_KM_S)
         return np.asarray(np.concatenate(functions, axis=1) * delay[:, None])
 
     def matches(self, block: Block, sensors: Booleans, chosen: Booleans) -> Singles:
-        """As `TensorGrid.matches`."""
+        """By [node, origin time]: the whitened energy that the best source explains.
+
+        The `sensors` take part, by [station, sensor], if they are `chosen`, by [cell, station].
+        """
         weights = block.weights(block.usual_level * sensors, slice(None))
         data = block.spectra * weights[:, [0, 0, 1], None].astype(np.float32)
-        waves = (data[:, :, None] * self._basis).view(np.float32) @ self._lags
+        data_vectors = _in_vectors(np.stack([data] * len(COARSE_DEPTHS), axis=2))
         variances = weights[..., None] ** 2 * self._timing.power_gain / block.colour
         variances *= 2 / self._table.duration_s
-        used = np.flatnonzero((chosen & weights.any(axis=1))[self._cells, self._stations])
-        rows, firsts = np.unique(self._stations[used], return_index=True)
-        best = np.zeros((self._count, ORIGINS), np.float32)
-        north, east = aligned_zeros(2, self._distances * 5, LANES)
-        for functions, (horizontal, vertical) in zip(self._functions, self._factors, strict=True):
-            sums = aligned_zeros(self._count, TERMS, LANES)
-            normals, products = np.zeros((self._count, _ENTRIES)), _products(functions, variances)
-            for row, own in zip(rows, np.split(used, firsts[1:]), strict=False):
-                count = self._steps[own].max() + 1
-                np.matmul(horizontal[: 5 * count], waves[row, 0], out=north[: 5 * count])
-                np.matmul(horizontal[: 5 * count], waves[row, 1], out=east[: 5 * count])
-                up = vertical[: 3 * count * bool(weights[row, 1])] @ waves[row, 2]
-                _add_station(
-                    north, east, up, products[row], own, self._nodes, self._steps, self._turns,
-                    sums, normals,
-                )  # fmt: skip
-            _explain(sums, normals, best)
+        covariances = variances.reshape(len(data), -1).astype(np.float32) @ self._covariances
+        best = np.zeros((len(self._cells), ORIGINS), np.float32)
+        _scan(
+            self._stations, self._steps, self._angles, self._in_reach, self._cells,
+            chosen & weights.any(axis=1), weights > 0, data_vectors, self._functions, covariances,
+            self._lags, np.empty(self._steps.shape[1], np.intp),
+            aligned_zeros(TERMS, 2, data_vectors.shape[1] * FEW_LANES),
+            aligned_zeros(FEW_LANES), aligned_zeros(TERMS, LANES), best,
+        )  # fmt: skip
         return best
 
 
-def _products(functions: NDArray[np.complex64], variances: Floats) -> Floats:
-    """The covariances of the correlations, by [station, distance, pair of functions].
+def _angles(paths: Paths) -> Singles:
+    """By [node, place, angle], with a spare node at the end."""
+    once, twice, heading = paths.azimuths_rad, 2 * paths.azimuths_rad, paths.headings_rad
+    cos1, sin1, cos2, sin2 = np.cos(once), np.sin(once), np.cos(twice), np.sin(twice)
+    radial, transverse = (1, cos2, sin2, cos1, sin1), (0, -sin2, cos2, -sin1, cos1)
+    angles = np.zeros((len(once) + 1, once.shape[1], _ANGLES), np.float32)
+    for k, values in enumerate((*radial, *transverse, np.cos(heading), np.sin(heading))):
+        angles[:-1, :, k] = values
+    return angles
 
-    The pairs are those of the three radial and upward functions, and then of the two transverse.
+
+def _in_vectors(spectra: Spectra) -> Singles:
+    """From [row, kind, depth, frequency] to [row, vector, kind, real or imaginary, lane]."""
+    rows, kinds, depths, count = spectra.shape
+    padded = np.zeros((rows, kinds, -(-depths * count // FEW_LANES) * FEW_LANES), np.complex64)
+    padded[..., : depths * count] = spectra.reshape(rows, kinds, -1)
+    parts = padded.view(np.float32).reshape(rows, kinds, -1, FEW_LANES, 2).transpose(0, 2, 1, 4, 3)
+    vectors = aligned_zeros(*parts.shape)
+    vectors[:] = parts
+    return vectors
+
+
+def _covariances(functions: Spectra) -> Singles:
+    """The matrix from a station's variances by [sensor, frequency] to its covariances.
+
+    Those are by [distance, depth, pair of functions], and a spare vector follows them.
     """
-    first, second = [0, 0, 0, 1, 1, 2, 3, 3, 4], [0, 1, 2, 1, 2, 2, 3, 4, 4]
-    horizontal = (functions[:, first] * functions[:, second].conj()).real.astype(float)
-    upward = np.zeros_like(horizontal)
-    upward[:, :6] = (functions[:, 5:][:, first[:6]] * functions[:, 5:][:, second[:6]].conj()).real
-    both = np.concatenate([horizontal, upward], axis=2)
-    products = variances.reshape(len(variances), -1) @ both.reshape(-1, both.shape[2]).T
-    return np.asarray(products.reshape(len(variances), len(functions), -1))
+    first, second = np.array(_PAIRS).T
+    horizontal = (functions[:, first] * functions[:, second].conj()).real
+    upward, up = np.zeros_like(horizontal), functions[:, 5:]
+    upward[:, :6] = (up[:, first[:6]] * up[:, second[:6]].conj()).real
+    both = np.concatenate([horizontal, upward], axis=3).transpose(3, 0, 2, 1)
+    return np.pad(both.reshape(len(both), -1), ((0, 0), (0, FEW_LANES)))
 
 
 @kernel
-def _add_station(
-    north: Singles,
-    east: Singles,
-    up: Singles,
-    products: Floats,
-    paths: Indexes,
-    nodes: Indexes,
+def _scan(
+    stations: Indexes,
     steps: Indexes,
-    turns: Singles,
+    angles: Singles,
+    in_reach: Indexes,
+    cells: Indexes,
+    chosen: Booleans,
+    live: Booleans,
+    data: Singles,
+    functions: Singles,
+    covariances: Singles,
+    lags: Singles,
+    places: Indexes,
+    spectra: Singles,
+    normal: Singles,
     sums: Singles,
-    normals: Floats,
+    best: Singles,
 ) -> None:
-    """Add its correlations, by distance and function, to the nodes at the ends of its paths."""
-    for path in paths:
-        turn, step, out = turns[path], steps[path], nodes[path] * TERMS * LANES
-        cos1, cos2, cos, sin1, sin2, sin = turn[0], turn[1], turn[2], turn[3], turn[4], turn[5]
-        at = 5 * step * LANES
-        p0 = _mixed(cos, load(north, at), sin, load(east, at))
-        p2 = _mixed(cos, load(north, at + LANES), sin, load(east, at + LANES))
-        p1 = _mixed(cos, load(north, at + 2 * LANES), sin, load(east, at + 2 * LANES))
-        if len(up):
-            p0 = add(p0, load(up, 3 * step * LANES))
-            p2 = add(p2, load(up, (3 * step + 1) * LANES))
-            p1 = add(p1, load(up, (3 * step + 2) * LANES))
-        q2 = _mixed(-sin, load(north, at + 3 * LANES), cos, load(east, at + 3 * LANES))
-        q1 = _mixed(-sin, load(north, at + 4 * LANES), cos, load(east, at + 4 * LANES))
-        _add_to(sums, out, p0)
-        _add_to(sums, out + LANES, _mixed(cos2, p2, -sin2, q2))
-        _add_to(sums, out + 2 * LANES, _mixed(sin2, p2, cos2, q2))
-        _add_to(sums, out + 3 * LANES, _mixed(cos1, p1, -sin1, q1))
-        _add_to(sums, out + 4 * LANES, _mixed(sin1, p1, cos1, q1))
-        along = (1.0, np.float64(cos2), np.float64(sin2), np.float64(cos1), np.float64(sin1))
-        across = (0.0, -along[2], along[1], -along[4], along[3])
-        for i in range(TERMS):
-            for j in range(i + 1):
-                high, low = (i + 1) // 2, (j + 1) // 2
-                normals[nodes[path], i * (i + 1) // 2 + j] += (
-                    along[i] * along[j] * products[step, low * (5 - low) // 2 + high]
-                    + across[i] * across[j] * products[step, 4 + high + low]
-                )
+    """Fill in `best`, which comes zeroed. `places` to `sums` are work space for one node."""
+    for node in range(len(best)):
+        count = ZERO
+        for place in range(in_reach[node]):
+            places[count] = place
+            count += chosen[cells[node], stations[node, place]]
+        paths = places[:count], stations[node], steps[node], angles[node]
+        for vector in range(data.shape[1]):
+            _stack(*paths, live, data, functions, vector, spectra)
+        for depth in range(len(COARSE_DEPTHS)):
+            _add_up_normal(*paths, covariances, depth, normal)
+            _to_origin_times(spectra, depth * len(lags), lags, sums)
+            _explain(sums, normal, best[node])
 
 
 @subroutine
-def _mixed(a: float, x: object, b: float, y: object) -> object:
-    return add(multiply(splat(a), x), multiply(splat(b), y))
+def _stack(
+    places: Indexes,
+    stations: Indexes,
+    steps: Indexes,
+    angles: Singles,
+    live: Booleans,
+    data: Singles,
+    functions: Singles,
+    vector: int,
+    spectra: Singles,
+) -> None:
+    """One vector of `spectra`, the terms' cross-spectra by [term, real or imaginary, frequency]."""
+    zero = splat_few(0), splat_few(0)
+    term0 = term1 = term2 = term3 = term4 = zero
+    for k in range(len(places)):
+        place = np.uintp(places[k])
+        station, turn = np.uintp(stations[place]), angles[place]
+        seen, own = data[station, vector], functions[np.uintp(steps[place]), vector]
+        # The radial and transverse products with the functions of twice and once the azimuth.
+        twice = once = across_twice = across_once = zero
+        if live[station, HORIZONTAL]:
+            north, east, cos, sin = _row(seen, 0), _row(seen, 1), turn[10], turn[11]
+            radial = _plus(_plus(zero, cos, north), sin, east)
+            transverse = _plus(_plus(zero, -sin, north), cos, east)
+            term0 = _crossed(term0, own, 0, radial)
+            twice, once = _crossed(zero, own, 1, radial), _crossed(zero, own, 2, radial)
+            across_twice = _crossed(zero, own, 3, transverse)
+            across_once = _crossed(zero, own, 4, transverse)
+        if live[station, VERTICAL]:
+            up = _row(seen, 2)
+            term0 = _crossed(term0, own, 5, up)
+            twice, once = _crossed(twice, own, 6, up), _crossed(once, own, 7, up)
+        term1 = _plus(_plus(term1, turn[1], twice), turn[6], across_twice)
+        term2 = _plus(_plus(term2, turn[2], twice), turn[7], across_twice)
+        term3 = _plus(_plus(term3, turn[3], once), turn[8], across_once)
+        term4 = _plus(_plus(term4, turn[4], once), turn[9], across_once)
+    for k, (real, imaginary) in enumerate((term0, term1, term2, term3, term4)):
+        store(spectra[k, 0], vector * FEW_LANES, real)
+        store(spectra[k, 1], vector * FEW_LANES, imaginary)
 
 
 @subroutine
-def _add_to(sums: Singles, at: int, value: object) -> None:
-    store(sums, at, add(load(sums, at), value))
+def _row(vectors: Singles, kind: int) -> _Complex:
+    return load_few(vectors, 2 * kind * FEW_LANES), load_few(vectors, (2 * kind + 1) * FEW_LANES)
 
 
-@kernel
-def _explain(sums: Singles, normals: Floats, best: Singles) -> None:
-    """Raise `best` where this depth matches better. It uses up `sums` and `normals`.
+@subroutine
+def _plus(total: _Complex, factor: float, value: _Complex) -> _Complex:
+    """total + factor * value"""
+    scale = splat_few(factor)
+    return add(total[0], multiply(scale, value[0])), add(total[1], multiply(scale, value[1]))
+
+
+@subroutine
+def _crossed(total: _Complex, functions: Singles, kind: int, value: _Complex) -> _Complex:
+    """total + value * the conjugate of a Green's function"""
+    real, imaginary = _row(functions, kind)
+    return (
+        add(add(total[0], multiply(real, value[0])), multiply(imaginary, value[1])),
+        subtract(add(total[1], multiply(real, value[1])), multiply(imaginary, value[0])),
+    )
+
+
+@subroutine
+def _add_up_normal(
+    places: Indexes,
+    stations: Indexes,
+    steps: Indexes,
+    angles: Singles,
+    covariances: Singles,
+    depth: int,
+    normal: Singles,
+) -> None:
+    """The lower triangle of a node's normal equations, row by row."""
+    along = across = splat_few(0)
+    for k in range(len(places)):
+        place = np.uintp(places[k])
+        turn, at = load_few(angles[place], 0), steps[place] * len(COARSE_DEPTHS) + depth
+        pairs = load_few(covariances[np.uintp(stations[place])], at * _PAIR_COUNT)
+        radial = multiply(_radial_of_row(turn), _radial_of_column(turn))
+        transverse = multiply(_transverse_of_row(turn), _transverse_of_column(turn))
+        along = add(along, multiply(radial, _radial_covariance(pairs)))
+        across = add(across, multiply(transverse, _transverse_covariance(pairs)))
+    store(normal, 0, add(along, across))
+
+
+@subroutine
+def _to_origin_times(spectra: Singles, first: int, lags: Singles, sums: Singles) -> None:
+    """Each term's real and then imaginary correlations, from the `first` frequency of `spectra`."""
+    for term in range(TERMS):
+        of_real = of_imaginary = splat(0)
+        for k in range(len(lags)):
+            real, imaginary = (
+                spectra[term, 0, np.uintp(first + k)],
+                spectra[term, 1, np.uintp(first + k)],
+            )
+            of_real = add(of_real, multiply(splat(real), load(lags, 2 * k * LANES)))
+            of_imaginary = add(
+                of_imaginary, multiply(splat(imaginary), load(lags, (2 * k + 1) * LANES))
+            )
+        store(sums, term * LANES, add(of_real, of_imaginary))
+
+
+@subroutine
+def _explain(sums: Singles, lower: Singles, best: Singles) -> None:
+    """Raise `best` where this depth matches better. It uses up `sums` and the normal equations.
 
     The sums are solved with the Cholesky factor of the normal equations, so that noise is white.
     """
-    for node in range(len(best)):
-        lower, at = normals[node], node * TERMS * LANES
-        damping = 1e-3 * (lower[0] + lower[2] + lower[5] + lower[9] + lower[14]) + 1e-30
+    damping = np.float32(1e-3 * (lower[0] + lower[2] + lower[5] + lower[9] + lower[14]) + 1e-30)
+    for i in range(TERMS):
+        row, total = i * (i + 1) // 2, load(sums, i * LANES)
+        for j in range(i + 1):
+            other, rest = j * (j + 1) // 2, lower[row + j]
+            for k in range(j):
+                rest -= lower[row + k] * lower[other + k]
+            if j < i:
+                lower[row + j] = rest * lower[other + j]
+                total = add(total, multiply(splat(-lower[row + j]), load(sums, j * LANES)))
+            else:  # the diagonal is kept as its inverse
+                lower[row + i] = np.float32(1) / np.sqrt(rest + damping)
+        store(sums, i * LANES, multiply(splat(lower[row + i]), total))
+    for j in range(ORIGINS):
+        real = imaginary = mixed = np.float32(0)
         for i in range(TERMS):
-            row, total = i * (i + 1) // 2, load(sums, at + i * LANES)
-            for j in range(i + 1):
-                other, rest = j * (j + 1) // 2, lower[row + j] + damping * (i == j)
-                for k in range(j):
-                    rest -= lower[row + k] * lower[other + k]
-                if j < i:
-                    lower[row + j] = rest * lower[other + j]
-                    total = add(total, multiply(splat(-lower[row + j]), load(sums, at + j * LANES)))
-                else:
-                    lower[row + i] = 1 / np.sqrt(rest)  # the diagonal is kept as its inverse
-            store(sums, at + i * LANES, multiply(splat(lower[row + i]), total))
-        for j in range(ORIGINS):
-            real = imaginary = mixed = np.float32(0)
-            for i in range(TERMS):
-                x, y = sums[node, i, j], sums[node, i, ORIGINS + j]
-                real, imaginary, mixed = real + x * x, imaginary + y * y, mixed + x * y
-            half = (real - imaginary) * np.float32(0.5)
-            match = (real + imaginary) * np.float32(0.5) + np.sqrt(half * half + mixed * mixed)
-            best[node, j] = match if match > best[node, j] else best[node, j]
+            x, y = sums[i, j], sums[i, ORIGINS + j]
+            real, imaginary, mixed = real + x * x, imaginary + y * y, mixed + x * y
+        half = (real - imaginary) * np.float32(0.5)
+        match = (real + imaginary) * np.float32(0.5) + np.sqrt(half * half + mixed * mixed)
+        best[j] = match if match > best[j] else best[j]

@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 
-from detector.common.geo import Booleans, Floats
+from detector.common.geo import Booleans, Floats, Indexes
 from detector.common.network import Network
 from detector.common.times import Span
 from detector.detectability.slots import (
@@ -17,13 +19,19 @@ from detector.detectability.slots import (
 from detector.greens.paths import Paths
 from detector.greens.sources import Basis, double_couple, moment_magnitude
 from detector.greens.tables import SPACING_KM
-from detector.methods.tensor.channels import CHANNELS_OF_SENSOR, Channels, noisiness_of
+from detector.methods.tensor.channels import (
+    CHANNELS_OF_SENSOR,
+    Channels,
+    channel_count,
+    noisiness_of,
+)
 from detector.methods.tensor.coarse import COARSE_DEPTHS
 from detector.methods.tensor.focus import freedom_of, share_for, window_s
 from detector.methods.tensor.grid import (
     UNIT_NM,
     TensorGrid,
     is_enough,
+    is_enough_among,
 )
 from detector.methods.tensor.stations import SPARE, best_stations, margin_km, nearest_stations
 from detector.results import ASSUMED_NOISE_M_S2, Detectability
@@ -32,10 +40,26 @@ from detector.settings import DetectorSettings
 
 # A wrong crust leaves this share of a source's waves unexplained.
 _UNEXPLAINED = 0.2
+# No source explains more than this share of the rest.
+_HIGHEST_SHARE = 0.9
 # A place is not seen if a plane wave would fit its source's waves this well.
 _MOST_PLANE_COHERENCE = 0.8
 _RADIANS_A_KM = 0.06
 _VIEWS_HELD = 16
+
+
+class _View(NamedTuple):
+    """The places that are `seen`, and their stations' `rows`, by [place, station].
+
+    `weights` and a thrust's `energies` are by [place, station, sensor]. `needed` is the share that
+    a source must explain.
+    """
+
+    seen: Booleans
+    rows: Indexes
+    weights: Floats
+    energies: Floats
+    needed: Floats
 
 
 class TensorSurvey:
@@ -50,12 +74,16 @@ class TensorSurvey:
         rows, in_reach = nearest_stations(places, network, SPARE * self._most, reach)
         nearest = in_reach & (np.arange(rows.shape[1]) < self._most)
         paths = Paths.between(places[:, None], network.points[rows])
-        kept = _is_curved(paths, nearest) & (nearest.sum(axis=1) >= self._least_stations)
+        kept = _is_curved(_layouts_km(paths), nearest) & (
+            nearest.sum(axis=1) >= self._least_stations
+        )
         self._cells, self._rows, self._in_reach = cells[kept], rows[kept], in_reach[kept]
-        self._paths = Paths.between(places[kept, None], network.points[self._rows])
-        steps = np.rint(np.minimum(self._paths.distances_km.round(3), reach) / SPACING_KM)
-        self._energies = _thrust_energies(grid)[steps.astype(np.intp)]
-        self._views: dict[bytes, tuple[Booleans, Floats]] = {}
+        self._layouts_km = _layouts_km(paths)[kept]
+        steps = np.rint(np.minimum(paths.distances_km[kept].round(3), reach) / SPACING_KM)
+        self._energies = _thrust_energies(grid)[steps.astype(np.intp)] / window_s(grid.timing)
+        self._reaches = np.zeros((len(self._rows), len(network.points)), bool)
+        np.put_along_axis(self._reaches, self._rows, self._in_reach, 1)
+        self._views: dict[bytes, _View] = {}
 
     def measure(
         self, channels: Channels, times_s: Floats, live: Booleans, span: Span
@@ -67,9 +95,8 @@ class TensorSurvey:
             own = (slots == slot) & usable
             magnitudes = self._magnitudes(channels, slot * SLOT_S)
             steps = np.moveaxis(live[..., own], 2, 0)
-            for state, count in zip(*np.unique(steps, axis=0, return_counts=True), strict=True):
-                sensors = state.take(self._rows, 0) & self._in_reach[..., None]
-                watched.add(slot, count * is_enough(sensors, self._least_stations), magnitudes)
+            seen = is_enough_among(self._reaches, steps, self._least_stations)
+            watched.add(slot, seen.sum(axis=0), magnitudes)
         recording = np.asarray(channels.live.any(axis=2))
         return watched.over(span, recording, channels.physical)
 
@@ -83,40 +110,44 @@ class TensorSurvey:
         noise_m_s2 = np.where(channels.physical & (median > 0), median, assumed)
         # Noisiness is rounded to factors of two, so that views recur.
         noisiness = 2 ** np.log2(noisiness_of(noise_m_s2 * live)).round(6).round()
-        sensors, threshold = self._view(live, noisiness)
-        # Each sensor's signal over its noise in a window, for a source of UNIT_NM.
-        power = self._energies / (window_s(self._timing) * noise_m_s2[self._rows] ** 2)
-        weights = sensors * CHANNELS_OF_SENSOR
-        weights = weights / np.maximum(weights.sum(axis=(1, 2), keepdims=True), 1)
-        needed, shape = np.nan_to_num(threshold) / (1 - _UNEXPLAINED), (-1, 2 * power.shape[1])
-        factor = power_factor_for(needed, weights.reshape(shape), power.reshape(shape))
-        return moment_magnitude(UNIT_NM * np.sqrt(np.where(np.isnan(threshold), np.nan, factor)))
-
-    def _view(self, live: Booleans, noisiness: Floats) -> tuple[Booleans, Floats]:
-        """Each place's live sensors, and the share that a source needs there, or else NaN."""
-        key = live.tobytes() + noisiness.tobytes()
-        if (view := self._views.get(key)) is None:
+        if (view := self._views.get(key := live.tobytes() + noisiness.tobytes())) is None:
             if len(self._views) >= _VIEWS_HELD:
                 self._views = {}
-            sensors = live.take(self._rows, 0) & self._in_reach[..., None]
-            usable, costs = sensors[..., 0] | sensors[..., 1], noisiness[self._rows]
-            sensors &= best_stations(self._paths.distances_km, usable, costs, self._most)[..., None]
-            distinct, of_place = np.unique(freedom_of(sensors, self._timing), return_inverse=True)
-            threshold = share_for(self._minus_log_p, distinct)[of_place]
-            seen = is_enough(sensors, self._least_stations)
-            seen &= _is_curved(self._paths, sensors[..., 0] | sensors[..., 1])
-            threshold = np.where(seen & (threshold < 0.9 * (1 - _UNEXPLAINED)), threshold, np.nan)
-            view = self._views[key] = sensors, threshold
-        return view
+            view = self._views[key] = self._view(live, noisiness)
+        # Each sensor's signal over its noise in a window, for a source of UNIT_NM.
+        power = view.energies * (noise_m_s2**-2.0).take(view.rows, 0)
+        shape, factor = (len(power), 2 * power.shape[1]), np.full(len(view.seen), np.nan)
+        weights = view.weights.reshape(shape)
+        factor[view.seen] = power_factor_for(view.needed, weights, power.reshape(shape))
+        return moment_magnitude(UNIT_NM * np.sqrt(factor))
+
+    def _view(self, live: Booleans, noisiness: Floats) -> _View:
+        usable = live.any(axis=1)[self._rows] & self._in_reach
+        chosen = best_stations(self._layouts_km[..., 2], usable, noisiness[self._rows], self._most)
+        # Each place's chosen stations come first, so that the others can be left out.
+        order = np.argsort(~chosen, axis=1, kind="stable")[:, : chosen.sum(axis=1).max(initial=0)]
+        own = np.arange(len(order))[:, None], order
+        rows, chosen = self._rows[own], chosen[own]
+        sensors = live[rows] & chosen[..., None]
+        channels = channel_count(sensors)
+        distinct, of_place = np.unique(freedom_of(channels, self._timing), return_inverse=True)
+        needed = share_for(self._minus_log_p, distinct)[of_place] / (1 - _UNEXPLAINED)
+        seen = is_enough(sensors, self._least_stations) & (needed < _HIGHEST_SHARE)
+        seen &= _is_curved(self._layouts_km[own], chosen)
+        weights = sensors[seen] * CHANNELS_OF_SENSOR / channels[seen, None, None]
+        return _View(seen, rows[seen], weights, self._energies[own][seen], needed[seen])
 
 
-def _is_curved(paths: Paths, used: Booleans) -> Booleans:
+def _layouts_km(paths: Paths) -> Floats:
+    """By [place, station]: how far east and north of the place it lies, and its distance."""
+    km, azimuths = paths.distances_km, paths.azimuths_rad
+    return np.stack([km * np.sin(azimuths), km * np.cos(azimuths), km], axis=2)
+
+
+def _is_curved(layouts_km: Floats, used: Booleans) -> Booleans:
     """Whether a place's wavefront, at the stations that are used, differs enough from any plane."""
-    distances_km, shares = paths.distances_km, used / np.maximum(used.sum(axis=1, keepdims=True), 1)
-    east = distances_km * np.sin(paths.azimuths_rad)
-    north = distances_km * np.cos(paths.azimuths_rad)
-    values = np.stack([east, north, distances_km], axis=1)
-    values -= (values * shares[:, None]).sum(axis=2, keepdims=True)
+    shares = used / np.maximum(used.sum(axis=1, keepdims=True), 1)
+    values = (layouts_km - shares[:, None] @ layouts_km).transpose(0, 2, 1)
     spread = (values * shares[:, None]) @ values.transpose(0, 2, 1)
     slowness = np.linalg.solve(spread[:, :2, :2] + np.eye(2), spread[:, :2, 2:])
     left_km2 = spread[:, 2, 2] - (slowness * spread[:, :2, 2:]).sum(axis=(1, 2))

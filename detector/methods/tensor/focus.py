@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from math import lgamma, log, log1p
@@ -9,7 +10,7 @@ from math import lgamma, log, log1p
 import numpy as np
 from scipy.special import betaincc, betainccinv
 
-from detector.common.geo import Booleans, Floats, Indexes, arc_km, moved
+from detector.common.geo import Floats, Indexes, arc_km, moved
 from detector.common.network import Network
 from detector.greens.base import Greens, Spectra
 from detector.greens.paths import REDUCING_KM_S, Paths
@@ -19,8 +20,8 @@ from detector.methods.tensor.channels import (
     Block,
     Channels,
     Timing,
-    channel_count,
 )
+from detector.methods.tensor.trial_places import TrialPlaces
 
 TERMS = len(DEVIATORIC)
 # A station's window is this many of the band's longest periods, centred on its arrival.
@@ -45,9 +46,9 @@ def window_s(timing: Timing) -> float:
     return WINDOW_PERIODS / timing.band.low_hz
 
 
-def freedom_of(live: Booleans, timing: Timing) -> Floats:
-    """The degrees of freedom of each place's windows, given [place, station, sensor]."""
-    return np.asarray(channel_count(live) * window_s(timing) * timing.freedom_per_s)
+def freedom_of(channels: Indexes, timing: Timing) -> Floats:
+    """The degrees of freedom in the windows of so many channels."""
+    return np.asarray(channels * window_s(timing) * timing.freedom_per_s)
 
 
 def minus_log_p_of(share: float, freedom: float) -> float:
@@ -169,8 +170,9 @@ class Focus:
     def solution(self) -> tuple[float, Floats]:
         """The share of the windows' energy that it explains, and its tensor's complex factors."""
         trial, stretches = self.trial, np.array([self.trial.stretch])
-        sums, factor = self._whitened_sums(trial.point[None], trial.depth, stretches, np.zeros(1))
-        own = sums[0, 0, :, 0]
+        places = self._places(trial.point[None], stretches, np.zeros(1))
+        real, imaginary, factor = places.correlations(trial.depth, DEVIATORIC)
+        own = (real + 1j * imaginary).ravel().astype(complex)
         phase = np.exp(0.5j * np.angle(own @ own))
         whitened = (own / phase).real
         share = float(whitened @ whitened) / max(float(self.energies.sum()), 1e-30)
@@ -214,20 +216,22 @@ class Focus:
         return focus._best(np.zeros((1, 2)), depths, first_s)
 
     def shares_at(
-        self, points: Floats, depth: int, lags_s: Floats, basis: Basis = DEVIATORIC
+        self, points: Floats, sources: Sequence[tuple[int, Basis]], lags_s: Floats
     ) -> Floats:
-        """What other trials explain of these windows' energy, by [point, stretch, lag]."""
-        sums = self._whitened_sums(points, depth, STRETCHES, lags_s, basis)[0]
-        explained = ((np.abs(sums) ** 2).sum(axis=2) + np.abs((sums**2).sum(axis=2))) / 2
+        """What other trials explain of these windows' energy, by [source, point, stretch, lag].
+
+        A source is the index of a depth, and a basis.
+        """
+        places = self._places(points, STRETCHES, lags_s)
+        explained = np.array([places.explained(*source) for source in sources])
         return np.asarray(np.minimum(explained / max(self.energies.sum(), 1e-30), _HIGHEST_SHARE))
 
     def _best(self, offsets_km: Floats, depths: range | list[int], first_s: float) -> Focus:
         points = moved(self.trial.point, offsets_km)
         lags_s = _LAGS_S[np.abs(self.trial.origin_s + _LAGS_S - first_s) < LARGEST_LAG_S]
-        costs, prior = [], (STRETCHES[:, None] / USUAL_STRETCH) ** 2
-        for depth in depths:
-            share = self.shares_at(points, depth, lags_s)
-            costs.append(self.degrees_of_freedom * np.log1p(-share) + prior)
+        shares = self.shares_at(points, [(depth, DEVIATORIC) for depth in depths], lags_s)
+        prior = (STRETCHES[:, None] / USUAL_STRETCH) ** 2
+        costs = self.degrees_of_freedom * np.log1p(-shares) + prior
         place = np.unravel_index(np.round(costs, 2).argmin(), np.shape(costs))
         depth, point, stretch, lag = map(int, place)
         origin_s = self.trial.origin_s + float(lags_s[lag])
@@ -241,32 +245,8 @@ class Focus:
         by_sensor = self.weights[..., None] ** 2 * gain / self.block.colour[self.rows]
         return np.asarray(by_sensor[:, [1, 0, 0]])
 
-    def _whitened_sums(
-        self,
-        points: Floats,
-        depth: int,
-        stretches: Floats,
-        lags_s: Floats,
-        basis: Basis = DEVIATORIC,
-    ) -> tuple[Spectra, Floats]:
-        """Analytic correlations by [point, stretch, term, lag], in which noise has unit variance.
-
-        With them comes the matrix, by point, that made them so.
-        """
-        table, paths = self.table, Paths.between(points[:, None], self.points)
+    def _places(self, points: Floats, stretches: Floats, lags_s: Floats) -> TrialPlaces:
+        paths = Paths.between(points[:, None], self.points)
         data = self.block.spectra[self.rows] * self.weights[:, [0, 0, 1], None].astype(np.float32)
-        turned = np.swapaxes(paths.rotation(), -1, -2).astype(np.float32) @ data.view(np.float32)
-        synthetics = table.waves(paths, depth, basis)
-        products = (synthetics.conj() * turned.view(np.complex64)[:, :, None]).sum(axis=3)
-        advance = table.delay(-paths.travel_s[:, None] * (1 + stretches[:, None]))
-        stacked = np.moveaxis(np.moveaxis(advance, -1, 1) @ np.moveaxis(products, -1, 1), 1, -1)
-        lags = table.delay(self.block.start_s - self.trial.origin_s - lags_s).T
-        sums = stacked @ lags * np.float32(2 / table.duration_s)
-
-        deviations = np.sqrt(self._variances, dtype=np.float32)
-        weighted = np.moveaxis(synthetics * deviations[:, None], 2, 1)
-        pairs = np.ascontiguousarray(weighted).view(np.float32).reshape(len(points), len(basis), -1)
-        normal = (pairs @ pairs.transpose(0, 2, 1)).astype(float)
-        damping = 1e-3 * np.einsum("nkk->n", normal)[:, None, None] + 1e-30
-        factor = np.linalg.inv(np.linalg.cholesky(normal + damping * np.eye(len(basis))))
-        return factor[:, None] @ sums, factor
+        starts_s = self.block.start_s - self.trial.origin_s - lags_s
+        return TrialPlaces(self.table, paths, data, self._variances, stretches, starts_s)

@@ -17,14 +17,13 @@ from detector.common.geo import (
 )
 from detector.common.network import Network
 from detector.common.relief import is_on_sea_floor
-from detector.conditioning.filtering import Singles
 from detector.greens.base import samples
 from detector.greens.paths import Paths, triangle
 from detector.greens.tables import DEPTHS_KM, Table, table_for
 from detector.methods.tensor.channels import (
+    CHANNELS_OF_SENSOR,
     HORIZONTAL,
     VERTICAL,
-    Block,
     Timing,
     channel_count,
 )
@@ -76,6 +75,13 @@ def is_enough(live: Booleans, least_stations: int) -> Booleans:
     return np.asarray(counted_stations(live) >= least_stations)
 
 
+def is_enough_among(among: Booleans, live: Booleans, least_stations: int) -> Booleans:
+    """`is_enough` by [..., place], for places that take only some stations, by [place, station]."""
+    channels, takes = live @ CHANNELS_OF_SENSOR, among.T.astype(np.float32)
+    has_stations = (channels > 0) @ takes >= least_stations
+    return np.asarray(has_stations & (channels.astype(np.float32) @ takes >= 2 * least_stations))
+
+
 def counted_stations(live: Booleans) -> Indexes:
     """The live stations, or half the live channels if that is fewer."""
     stations = np.count_nonzero(live[..., HORIZONTAL] | live[..., VERTICAL], axis=-1)
@@ -114,7 +120,7 @@ class TensorGrid:
         paths = Paths.between(self.nodes[:, None], network.points[self._stations])
         self.rate_model = self.rate_model_with(np.arange(0))
 
-        self._coarse = CoarseScan(table, timing, paths, self._stations, in_reach, self.cells)
+        self.coarse = CoarseScan(table, timing, paths, self._stations, in_reach, self.cells)
 
     def rate_model_with(self, again: Indexes) -> RateModel:
         """The rate of false alarms if these nodes are searched a second time."""
@@ -136,13 +142,6 @@ class TensorGrid:
         speeds = max(radians_km, _LEAST_RADIANS_KM) * distances_km * np.ptp(STRETCHES)
         places = (radians_km * self.spacing_km) ** 2 * directions
         return np.asarray(places * speeds * (band.high_hz - band.low_hz))
-
-    def matches(self, block: Block, sensors: Booleans, chosen: Booleans) -> Singles:
-        """By [node, origin time]: the whitened energy that the best source explains.
-
-        The `sensors` take part, by [station, sensor], if they are `chosen`, by [cell, station].
-        """
-        return self._coarse.matches(block, sensors, chosen)
 
 
 def _cells(nodes: Floats, side_km: float) -> tuple[Indexes, Floats]:

@@ -61,7 +61,7 @@ def locate(focus: Focus) -> Location:
     is_edge, sources, centre_km = (np.abs(grid_km) == halves_km).any(axis=1), _sources(focus), 0
     for _ in range(_MOST_GRIDS):
         offsets_km = centre_km + grid_km @ axes[:, ::-1].T
-        by_source = np.array([_costs(focus, offsets_km, *s).min(axis=(1, 2)) for s in sources])
+        by_source = _costs(focus, offsets_km, sources).min(axis=(2, 3))
         costs = by_source.min(axis=0)
         if not is_edge[best := costs.round(2).argmin()]:
             break
@@ -72,7 +72,7 @@ def locate(focus: Focus) -> Location:
     mean_km = weights @ offsets_km
     spread = (offsets_km - mean_km).T * weights @ (offsets_km - mean_km)
     cells_km = 2 * halves_km[::-1] / (np.array(_POINTS)[::-1] - 1)
-    own = _costs(focus, mean_km[None], depth, basis)[0].round(2)
+    own = _costs(focus, mean_km[None], [(depth, basis)])[0, 0].round(2)
     stretch, lag = np.unravel_index(own.argmin(), own.shape)
     point, origin_s = moved(focus.trial.point, mean_km), focus.trial.origin_s + float(_LAGS_S[lag])
     trial = Trial(point, origin_s, depth, float(STRETCHES[stretch]))
@@ -98,11 +98,11 @@ def _sources(focus: Focus) -> list[tuple[int, Basis]]:
     return [*tensors, *[(0, SINGLE_FORCE)] * bool(may_slide)]
 
 
-def _costs(focus: Focus, offsets_km: Floats, depth: int, basis: Basis) -> Floats:
-    """Minus twice the logarithm of the posterior, by [point, stretch, lag]."""
+def _costs(focus: Focus, offsets_km: Floats, sources: list[tuple[int, Basis]]) -> Floats:
+    """Minus twice the logarithm of the posterior, by [source, point, stretch, lag]."""
     points = moved(focus.trial.point, offsets_km)
     freedom = 1 / (1 / focus.degrees_of_freedom + focus.share / _CRUST_FREEDOM)
-    shares = focus.shares_at(points, depth, _LAGS_S, basis)
+    shares = focus.shares_at(points, sources, _LAGS_S)
     nearest_km = arc_km(points[:, None], focus.points).min(axis=1)
     priors = (STRETCHES / USUAL_STRETCH) ** 2 + 2 * nearest_km[:, None] / _PRIOR_KM
     return np.asarray(freedom * np.log1p(-shares) + priors[..., None])

@@ -17,7 +17,7 @@ from detector.common.kernels import in_threads
 from detector.common.network import Network
 from detector.common.times import Span, from_seconds
 from detector.conditioning.filtering import Singles
-from detector.methods.tensor.channels import ORIGINS, Block, Channels, Timing
+from detector.methods.tensor.channels import CHANNELS_OF_SENSOR, ORIGINS, Block, Channels, Timing
 from detector.methods.tensor.focus import (
     LARGEST_LAG_S,
     Focus,
@@ -26,13 +26,13 @@ from detector.methods.tensor.focus import (
     minus_log_p_of,
     share_for,
 )
-from detector.methods.tensor.grid import TensorGrid, is_enough
+from detector.methods.tensor.grid import TensorGrid, is_enough, is_enough_among
 from detector.methods.tensor.guards import fit_plane_waves, is_local
 from detector.methods.tensor.library_grid import LibraryGrid
 from detector.methods.tensor.locating import LARGEST_SHIFT_S, Location, locate
 from detector.methods.tensor.stations import chosen_for_block, chosen_stations
 from detector.results import PlaneWaveFit, Scores
-from detector.search.scores import near_nodes, scores_on_grid
+from detector.search.scores import AROUND_S, near_nodes, scores_on_grid
 from detector.settings import DetectorSettings
 
 # A coarse peak is refined if it explains this share of what a source must.
@@ -121,9 +121,11 @@ class Scan:
     def scores_around(self, source: Source) -> Scores | None:
         trial, step_s = source.focus.trial, self._channels.timing.origin_step_s
         near = near_nodes(self._grid.nodes, trial.point)
-        freedom = np.repeat(self._freedom[near], ORIGINS, axis=1)
-        shares = np.where(self._matches[near] > 0, self._matches[near] / (freedom + 1e-9), np.nan)
-        times_s = self._start_s + step_s * np.arange(shares.shape[1], dtype=float)
+        times_s = self._start_s + step_s * np.arange(self._matches.shape[1], dtype=float)
+        shown = np.flatnonzero(np.abs(times_s - trial.origin_s) <= AROUND_S)
+        matches, times_s = self._matches[np.ix_(near, shown)], times_s[shown]
+        freedom = self._freedom[np.ix_(near, shown // ORIGINS)]
+        shares = np.where(matches > 0, matches / (freedom + 1e-9), np.nan)
         limits, nodes = (source.focus.share, source.threshold), self._grid.nodes[near]
         return scores_on_grid("share", limits, trial.point, trial.origin_s, nodes, times_s, shares)
 
@@ -140,12 +142,11 @@ class Scan:
         sensors = sound if is_enough(sound, 2 * self._settings.location.min_arrays) else recording
         most = self._settings.tensor.stations
         chosen, *others = chosen_for_block(grid.cell_distances_km, sensors, block, channels, most)
-        live = sensors & chosen[..., None]
-        seen = is_enough(live, self._settings.location.min_arrays)[grid.cells]
-        freedom = freedom_of(live, timing)[grid.cells]
-        matches = grid.matches(block, sensors, chosen)
+        seen = is_enough_among(chosen, sensors, self._settings.location.min_arrays)[grid.cells]
+        freedom = freedom_of(chosen @ (sensors @ CHANNELS_OF_SENSOR), timing)[grid.cells]
+        matches = grid.coarse.matches(block, sensors, chosen)
         for other in others:
-            np.maximum(matches, grid.matches(block, sensors, other), out=matches)
+            np.maximum(matches, grid.coarse.matches(block, sensors, other), out=matches)
         if (library := self._library) and len(library.nodes):
             matches[library.nodes] = np.maximum(matches[library.nodes], library.matches(block))
         return block, matches * seen[:, None], freedom
@@ -160,10 +161,12 @@ class Scan:
         steps, peaks = _PEAK_S // timing.origin_step_s, []
         for time in np.flatnonzero(high.any(axis=0)).tolist():
             nodes = np.flatnonzero(high[:, time // ORIGINS, time % ORIGINS])
-            highest = matches[:, max(0, time - steps) : time + steps + 1].max(axis=1)
-            nodes = nodes[matches[nodes, time] >= highest[nodes]]
+            around = matches[:, max(0, time - steps) : time + steps + 1]
+            nodes = nodes[matches[nodes, time] >= around[nodes].max(axis=1)]
             near = grid.nodes[nodes] @ grid.nodes.T > np.cos(_PEAK_KM / EARTH_RADIUS_KM)
-            for node in nodes[matches[nodes, time] >= (near * highest).max(axis=1)].tolist():
+            others = near.any(axis=0)
+            highest = (near[:, others] * around[others].max(axis=1)).max(axis=1, initial=0)
+            for node in nodes[matches[nodes, time] >= highest].tolist():
                 trial = Trial(grid.nodes[node], self._start_s + time * timing.origin_step_s)
                 focus = self._focus(self._blocks[time // ORIGINS], trial)
                 if self._is_seen(focus):
