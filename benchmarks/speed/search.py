@@ -18,7 +18,8 @@ from benchmarks.speed.commands import CommandError, run
 from detector.arrays.semblance import Windows
 from detector.arrays.slowness import SlownessGrid
 from detector.common.geo import Floats
-from detector.common.kernels import LANES, add, kernel, load, splat, store
+from detector.common.kernels import kernel
+from detector.common.lanes import LANES, add, load, splat, store
 from detector.conditioning.filtering import Singles
 from detector.settings import SemblanceSettings
 

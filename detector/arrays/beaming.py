@@ -9,17 +9,8 @@ from __future__ import annotations
 import numpy as np
 
 from detector.common.geo import EARTH_RADIUS_KM, Floats, Indexes
-from detector.common.kernels import (
-    FEW_LANES,
-    add,
-    in_threads,
-    kernel,
-    load_few,
-    multiply,
-    splat_few,
-    subroutine,
-    sum_of,
-)
+from detector.common.kernels import in_threads, kernel, subroutine
+from detector.common.lanes import FEW_LANES, add, load_few, multiply, splat_few, sum_of
 from detector.conditioning.filtering import Singles
 
 TICKS = 4096.0

@@ -19,20 +19,17 @@ import numpy as np
 from numpy.typing import NDArray
 
 from detector.common.geo import Booleans, Floats, Indexes
-from detector.common.kernels import (
+from detector.common.kernels import ZERO, in_threads, kernel, subroutine
+from detector.common.lanes import (
     LANES,
-    ZERO,
     add,
     aligned_zeros,
     divide,
-    in_threads,
-    kernel,
     load,
     maximum,
     multiply,
     splat,
     store,
-    subroutine,
     where_above,
 )
 from detector.conditioning.filtering import Singles

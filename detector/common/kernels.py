@@ -1,36 +1,25 @@
-"""What the numba kernels share: compiler options, threads and a SIMD vector.
+"""What the numba kernels share: compiler options and threads.
 
 Kernels release the GIL and run on a thread pool, rather than on numba's own threading layer, which
 compiles slowly and is unsafe when the API's threads run beside it.
 
 Kernels allocate nothing: their callers pass in the arrays for results and for work. So numba need
 not count references, which would be a large part of the time that it takes to compile them.
-
-numba keeps a running sum in registers only if it is one value. `Lanes` is such a value, 64 floats
-wide or, for short runs, 16; LLVM maps it onto whatever vector registers the processor has. Loads
-and stores are not checked, so arrays need a vector's worth of spare elements at their end.
 """
 
 from __future__ import annotations
 
 import os
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
-from math import prod
 from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
-from llvmlite import ir
-from numba.core import cgutils
-from numba.extending import intrinsic, models, register_model
-from numpy.typing import NDArray
 
 from detector.common.kernel_cache import cache_for
 
-LANES, FEW_LANES = 64, 16
-_LINE_BYTES = 64
 # numba compiles a subroutine anew for each plain integer that reaches it, but not for these.
 ZERO, ONE, MINUS_ONE = (cast(int, np.intp(value)) for value in (0, 1, -1))
 
@@ -105,144 +94,3 @@ def in_threads(function: Callable[[_Item], _Result], items: Iterable[_Item]) -> 
         return list(map(function, items))
     with ThreadPoolExecutor(thread_count()) as pool:
         return list(pool.map(function, items))
-
-
-def aligned_zeros(*shape: int) -> NDArray[np.float32]:
-    """An array that begins on a cache line, so that no vector in it straddles two."""
-    size = prod(shape)
-    spare = np.zeros(size + _LINE_BYTES // 4, np.float32)
-    return spare[-spare.ctypes.data % _LINE_BYTES // 4 :][:size].reshape(shape)
-
-
-class LanesType(numba.types.Type):  # type: ignore[misc]
-    def __init__(self, width: int) -> None:
-        self.width = width
-        super().__init__(name=f"Lanes{width}")
-
-
-class _LanesModel(models.PrimitiveModel):  # type: ignore[misc]
-    def __init__(self, manager: Any, numba_type: Any) -> None:
-        super().__init__(manager, numba_type, ir.VectorType(ir.FloatType(), numba_type.width))
-
-
-register_model(LanesType)(_LanesModel)
-_intrinsic: Callable[[Any], Any] = intrinsic
-
-
-def _address(context: Any, builder: Any, signature: Any, arguments: Any, vector: Any) -> Any:
-    array = context.make_array(signature.args[0])(context, builder, arguments[0])
-    return builder.bitcast(builder.gep(array.data, [arguments[1]]), vector.as_pointer())
-
-
-def _loader(width: int) -> Any:
-    """Loads so many floats from a flat index of a contiguous float32 array."""
-
-    def typed(_: Any, array: Any, index: Any) -> Any:
-        def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-            vector = context.get_value_type(signature.return_type)
-            address = _address(context, builder, signature, arguments, vector)
-            return builder.load(address, align=4, typ=vector)
-
-        return LanesType(width)(array, numba.intp), generate
-
-    return _intrinsic(typed)
-
-
-def _splatter(width: int) -> Any:
-    """Puts one number in so many lanes."""
-
-    def typed(_: Any, value: Any) -> Any:
-        def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-            empty = context.get_value_type(signature.return_type)(None)
-            first = builder.insert_element(empty, arguments[0], ir.IntType(32)(0))
-            return builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), width)(None))
-
-        return LanesType(width)(numba.float32), generate
-
-    return _intrinsic(typed)
-
-
-def picker(lanes: Sequence[int]) -> Any:
-    """An operation that rearranges a short vector: lane k gets the value of lane `lanes[k]`."""
-    mask = ir.VectorType(ir.IntType(32), FEW_LANES)([*lanes, *[0] * (FEW_LANES - len(lanes))])
-
-    def typed(_: Any, value: Any) -> Any:
-        def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-            return builder.shuffle_vector(arguments[0], arguments[0], mask)
-
-        return value(value), generate
-
-    return _intrinsic(typed)
-
-
-@_intrinsic
-def store(_: Any, array: Any, index: Any, value: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        address = _address(context, builder, signature, arguments, arguments[2].type)
-        builder.store(arguments[2], address, align=4)
-
-    return numba.void(array, numba.intp, value), generate
-
-
-@_intrinsic
-def prefetch(_: Any, array: Any, index: Any) -> Any:
-    """Ask for a flat index to be brought into the cache. It may lie outside the array."""
-
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        byte, whole = ir.IntType(8), ir.IntType(32)
-        kind = ir.FunctionType(ir.VoidType(), [byte.as_pointer(), whole, whole, whole])
-        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
-        address = _address(context, builder, signature, arguments, byte)
-        builder.call(function, [address, whole(0), whole(2), whole(1)])
-
-    return numba.void(array, numba.intp), generate
-
-
-@_intrinsic
-def sum_of(_: Any, value: Any) -> Any:
-    """The lanes' sum, by halves, so that every processor adds them in the same order."""
-
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        vector, index = arguments[0], ir.IntType(32)
-        while (half := vector.type.count // 2) > 0:
-            low, high = (
-                builder.shuffle_vector(vector, vector, ir.VectorType(index, half)(list(lanes)))
-                for lanes in (range(half), range(half, 2 * half))
-            )
-            vector = builder.fadd(low, high)
-        return builder.extract_element(vector, index(0))
-
-    return numba.float32(value), generate
-
-
-def _operation(instruction: str) -> Any:
-    def typed(_: Any, a: Any, b: Any) -> Any:
-        def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-            return getattr(builder, instruction)(*arguments, flags=["contract"])
-
-        return a(a, b), generate
-
-    return _intrinsic(typed)
-
-
-@_intrinsic
-def maximum(_: Any, a: Any, b: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.select(builder.fcmp_ordered(">", *arguments), *arguments)
-
-    return a(a, b), generate
-
-
-@_intrinsic
-def where_above(_: Any, a: Any, b: Any, then: Any, otherwise: Any) -> Any:
-    """`then` in the lanes where a > b."""
-
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.select(builder.fcmp_ordered(">", *arguments[:2]), *arguments[2:])
-
-    return a(a, b, then, otherwise), generate
-
-
-add, subtract, multiply, divide = map(_operation, ("fadd", "fsub", "fmul", "fdiv"))
-load, load_few = map(_loader, (LANES, FEW_LANES))
-splat, splat_few = map(_splatter, (LANES, FEW_LANES))

@@ -12,7 +12,8 @@ from math import ceil
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from detector.common.kernels import LANES, add, load, multiply, splat, store, subroutine
+from detector.common.kernels import subroutine
+from detector.common.lanes import LANES, add, load, multiply, splat, store
 from detector.common.stations import Response
 from detector.settings import ConditioningSettings
 

@@ -10,7 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from detector.common.geo import Booleans, Floats
-from detector.common.kernels import LANES, kernel
+from detector.common.kernels import kernel
+from detector.common.lanes import LANES
 from detector.common.stations import Segment, Station
 from detector.common.times import Span
 from detector.conditioning import masking

@@ -18,18 +18,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from detector.common.geo import Floats
-from detector.common.kernels import (
-    FEW_LANES,
-    add,
-    kernel,
-    load_few,
-    splat_few,
-    subroutine,
-    sum_of,
-    summing_kernel,
-    summing_subroutine,
-    where_above,
-)
+from detector.common.kernels import kernel, subroutine, summing_kernel, summing_subroutine
+from detector.common.lanes import FEW_LANES, add, load_few, splat_few, sum_of, where_above
 from detector.common.stations import Response, Segment
 from detector.conditioning.clipping import BY_CHANCE, clipped_samples, has_flat_run, is_saturated
 from detector.conditioning.masking import CLIPPED

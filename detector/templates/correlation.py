@@ -7,12 +7,12 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from detector.common.geo import Indexes
-from detector.common.kernels import (
+from detector.common.kernels import kernel
+from detector.common.lanes import (
     LANES,
     add,
     aligned_zeros,
     divide,
-    kernel,
     load,
     maximum,
     multiply,

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from detector.common.geo import Floats, arc_km
-from detector.common.kernels import LANES
+from detector.common.lanes import LANES
 from detector.settings import DetectorSettings
 from detector.templates.correlation import best_deviations
 from detector.templates.filters import Filter

@@ -5,17 +5,8 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import NDArray
 
-from detector.common.kernels import (
-    LANES,
-    add,
-    in_threads,
-    kernel,
-    load,
-    splat,
-    store,
-    subroutine,
-    thread_count,
-)
+from detector.common.kernels import in_threads, kernel, subroutine, thread_count
+from detector.common.lanes import LANES, add, load, splat, store
 from detector.conditioning.filtering import Singles
 
 STEP = 8

@@ -13,7 +13,7 @@ from math import ceil, floor
 import numpy as np
 
 from detector.common.geo import Floats, moved, normalised, offset_km
-from detector.common.kernels import FEW_LANES
+from detector.common.lanes import FEW_LANES
 from detector.greens.volumes import VS, Volume
 from detector.settings import ConditioningSettings
 

@@ -19,17 +19,8 @@ from typing import Any
 from numba.extending import lower_builtin, type_callable
 
 from detector.common.geo import Indexes
-from detector.common.kernels import (
-    FEW_LANES,
-    ONE,
-    LanesType,
-    kernel,
-    load_few,
-    prefetch,
-    splat_few,
-    store,
-    subroutine,
-)
+from detector.common.kernels import ONE, kernel, subroutine
+from detector.common.lanes import FEW_LANES, LanesType, load_few, prefetch, splat_few, store
 from detector.conditioning.filtering import Singles
 
 # Each stress has a memory variable, which is the field `_MEMORY` further on.

@@ -24,17 +24,8 @@ from detector.common.geo import (
     offset_km,
     rounded_arc_km,
 )
-from detector.common.kernels import (
-    LANES,
-    add,
-    in_threads,
-    kernel,
-    load,
-    multiply,
-    splat,
-    store,
-    subroutine,
-)
+from detector.common.kernels import in_threads, kernel, subroutine
+from detector.common.lanes import LANES, add, load, multiply, splat, store
 from detector.common.network import Network
 from detector.conditioning.filtering import Singles
 from detector.results import Components

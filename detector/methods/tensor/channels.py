@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from detector.common.geo import Booleans, Floats
-from detector.common.kernels import LANES
+from detector.common.lanes import LANES
 from detector.conditioning.filtering import Singles, pass_band, ringing_s
 from detector.conditioning.masking import GLITCH, GOOD
 from detector.conditioning.records import Records

@@ -15,13 +15,12 @@ from typing import Any
 import numpy as np
 
 from detector.common.geo import Booleans, Indexes
-from detector.common.kernels import (
+from detector.common.kernels import ZERO, kernel, subroutine
+from detector.common.lanes import (
     FEW_LANES,
     LANES,
-    ZERO,
     add,
     aligned_zeros,
-    kernel,
     load,
     load_few,
     multiply,
@@ -29,7 +28,6 @@ from detector.common.kernels import (
     splat,
     splat_few,
     store,
-    subroutine,
     subtract,
 )
 from detector.conditioning.filtering import Singles
