@@ -6,7 +6,7 @@ import logging
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
-from functools import partial
+from functools import cache, partial
 from itertools import groupby
 
 from detector.common.errors import InputError
@@ -16,7 +16,7 @@ from detector.common.times import Span
 from service.feeds.base import Holdings, Tally
 from service.feeds.channel_tables import ChannelTables
 from service.feeds.index import WaveFile
-from service.formats.blocks import byte_ranges, stations_by_version, trimmed
+from service.formats.blocks import byte_ranges, sample_range, stations_by_version, trimmed
 from service.formats.channels import WinChannel
 from service.formats.mseed import decode_mseed
 from service.formats.mseed_index import select_records
@@ -29,7 +29,7 @@ from service.formats.win import decode_win, win_holdings
 log = logging.getLogger(__name__)
 
 Job = Callable[[], list[Segment]]
-# A test of a station's id. The miniSEED records of others need not be decoded.
+# A test of a station's id. The records of others need not be decoded.
 _Wanted = Callable[[str], bool] | None
 _Piece = tuple[WaveFile, int, int]
 
@@ -85,15 +85,14 @@ def jobs(
         elif wave.text_kind:
             yield partial(_text, wave, span)
     for batch, channels in _win_batches(waves, span, tables):
-        yield partial(_win, batch, span, channels)
+        yield partial(_win, batch, span, channels, is_wanted)
 
 
 def holdings(waves: Sequence[WaveFile], span: Span, tables: ChannelTables) -> Holdings:
     """When each channel has samples. Those of WIN files need not be decoded to be sure of them."""
     tally = Tally()
     for batch, channels in _win_batches(waves, span, tables):
-        files = list(_fetch(batch))
-        tally.add_within(win_holdings(files, batch[0][0].kind == "WIN32", channels), span)
+        tally.add_within(win_holdings(_fetch(batch), batch[0][0].kind == "WIN32", channels), span)
     for segment in run(jobs([w for w in waves if "WIN" not in w.kind], span, tables)):
         tally.add(segment)
     return tally.holdings()
@@ -160,7 +159,14 @@ def _fetch(batch: list[_Piece]) -> Iterator[tuple[str, bytes]]:
 
 
 def _within(segments: Iterable[Segment], span: Span) -> list[Segment]:
-    return [part for segment in segments if (part := trimmed(segment, span))]
+    """Most channels share their timing, which is then compared with the span only once."""
+    range_of, kept = cache(partial(sample_range, span=span)), []
+    for each in segments:
+        if len(range_of(each.start, each.rate_hz, count := len(each.samples))) == count > 0:
+            kept.append(each)
+        elif part := trimmed(each, span):
+            kept.append(part)
+    return kept
 
 
 def _mseed(batch: list[_Piece], span: Span, is_wanted: _Wanted) -> list[Segment]:
@@ -171,8 +177,11 @@ def _mseed(batch: list[_Piece], span: Span, is_wanted: _Wanted) -> list[Segment]
     return _within(segments, span)
 
 
-def _win(batch: list[_Piece], span: Span, channels: Mapping[int, WinChannel]) -> list[Segment]:
-    return _within(decode_win(list(_fetch(batch)), batch[0][0].kind == "WIN32", channels), span)
+def _win(
+    batch: list[_Piece], span: Span, channels: Mapping[int, WinChannel], is_wanted: _Wanted
+) -> list[Segment]:
+    is_win32 = batch[0][0].kind == "WIN32"
+    return _within(decode_win(_fetch(batch), is_win32, channels, is_wanted), span)
 
 
 def _sac(wave: WaveFile, span: Span) -> list[Segment]:

@@ -1,4 +1,4 @@
-"""Decode the commonest miniSEED in little over half the time that libmseed takes.
+"""Decode the commonest miniSEED in a fraction of the time that libmseed takes.
 
 That is big-endian Steim-2 of version 2 at a whole rate, with each channel's records together and in
 order. Anything else, and anything damaged, is left to libmseed, whose results these equal.
@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 from detector.common.kernels import kernel, subroutine
 from detector.common.stations import Segment
 from service.formats.blocks import SECOND_US, Bytes, Integers, from_microseconds
+from service.formats.differences import RUN, WORD_LANES, add_up_wholes, take_apart
 from service.formats.mseed_index import scan_mseed
 from service.formats.qualities import VERSION_OF_QUALITY
 
@@ -24,7 +25,9 @@ _MOST_DRIFT_US = 2000
 # By a word's two codes: how many differences it holds, and the bits of each. -1 is no valid code.
 _COUNTS = np.array([0, 0, 0, 0, 4, 4, 4, 4, -1, 1, 2, 3, 5, 6, 7, -1])
 _BITS = np.array([1, 1, 1, 1, 8, 8, 8, 8, 1, 30, 15, 10, 6, 5, 4, 1])
-_MOST_IN_A_WORD = 7
+# By those codes, the shifts for `take_apart`.
+_UP = (32 - (_COUNTS[:, None] - np.arange(WORD_LANES)) * _BITS[:, None]).clip(0, 31)
+_SHIFTS = np.stack(np.broadcast_arrays(_UP, 32 - _BITS[:, None]), axis=1).astype(np.int32)
 
 
 def decode_steim2(records: bytes) -> list[Segment] | None:
@@ -56,8 +59,8 @@ def decode_steim2(records: bytes) -> list[Segment] | None:
     if not is_steady.all() or len({_name(each) for each in channels} - {None}) < len(channels):
         return None
 
-    samples = np.empty(places[-1] + _MOST_IN_A_WORD, np.int32)
-    if not _unpack(data, offsets + firsts, offsets + lengths, places, _COUNTS, _BITS, samples):
+    samples = np.empty(places[-1] + RUN, np.int32)
+    if not _unpack(data, offsets + firsts, offsets + lengths, places, _COUNTS, _SHIFTS, samples):
         return None
     segments = []
     for first, last in pairwise([*runs.tolist(), len(offsets)]):
@@ -83,15 +86,6 @@ def _word(data: Bytes, at: int) -> np.int64:
     return value
 
 
-@subroutine
-def _spread(
-    word: np.int64, width: int, first: int, last: int, out: NDArray[np.int32], at: int
-) -> None:
-    """Write some of the signed numbers that are packed from the top of a word."""
-    for i in range(first, last):
-        out[np.uintp(at + i)] = word << (i * width & 63) >> (-width & 63)
-
-
 @kernel
 def _unpack(
     data: Bytes,
@@ -99,13 +93,12 @@ def _unpack(
     ends: Integers,
     places: Integers,
     counts: Integers,
-    bits: Integers,
+    shifts: NDArray[np.int32],
     samples: NDArray[np.int32],
 ) -> bool:
     """Whether every record had all its samples, and ended on the value that it states.
 
-    A word is taken apart as if it held at least four differences, and the next overwrites any
-    surplus. That spares the processor most of its guesses at branches.
+    Every word is taken apart as if it were full, and the next overwrites any surplus.
     """
     for record in range(len(begins)):
         at, last = places[record], places[record + 1]
@@ -116,21 +109,15 @@ def _unpack(
             for k in range(3 if frame == begins[record] else 1, 16):
                 word = _word(data, frame + 4 * k)
                 kind = np.uintp((codes >> (30 - 2 * k) & 3) << 2 | word >> 30)
-                count, width = counts[kind], bits[kind]
-                if count < 0:
+                if counts[kind] < 0:
                     return False
-                if at >= last:
-                    continue
-                word <<= 64 - max(count, 1) * width
-                _spread(word, width, 0, 4, samples, at)
-                if count > 4:
-                    _spread(word, width, 4, _MOST_IN_A_WORD, samples, at)
-                at += count
-        value = np.int32(_word(data, begins[record] + 4))
-        samples[places[record]] = value
-        for i in range(places[record] + 1, last):
-            value += samples[np.uintp(i)]
-            samples[np.uintp(i)] = value
+                if at < last:
+                    take_apart(word, shifts[kind], samples, at)
+                    at += counts[kind]
+        # The first difference is from the record before, and the first sample takes its place.
+        samples[places[record]], value = _word(data, begins[record] + 4), np.int32(0)
+        for i in range(places[record], last, RUN):
+            value = add_up_wholes(samples, i, samples, i, value)
         if at < last or samples[last - 1] != np.int32(_word(data, begins[record] + 8)):
             return False
     return True

@@ -9,15 +9,16 @@ from __future__ import annotations
 import io
 import logging
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from datetime import datetime
-from functools import lru_cache
+from functools import cache, lru_cache
 from typing import BinaryIO
 
 import numpy as np
 from numpy.typing import NDArray
 
 from detector.common.kernels import kernel, subroutine
+from detector.common.lanes import prefetch
 from detector.common.stations import Segment
 from detector.common.times import Span
 from service.formats.blocks import (
@@ -31,12 +32,13 @@ from service.formats.blocks import (
     from_microseconds,
 )
 from service.formats.channels import WinChannel
+from service.formats.differences import RUN, add_up_bytes, add_up_pairs
 from service.formats.values import JST
 
 log = logging.getLogger(__name__)
 
 _HEADER_BYTES = {True: 16, False: 10}
-# The columns of an array of runs, each of one channel's consecutive packets at one rate.
+# The columns of an array of runs.
 _KEY, _FROM, _UNTIL, _RATE = range(4)
 _FILE_START_BYTES = 4
 _LONGEST_FRAME = 16 << 20
@@ -46,6 +48,8 @@ _HEADER_PATTERNS = {
     True: re.compile(rb"(?=[\x19\x20]" + _DATE + b")"),
     False: re.compile(rb"(?=\x00..." + _DATE + b")", re.S),
 }
+
+_Packets = NDArray[np.int32]
 
 
 def is_win32(head: bytes) -> bool:
@@ -134,11 +138,11 @@ def _next_frame(file: BinaryIO, at: int, size: int, win32: bool) -> int | None:
 
 
 def _numbers(file: BinaryIO, frames: set[tuple[int, int]], win32: bool) -> frozenset[int]:
-    keys = [np.empty(0, np.int64)]
+    runs = _Runs(win32)
     for at, length in frames:
         file.seek(at)
-        keys.append(_packets(file.read(length), win32)[0][:, 0] & 0xFFFF)
-    return _shared_set(np.unique(np.concatenate(keys)).tobytes())
+        runs.add(file.read(length))
+    return _shared_set(np.unique(runs.rows[:, _KEY] & 0xFFFF).tobytes())
 
 
 @lru_cache(maxsize=256)
@@ -153,69 +157,81 @@ def channel_name(number: int, table: Mapping[int, WinChannel]) -> str:
 
 
 def decode_win(
-    files: Sequence[tuple[str, bytes]], win32: bool, table: Mapping[int, WinChannel]
+    files: Iterable[tuple[str, bytes]],
+    win32: bool,
+    table: Mapping[int, WinChannel],
+    is_wanted: Callable[[str], bool] | None = None,
 ) -> Iterator[Segment]:
-    """Decode the whole frames of named files as one. A missing second starts a new segment."""
-    parts, runs = _packets_in_runs(files, win32)
-    lengths = (runs[:, _UNTIL] - runs[:, _FROM]) // SECOND_US * runs[:, _RATE]
-    firsts = np.cumsum(lengths) - lengths
-    samples, cursors = np.empty(lengths.sum(), np.int32), firsts.copy()
-    for (_, data), packets in zip(files, parts, strict=True):
+    """Decode the whole frames of named files as one. A missing second starts a new segment.
+
+    `is_wanted` is a test of a station's id, and others are left out.
+    """
+    runs = _Runs(win32)
+    parts = [(data, runs.add(data, name)) for name, data in files]
+    order, rows = runs.unambiguous(), runs.rows
+    if is_wanted:
+        names = (channel_name(key & 0xFFFF, table) for key in rows[order, _KEY].tolist())
+        order = order[np.array([is_wanted(name.rsplit(".", 2)[0]) for name in names], bool)]
+    lengths = (rows[order, _UNTIL] - rows[order, _FROM]) // SECOND_US * rows[order, _RATE]
+    sizes, cursors = lengths + RUN, np.full(len(rows), -1, np.int64)
+    samples, firsts = np.empty(sizes.sum(), np.int32), np.cumsum(sizes) - sizes
+    cursors[order], time_of = firsts, cache(from_microseconds)
+    for data, packets in parts:
         _unpack(np.frombuffer(data, np.uint8), packets, cursors, samples)
-    order = _unambiguous(runs, files)
-    for key, start, _, rate, first, last in np.c_[runs, firsts, cursors][order].tolist():
+    for key, start, _, rate, first, last in np.c_[rows[order], firsts, cursors[order]].tolist():
         number = key & 0xFFFF
         response = table[number].channel.response if number in table else None
         name = channel_name(number, table)
-        yield Segment(name, from_microseconds(start), float(rate), samples[first:last], response)
+        yield Segment(name, time_of(start), float(rate), samples[first:last], response)
 
 
 def win_holdings(
-    files: Sequence[tuple[str, bytes]], win32: bool, table: Mapping[int, WinChannel]
+    files: Iterable[tuple[str, bytes]], win32: bool, table: Mapping[int, WinChannel]
 ) -> Iterator[tuple[str, Span]]:
     """The channel and the time of each segment that `decode_win` would give."""
-    _, runs = _packets_in_runs(files, win32)
-    for key, start, end, _ in runs[_unambiguous(runs, files)].tolist():
-        times = from_microseconds(start), from_microseconds(end)
-        yield channel_name(key & 0xFFFF, table), Span(*times)
-
-
-def _packets_in_runs(
-    files: Sequence[tuple[str, bytes]], win32: bool
-) -> tuple[list[Integers], Integers]:
-    """Each file's packets, with their run in place of their key, and the runs."""
-    parts = []
+    runs = _Runs(win32)
     for name, data in files:
-        packets, damaged = _packets(data, win32)
-        if damaged:
+        runs.add(data, name)
+    span_of = cache(lambda start, end: Span(from_microseconds(start), from_microseconds(end)))
+    for key, start, end, _ in runs.rows[runs.unambiguous()].tolist():
+        yield channel_name(key & 0xFFFF, table), span_of(start, end)
+
+
+class _Runs:
+    """The `rows` of some files' runs, each of one channel's consecutive packets at one rate."""
+
+    def __init__(self, win32: bool) -> None:
+        self.rows, self._win32, self._name = np.empty((0, 4), np.int64), win32, ""
+        self._latest = np.full(1 << 16, -1, np.int32)
+
+    def add(self, frames: bytes, name: str = "") -> _Packets:
+        """Each new packet's run and offset. The damaged seconds of a named file are logged."""
+        bodies, at, win32 = [], 0, self._win32
+        while (frame := _frame(frames[at : at + 16], win32)) and at + frame[1] <= len(frames):
+            bodies.append((at + _HEADER_BYTES[win32], at + frame[1], frame[0]))
+            at += frame[1]
+        most, count = len(frames) // 8 + 1, len(self.rows)
+        packets, rows = np.empty((most, 2), np.int32), np.empty((count + most, 4), np.int64)
+        rows[:count] = self.rows
+        found, count, damaged = _find_packets(
+            np.frombuffer(frames, np.uint8), np.array(bodies, np.int64).reshape(-1, 3),
+            4 if win32 else 2, self._latest, rows, count, packets,
+        )  # fmt: skip
+        self.rows, self._name = rows[:count].copy(), self._name or name
+        if damaged and name:
             log.warning("%s: %d damaged seconds skipped", name, damaged)
-        parts.append(packets)
-    runs, count = np.empty((sum(map(len, parts)), 4), np.int64), 0
-    latest = np.full(1 << 16, -1, np.int64)
-    for packets in parts:
-        count = _join(packets, latest, runs, count)
-    return parts, runs[:count]
+        return packets[:found].copy()
 
-
-def _unambiguous(runs: Integers, files: Sequence[tuple[str, bytes]]) -> Integers:
-    """The runs in order, less numbers that two agencies use: a table cannot tell those apart."""
-    order = np.lexsort((runs[:, _FROM], runs[:, _KEY]))
-    numbers, uses = np.unique(np.unique(runs[:, _KEY]) & 0xFFFF, return_counts=True)
-    if len(shared := numbers[uses > 1]):
-        log.warning("%s: two agencies use channel %04x, so it is left out", files[0][0], shared[0])
-    return order[~np.isin(runs[order, _KEY] & 0xFFFF, shared)]
-
-
-def _packets(frames: bytes, win32: bool) -> tuple[Integers, int]:
-    """Each packet's key, time, offset and sample count, and how many frames do not add up."""
-    bodies, at = [], 0
-    while (frame := _frame(frames[at : at + 16], win32)) and at + frame[1] <= len(frames):
-        bodies.append((at + _HEADER_BYTES[win32], at + frame[1], frame[0]))
-        at += frame[1]
-    bounds = np.array(bodies, np.int64).reshape(-1, 3)
-    data, packets = np.frombuffer(frames, np.uint8), np.empty((len(frames) // 8 + 1, 4), np.int64)
-    found, damaged = _find_packets(data, bounds, 4 if win32 else 2, packets)
-    return packets[:found], damaged
+    def unambiguous(self) -> Integers:
+        """The runs in order, less numbers that two agencies use, which no table tells apart."""
+        keys = self.rows[:, _KEY]
+        order = np.lexsort((self.rows[:, _FROM], keys))
+        numbers, uses = np.unique(np.unique(keys) & 0xFFFF, return_counts=True)
+        if len(shared := numbers[uses > 1]):
+            log.warning(
+                "%s: two agencies use channel %04x, so it is left out", self._name, shared[0]
+            )
+        return order[~np.isin(keys[order] & 0xFFFF, shared)]
 
 
 @subroutine
@@ -228,73 +244,75 @@ def _signed(data: Bytes, at: int, size: int | np.int64) -> np.int64:
 
 @kernel
 def _find_packets(
-    data: Bytes, bounds: Integers, key_bytes: int, packets: Integers
-) -> tuple[int, int]:
-    """Fill in `packets`, and return how many there are and how many frames were damaged."""
-    found = damaged = 0
-    for frame in range(len(bounds)):
-        at, end, before = bounds[frame, 0], bounds[frame, 1], found
-        while at + key_bytes + 6 <= end:
-            word = _signed(data, at + key_bytes, 2) & 0xFFFF
-            code, count = word >> 12, word & 0xFFF
-            if code > 5 or count == 0:
-                break
-            packets[found, 0] = _signed(data, at, key_bytes) & (1 << 8 * key_bytes) - 1
-            packets[found, 1], packets[found, 2] = bounds[frame, 2], at + key_bytes
-            packets[found, 3] = count
-            found += 1
-            at += key_bytes + 6 + ((count - 1) * (code - (code == 5)) if code else count // 2)
-        if at != end:
-            found, damaged = before, damaged + 1
-    return found, damaged
-
-
-@kernel
-def _join(packets: Integers, latest: Integers, runs: Integers, count: int) -> int:
+    data: Bytes,
+    bounds: Integers,
+    key_bytes: int,
+    latest: NDArray[np.int32],
+    runs: Integers,
+    count: int,
+    packets: _Packets,
+) -> tuple[int, int, int]:
     """Add packets to the `latest` run of their channel, or start one. A repeat gets the run -1.
 
-    It returns the new number of runs.
+    It returns the numbers of `packets`, of `runs`, and of frames whose packets do not add up.
     """
-    for p in range(len(packets)):
-        key, time, rate = packets[p, 0], packets[p, 1], packets[p, 3]
-        run = latest[key & 0xFFFF]
-        is_own = run >= 0 and runs[run, _KEY] == key
-        if is_own and runs[run, _FROM] <= time < runs[run, _UNTIL]:
-            packets[p, 0] = -1
-            continue
-        if not (is_own and time == runs[run, _UNTIL] and rate == runs[run, _RATE]):
-            run = latest[key & 0xFFFF] = count
-            runs[run, _KEY], runs[run, _FROM], runs[run, _RATE] = key, time, rate
-            count += 1
-        packets[p, 0], runs[run, _UNTIL] = run, time + SECOND_US
-    return count
+    found = damaged = 0
+    for frame in range(len(bounds)):
+        at, end, time, before = bounds[frame, 0], bounds[frame, 1], bounds[frame, 2], found
+        while at + key_bytes + 6 <= end:
+            word = _signed(data, at + key_bytes, 2) & 0xFFFF
+            code, rate = word >> 12, word & 0xFFF
+            if code > 5 or rate == 0:
+                break
+            packets[np.uintp(found), 1] = at + key_bytes
+            found += 1
+            at += key_bytes + 6 + ((rate - 1) * (code - (code == 5)) if code else rate // 2)
+        if at != end:
+            found, damaged = before, damaged + 1
+        for packet in packets[before:found]:
+            rate, key = _signed(data, packet[1], 2) & 0xFFF, _signed(data, packet[1] - 4, 4)
+            key &= (1 << 8 * key_bytes) - 1
+            run = latest[key & 0xFFFF]
+            is_own = run >= 0 and runs[run, _KEY] == key
+            if is_own and runs[run, _FROM] <= time < runs[run, _UNTIL]:
+                packet[0] = -1
+                continue
+            if not (is_own and time == runs[run, _UNTIL] and rate == runs[run, _RATE]):
+                run = latest[key & 0xFFFF] = count
+                runs[run, _KEY], runs[run, _FROM], runs[run, _RATE] = key, time, rate
+                count += 1
+            packet[0], runs[run, _UNTIL] = run, time + SECOND_US
+    return found, count, damaged
 
 
 @kernel
-def _unpack(data: Bytes, packets: Integers, cursors: Integers, samples: NDArray[np.int32]) -> None:
-    """Write each packet at the cursor of its run.
+def _unpack(data: Bytes, packets: _Packets, cursors: Integers, samples: NDArray[np.int32]) -> None:
+    """Write each packet at the cursor of its run, unless that is negative.
 
     Size code 0 is four bits a difference, 1 to 4 are bytes, and 5 is plain samples. The two most
-    common have loops of their own, which are several times faster.
+    common are added up a vector at a time, and the run's next packet overwrites any surplus.
     """
     for p in range(len(packets)):
-        run, at, count = packets[p, 0], packets[p, 2], packets[p, 3]
-        if run < 0:
+        run, at = packets[p, 0], np.int64(packets[p, 1])
+        if run < 0 or cursors[run] < 0:
             continue
-        code, value = np.int64(data[at]) >> 4, _signed(data, at + 2, 4)
-        samples[cursors[run]] = value
+        word, value = _signed(data, at, 2) & 0xFFFF, _signed(data, at + 2, 4)
+        code, steps = word >> 12, (word & 0xFFF) - 1
+        samples[np.uintp(cursors[run])] = value
+        # No processor foresees where the next seconds of so many channels go.
+        prefetch(samples, cursors[run] + 3 * RUN)
+        prefetch(samples, cursors[run] + 4 * RUN)
         at, first = at + 6, cursors[run] + 1
-        cursors[run] += count
-        if code == 1:
-            for i in range(count - 1):
-                value += _signed(data, at + i, 1)
-                samples[np.uintp(first + i)] = value
-        elif code == 2:
-            for i in range(count - 1):
-                value += _signed(data, at + 2 * i, 2)
-                samples[np.uintp(first + i)] = value
+        cursors[run] = first + steps
+        has_room = at + code * (steps + RUN) <= len(data)
+        if code == 1 and has_room:
+            for i in range(0, steps, RUN):
+                value = add_up_bytes(data, at + i, samples, first + i, value)
+        elif code == 2 and has_room:
+            for i in range(0, steps, RUN):
+                value = add_up_pairs(data, at + 2 * i, samples, first + i, value)
         else:
-            for i in range(count - 1):
+            for i in range(steps):
                 if code == 0:
                     value += np.int64(np.int8(data[at + i // 2] << 4 * (i & 1))) >> 4
                 elif code == 5:
