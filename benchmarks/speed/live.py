@@ -5,6 +5,7 @@ Run with `python -m benchmarks.speed.live FOLDER`, which holds at least four hou
 
 from __future__ import annotations
 
+import gc
 import sys
 import tempfile
 import time
@@ -44,6 +45,7 @@ def cycle_s(archive: Path, folder: Path) -> float:
     inputs = replace(open_inputs(config), clock=lambda: START + timedelta(minutes=minutes))
     with open_database(f"sqlite:///{folder}/vlfe.db") as engine:
         cycle = Cycle(config, inputs, engine)
+        gc.freeze()  # as `vlfe serve` does
         cycle.turn()
         before = _stored(engine)
         for _ in range(CYCLES):

@@ -22,10 +22,18 @@ LANES, FEW_LANES = 64, 16
 _LINE_BYTES = 64
 
 
-def aligned_zeros(*shape: int) -> NDArray[np.float32]:
+def aligned_empty(*shape: int) -> NDArray[np.float32]:
     """An array that begins on a cache line, so that no vector in it straddles two."""
+    return _aligned(np.empty, shape)
+
+
+def aligned_zeros(*shape: int) -> NDArray[np.float32]:
+    return _aligned(np.zeros, shape)
+
+
+def _aligned(make: Callable[..., Any], shape: tuple[int, ...]) -> NDArray[np.float32]:
     size = prod(shape)
-    spare = np.zeros(size + _LINE_BYTES // 4, np.float32)
+    spare: NDArray[np.float32] = make(size + _LINE_BYTES // 4, np.float32)
     return spare[-spare.ctypes.data % _LINE_BYTES // 4 :][:size].reshape(shape)
 
 

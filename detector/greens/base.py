@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from detector.common.geo import Floats
+from detector.common.phasors import phasors
 from detector.greens.paths import Paths
 from detector.greens.sources import Basis
 from detector.results import FLAT_LAYERS
@@ -50,10 +51,7 @@ class Greens(ABC):
 
     def delay(self, seconds: Floats) -> Spectra:
         """The factor that delays a waveform, by [..., frequency]."""
-        radians = (seconds[..., None] * (-2 * np.pi * self.hz)).astype(np.float32)
-        factors = np.empty(radians.shape, np.complex64)
-        factors.real, factors.imag = np.cos(radians), np.sin(radians)
-        return factors
+        return phasors(seconds[..., None] * (-2 * np.pi * self.hz))
 
     def sampler(self, seconds: Floats) -> NDArray[np.float32]:
         """The matrix that `samples` takes, for these times."""

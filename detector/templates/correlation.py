@@ -9,13 +9,15 @@ import numpy as np
 from detector.common.geo import Indexes
 from detector.common.kernels import kernel
 from detector.common.lanes import (
+    FEW_LANES,
     LANES,
     add,
-    aligned_zeros,
+    aligned_empty,
     divide,
     load,
     maximum,
     multiply,
+    prefetch,
     splat,
     store,
 )
@@ -23,8 +25,9 @@ from detector.conditioning.filtering import Singles
 from detector.templates.filters import Filter
 from detector.templates.motion import Motion
 
-# Origins are scanned this many at a time, so that the sensors' correlations stay in the cache.
-_CHUNK = 15 * LANES
+# Origins are scanned this many at a time, so that the sensors' correlations stay in the cache. With
+# one vector more, a row must not be a power of two long, or all rows compete for the same lines.
+_CHUNK = 12 * LANES
 _SPARE = LANES // 2
 # The ends of a window, which hold almost none of the weight, are left out.
 _LEAST_TAPER = 0.4
@@ -54,7 +57,7 @@ def best_deviations(filter_: Filter, motion: Motion, first: int, count: int) -> 
     _scan(
         motion.data, motion.level, 2 * length * rows + starts,
         length * rows + starts + filter_.sampling.taps, *tables, count, spare,
-        aligned_zeros(len(rows), min(_CHUNK, count - count % -LANES) + LANES),
+        aligned_empty(len(rows), min(_CHUNK, count - count % -LANES) + LANES),
         np.empty(_CHUNK + LANES, np.float32),
         best,
     )  # fmt: skip
@@ -109,7 +112,13 @@ def _scan(
         for i in range(width):
             variance[i] = 1e-30
         for s in range(len(taps)):
+            onward = min(s + 1, len(taps) - 1)
+            ahead = data_starts[onward] + 2 * first_taps[onward]
             for i in range(0, size + 2 * spare, LANES):
+                for k in range(chunk + i, chunk + i + LANES, FEW_LANES):
+                    prefetch(level, level_starts[onward] + k)
+                    prefetch(data, ahead + k)
+                    prefetch(data, ahead + length + k)
                 total = splat(0)
                 for c in range(channels[s]):
                     start = data_starts[s] + c * length + chunk + i

@@ -67,10 +67,11 @@ class Filter:
         self.starts = template.starts_s[kept] // sampling.sample_s
         self.point = to_vector(template.latitude, template.longitude)
         self.layout_km = offset_km(self.point, network.points[self.stations])
+        self._distances_km = np.sqrt((self.layout_km**2).sum(axis=1))
         self.floors = template.quiet[kept] / _QUIETEST
         self._usual_levels = _USUAL_OVER_QUIET * template.quiet[kept] + 1e-30
 
-        self.taper = wave_taper(sampling, np.hypot(*self.layout_km.T))
+        self.taper = wave_taper(sampling, self._distances_km)
         whole = template.waveforms[kept].astype(float)
         energy = ((whole**2).sum(axis=1) * self.taper).sum(axis=1)
         noise_share = template.noise[kept] * self.taper.sum(axis=1) / energy
@@ -123,8 +124,8 @@ class Filter:
 
     def delays_s(self, offsets_km: Floats) -> Floats:
         """The waves' extra travel time by [..., sensor], from offsets by [..., east north]."""
-        apart_km = self.layout_km - offsets_km[..., None, :]
-        further_km = np.hypot(apart_km[..., 0], apart_km[..., 1]) - np.hypot(*self.layout_km.T)
+        east, north = (self.layout_km[:, k] - offsets_km[..., k, None] for k in range(2))
+        further_km = np.sqrt(east**2 + north**2) - self._distances_km
         return np.asarray(further_km / self.settings.waves.phase_velocity_km_s)
 
     def slopes_s_km(self, offset: Floats) -> Floats:

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from detector.common.geo import Floats, Indexes, moved
@@ -43,7 +44,7 @@ class Frames:
         """Cut frames from the residual. Waves `taken_out` are added back, but not to the levels."""
         sampling, rows = filter_.sampling, residual.motion.rows.of(filter_.sensors)
         places = residual.places(sample + filter_.starts - sampling.margin, sampling.frame)
-        good = residual.good[rows[:, None], places]
+        good = sliding_window_view(residual.good, sampling.frame, axis=1)[rows, places[:, 0]]
         usable = (good[:, sampling.at_taps] * filter_.taper).sum(axis=1) / filter_.taper.sum(axis=1)
         level = residual.motion.level[rows, places[:, sampling.frame // 2]].astype(float)
         levels = np.where(usable.round(4) >= LEAST_USABLE, level, np.inf)
@@ -122,7 +123,7 @@ class Fit:
     def delays_s(self) -> Floats:
         return self.lag_s + self.filter_.delays_s(self.offset_km)
 
-    @property
+    @cached_property
     def slopes(self) -> Floats:
         """The derivatives of each sensor's delay by origin time, east and north."""
         by_place = self.filter_.slopes_s_km(self.offset_km)

@@ -100,7 +100,13 @@ class Residual:
         self.running, self.usual = np.zeros_like(self.left[:, 0]), np.zeros(len(self.left))
         data, level = np.zeros_like(self.left), np.zeros_like(self.running)
         self.motion = Motion(whole.sampling, whole.rows, first, data, level)
-        self._equalise(np.arange(len(data)))
+        sampling, rows = whole.sampling, np.arange(len(data))
+        self._spacing = max(round(sampling.band.level_s / sampling.sample_s / _KNOTS_A_LEVEL), 1)
+        edges = np.arange(0, count, self._spacing)
+        self._bells = _bells(len(edges), count // self._spacing + 2)
+        self._counts = np.add.reduceat(self.good, edges, axis=1, dtype=float) @ self._bells
+        self._energies = np.zeros((len(data), len(edges)))
+        self._equalise(rows, np.zeros_like(rows), count)
 
     def places(self, starts: Indexes, length: int) -> Indexes:
         """Indexes by [sensor, sample], for stretches that start at these samples since 1970."""
@@ -112,62 +118,57 @@ class Residual:
         return views[rows, :, places[:, 0]].astype(float)
 
     def add(self, frames: Floats, rows: Indexes, places: Indexes) -> None:
-        _add(self.left, self.good, frames, rows, places[:, 0].copy())
-        self._equalise(rows)
+        firsts = places[:, 0].copy()
+        _add(self.left, self.good, frames, rows, firsts)
+        self._equalise(rows, firsts, frames.shape[2])
 
-    def _equalise(self, rows: Indexes) -> None:
-        sampling, count = self.motion.sampling, self.left.shape[2]
-        spacing = max(round(sampling.band.level_s / sampling.sample_s / _KNOTS_A_LEVEL), 1)
-        knots = np.empty((len(rows), count // spacing + 2), np.float32)
-        full = np.empty(knots.shape, bool)
-        _knots(self.left, self.good, rows, spacing, _BELL, np.empty((2, count + 30)), knots, full)
+    def _equalise(self, rows: Indexes, firsts: Indexes, length: int) -> None:
+        """The rows have changed in so many samples from their `firsts`.
+
+        Their running level is the RMS in a Hann window at evenly spaced knots, interpolated.
+        """
+        _sum_squares(self.left, rows, firsts, length, self._spacing, self._energies)
+        counts = self._counts[rows]
+        squares = self._energies[rows] @ self._bells / np.maximum(counts, 1e-3)
+        knots = np.sqrt(squares).astype(np.float32)
+        full = counts > 0.41 * (len(_BELL) // 2) * self._spacing
         ordered = np.sort(np.where(full, knots, np.inf), axis=1)
         self.usual[rows] = ordered[np.arange(len(rows)), np.maximum(full.sum(axis=1) - 1, 0) // 2]
         _divide(
-            self.left, self.good, rows, spacing, knots, self.usual,
+            self.left, self.good, rows, self._spacing, knots, self.usual,
             self.running, self.motion.data, self.motion.level,
         )  # fmt: skip
+
+
+def _bells(stretches: int, knots: int) -> Floats:
+    """The weight of each stretch between two knots, in the window of each knot."""
+    places = np.arange(stretches)[:, None] - np.arange(knots) + len(_BELL) // 2
+    return np.where((places >= 0) & (places < len(_BELL)), _BELL.take(places, mode="clip"), 0)
 
 
 @kernel
 def _add(left: Singles, good: Booleans, frames: Floats, rows: Indexes, firsts: Indexes) -> None:
     for k in range(len(rows)):
+        usable = good[rows[k], firsts[k] :]
         for c in range(2):
+            own = left[rows[k], c, firsts[k] :]
             for i in range(frames.shape[2]):
-                left[rows[k], c, firsts[k] + i] += frames[k, c, i] * good[rows[k], firsts[k] + i]
+                own[i] += frames[k, c, i] * usable[i]
 
 
 @kernel
-def _knots(
-    left: Singles,
-    good: Booleans,
-    rows: Indexes,
-    spacing: int,
-    bell: Floats,
-    sums: Floats,
-    knots: Singles,
-    full: Booleans,
+def _sum_squares(
+    left: Singles, rows: Indexes, firsts: Indexes, length: int, spacing: int, energies: Floats
 ) -> None:
-    """The RMS in a Hann window at every `spacing`-th sample, and whether it has enough data."""
-    half = len(bell) // 2
+    """Update the `energies` between knots, wherever so many samples from `firsts` reach."""
     for k in range(len(rows)):
         row = np.uintp(rows[k])
-        for j in range(knots.shape[1] + len(bell)):
-            energy = count = 0.0
-            for i in range(
-                max(j - half, 0) * spacing, min((j - half + 1) * spacing, good.shape[1])
-            ):
+        for j in range(firsts[k] // spacing, (firsts[k] + length - 1) // spacing + 1):
+            energy = 0.0
+            for i in range(j * spacing, min((j + 1) * spacing, left.shape[2])):
                 at = np.uintp(i)
                 energy += np.float64(left[row, 0, at]) ** 2 + np.float64(left[row, 1, at]) ** 2
-                count += good[row, at]
-            sums[0, j], sums[1, j] = energy, count
-        for j in range(knots.shape[1]):
-            energy = count = 0.0
-            for i in range(len(bell)):
-                energy += bell[i] * sums[0, np.uintp(j + i)]
-                count += bell[i] * sums[1, np.uintp(j + i)]
-            knots[k, j] = np.sqrt(energy / max(count, 1e-3))
-            full[k, j] = count > 0.41 * half * spacing
+            energies[row, j] = energy
 
 
 @kernel

@@ -7,6 +7,7 @@ from math import sqrt
 import numpy as np
 
 from detector.common.geo import Floats
+from detector.common.phasors import phasors
 from detector.results import PlaneWaveFit
 from detector.search.plane_waves import MAX_SLOWNESS_S_KM, plane_wave_fit, slowness_axis
 from detector.templates.filters import Filter
@@ -63,7 +64,7 @@ def _best_plane_wave(
     power, incoherent = np.zeros((len(axis), len(axis))), 0.0
     for members in kinds.T.astype(bool):
         east, north = (
-            np.exp(1j * radians_s[strong, None, None] * np.outer(axis, km)).astype(np.complex64)
+            phasors(radians_s[strong, None, None] * np.outer(axis, km))
             for km in layout_km[members].T
         )
         for part in seen[members][..., strong].astype(np.complex64).transpose(1, 2, 0):

@@ -10,7 +10,9 @@ from math import ceil, pi
 
 import numpy as np
 
-from detector.common.geo import Floats, Indexes
+from detector.common.geo import Booleans, Floats, Indexes
+from detector.common.kernels import kernel
+from detector.common.phasors import phasors
 from detector.templates.filters import Filter
 from detector.templates.fitting import Fit
 from detector.templates.motion import Residual
@@ -37,16 +39,19 @@ def stack_variance(fit: Fit, residual: Residual) -> tuple[float, float, float]:
     # Single precision halves the time, and a variance needs no more.
     tones = np.exp(2j * np.outer(np.arange(sampling.taps), radians[kept])).astype(np.complex64)
     taps = (filter_.taps.reshape(-1, sampling.taps) @ tones).reshape(len(filter_.taps), 2, -1)
-    data = np.fft.rfft(residual.motion.data[frames.rows], count)[..., kept]
+    padding = (0, count - residual.good.shape[1])
+    data = np.zeros((len(taps), 2, count), np.float32)  # the FFT is slower if it has to pad
+    data[..., : residual.good.shape[1]] = residual.motion.data[frames.rows]
     firsts = frames.places[:, sampling.margin] + fit.delays_s / sampling.sample_s
-    turns = np.outer(firsts, radians[kept]).astype(np.float32)
     crossed = np.zeros((len(taps), len(radians)), np.complex64)
-    crossed[:, kept] = (data * taps).sum(axis=1) * (np.cos(turns) + 1j * np.sin(turns))
+    crossed[:, kept] = (np.fft.rfft(data)[..., kept] * taps).sum(axis=1)
+    crossed[:, kept] *= phasors(np.outer(firsts, radians[kept]))
     series = np.fft.irfft(crossed, count) * frames.weights[:, None]  # by lag from the match
 
-    good = np.pad(residual.good[frames.rows], ((0, 0), (0, count - residual.good.shape[1])))
+    good = np.pad(residual.good[frames.rows], ((0, 0), padding))
     nearby = np.arange(-_OWN_WINDOWS * 2 * sampling.taps, _OWN_WINDOWS * 2 * sampling.taps)
-    around_match = (frames.places[:, sampling.frame // 2, None] + nearby) % count
+    middles = frames.places[:, sampling.frame // 2].copy()
+    around_match = (middles[:, None] + nearby) % count
     seen = np.take_along_axis(good, around_match, 1)
     samples = np.maximum(seen.sum(axis=1), 1)
     own = (series[:, nearby] ** 2).sum(axis=1) / samples
@@ -56,10 +61,8 @@ def stack_variance(fit: Fit, residual: Residual) -> tuple[float, float, float]:
     def variance_of(members: Indexes, share: float, shifts: Indexes | int = 0) -> float:
         """The variance of these sensors' stack, divided by that of independent sensors."""
         half = round(share * sampling.taps)
-        lags = 2 * np.arange(-half, half + 1) + np.reshape(shifts, (-1, 1))
-        middles = frames.places[members, sampling.frame // 2, None] + lags
-        expected = own[members] @ good[members[:, None], middles % count].mean(axis=1)
-        stack = series[members[:, None], lags].sum(axis=0)
+        stack, first_lags = np.zeros(2 * half + 1), np.full(len(members), -2 * half) + shifts
+        expected = _stack_at_lags(series, good, middles, own, members, first_lags, stack)
         return float((stack**2).mean() / (expected + 1e-30))
 
     used = np.flatnonzero(frames.weights)
@@ -69,6 +72,31 @@ def stack_variance(fit: Fit, residual: Residual) -> tuple[float, float, float]:
     around = np.mean([variance_of(used, _FAR_SHARE, each[used]) for each in _other_places(filter_)])
     raised = 1 + _EXCESS_FACTOR * max(passing - _CHANCE_VARIANCE, around - 1, 0)
     return float(own.sum() + 1e-30), float(raised), float(max(freedom, 1))
+
+
+@kernel
+def _stack_at_lags(
+    series: Floats,
+    good: Booleans,
+    middles: Indexes,
+    variances: Floats,
+    members: Indexes,
+    first_lags: Indexes,
+    stack: Floats,
+) -> float:
+    """Add the members' series to `stack`, at every other lag, and return its variance in noise."""
+    expected, count = 0.0, series.shape[1]
+    for k, sensor in enumerate(members):
+        lag, place, seen = first_lags[k] % count, (middles[sensor] + first_lags[k]) % count, 0
+        for i in range(len(stack)):
+            stack[i] += series[sensor, lag]
+            seen += good[sensor, place]
+            lag, place = (
+                lag + 2 - count * (lag + 2 >= count),
+                place + 2 - count * (place + 2 >= count),
+            )
+        expected += variances[sensor] * seen / len(stack)
+    return expected
 
 
 def _other_places(filter_: Filter) -> Indexes:
