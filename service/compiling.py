@@ -6,21 +6,31 @@ import gc
 import logging
 import signal
 import threading
+from collections.abc import Callable
 from contextlib import suppress
 from datetime import UTC, datetime, timedelta
-from functools import cache
+from functools import cache, partial
+from itertools import product
 from multiprocessing import get_context
-from typing import TYPE_CHECKING
 
 import numpy as np
 from numba.core import event
 
+from detector.common.geo import to_vector
+from detector.common.kernel_cache import awaits_compiling
 from detector.common.kernels import thread_count
+from detector.common.stations import Station, points_of
 from detector.common.times import EPOCH, Span
+from detector.conditioning import equalising
+from detector.conditioning.masking import GOOD
+from detector.conditioning.records import Records
+from detector.greens.paths import Paths
+from detector.greens.sources import DEVIATORIC
+from detector.greens.tables import table_for
+from detector.pipeline import Detector
 from detector.results import ASSUMED_NOISE_M_S2
-
-if TYPE_CHECKING:
-    from detector.pipeline import Detector
+from detector.settings import DetectorSettings
+from service.tuning import can_fork
 
 log = logging.getLogger(__name__)
 
@@ -80,32 +90,48 @@ def watch_compiling() -> CompileWatch:
     return watch
 
 
-def compile_ahead(detector: Detector) -> None:
+def compile_ahead(settings: DetectorSettings) -> None:
     """On a first run, a fork compiles later stages while this process compiles the earlier ones.
 
-    It hands them over through numba's files, so if it fails or is too late, nothing is lost.
+    It hands them over through numba's files, so if it fails or is too late, nothing is lost. It
+    starts before the stations are known, and so takes the stages of a network with arrays.
     """
-    from service.archive.batch import can_fork
+    if awaits_compiling(equalising):  # which every scan uses
+        _in_fork(partial(_rehearse_usual_stages, settings))
 
-    if watch_compiling().has_compiled and thread_count() > 1 and can_fork():
-        get_context("fork").Process(target=_rehearse, args=[detector], daemon=True).start()
+
+def compile_method_ahead(detector: Detector) -> None:
+    """The same for a method that needs no arrays, once it has been chosen."""
+    if watch_compiling().has_compiled and not detector.method.uses_arrays:
+        _in_fork(partial(_rehearse, detector))
+
+
+def _in_fork(rehearse: Callable[[], None]) -> None:
+    def quietly() -> None:
+        logging.disable()
+        signal.signal(signal.SIGINT, signal.SIG_DFL)
+        with suppress(Exception):
+            rehearse()
+
+    if thread_count() > 1 and can_fork():
+        get_context("fork").Process(target=quietly, daemon=True).start()
+
+
+def _rehearse_usual_stages(settings: DetectorSettings) -> None:
+    places = product(np.linspace(0, 1.5, 8).tolist(), repeat=2)
+    stations = [Station(f"XX.{number}", *place) for number, place in enumerate(places)]
+    _rehearse(Detector(stations, DetectorSettings(method="migration")))
+    if settings.mechanism.enabled:
+        paths = Paths.between(to_vector(0, 0), points_of(stations))
+        table_for(settings.earth, settings.conditioning).waves(paths, 0, DEVIATORIC)
 
 
 def _rehearse(detector: Detector) -> None:
-    """Analyse a minute of a wave from below, and compute the Green's functions for a fit."""
-    from detector.conditioning.masking import GOOD
-    from detector.conditioning.records import Records
-    from detector.greens.tables import table_for
-
-    logging.disable()
-    signal.signal(signal.SIGINT, signal.SIG_DFL)
-    span, settings = Span(EPOCH, EPOCH).padded(0, 60), detector.settings
+    """Analyse a minute of a wave from below."""
+    span = Span(EPOCH, EPOCH).padded(0, 60)
     needed = detector.needs(span)
     start_s, length = round(needed.start.timestamp()), round(needed.duration_s)
     records = Records.blank(start_s, "NE", len(detector.stations), length)
     records.data[:] = np.random.default_rng(0).standard_normal(length)
     records.level[:], records.flags[:] = ASSUMED_NOISE_M_S2, GOOD
-    with suppress(Exception):
-        detector.analyse(records, span, search=not detector.method.uses_arrays)
-        if settings.mechanism.enabled:
-            table_for(settings.earth, settings.conditioning)
+    detector.analyse(records, span)

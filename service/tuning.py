@@ -9,6 +9,7 @@ import ctypes
 import gc
 import os
 import sys
+import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 
@@ -31,6 +32,11 @@ def loading_libraries() -> Iterator[None]:
         if is_first:
             gc.freeze()
         gc.enable()
+
+
+def can_fork() -> bool:
+    """A fork has the libraries and the detector at once. It is safe only with no other thread."""
+    return sys.platform == "linux" and threading.active_count() == 1
 
 
 def keep_freed_memory() -> None:

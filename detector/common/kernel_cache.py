@@ -6,6 +6,7 @@ import logging
 from collections.abc import Callable
 from contextlib import suppress
 from functools import cache
+from types import ModuleType
 from typing import Any
 
 from numba.core.caching import FunctionCache, NullCache
@@ -21,7 +22,19 @@ def cache_for(function: Callable[..., Any]) -> Any:
         return _Nowhere()
 
 
+def awaits_compiling(module: ModuleType) -> bool:
+    """Whether a module has a kernel that can be stored, and is not."""
+    caches = (getattr(value, "_cache", None) for value in vars(module).values())
+    return any(isinstance(each, _OnDisk) and each.is_empty() for each in caches)
+
+
 class _OnDisk(FunctionCache):  # type: ignore[misc]
+    def is_empty(self) -> bool:
+        try:
+            return not self._cache_file._load_index()
+        except Exception:  # it is damaged, as loading will tell
+            return True
+
     def load_overload(self, signature: Any, context: Any) -> Any:
         """numba would first import its whole compiler, which stored kernels have no use for."""
         try:

@@ -6,7 +6,6 @@ import gc
 import logging
 import os
 import signal
-import sys
 import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -37,7 +36,7 @@ from service.formats.spans import merged
 from service.processing.cache import Cache
 from service.processing.reading import ArchiveReader
 from service.processing.spans import Stages, process_span
-from service.tuning import keep_freed_memory
+from service.tuning import can_fork, keep_freed_memory
 
 # Longer spans waste less on their margins; shorter ones need less memory.
 _STATION_SECONDS = 722 * (2.5 * 3600 + LEAD_S)
@@ -183,11 +182,6 @@ def _room_for_workers() -> int:
     if not hasattr(os, "sysconf"):
         return 2
     return os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE") // _BYTES_A_PROCESS
-
-
-def can_fork() -> bool:
-    """A fork has the libraries and the detector at once. It is safe only with no other thread."""
-    return sys.platform == "linux" and threading.active_count() == 1
 
 
 def _start_worker(batch: Batch, threads: int, ended: Event) -> None:

@@ -145,7 +145,7 @@ def scan(
         from service.archive.evidence import EvidenceKeeper
         from service.catalogs.coverage import Declared
         from service.catalogs.read import read_catalog
-        from service.compiling import compile_ahead, watch_compiling
+        from service.compiling import compile_ahead, compile_method_ahead, watch_compiling
         from service.config.loading import load_config, load_science, with_detector
         from service.figures.output import check_figure_path, save_figure
         from service.formats import exports
@@ -198,6 +198,7 @@ def scan(
     catalogs: list[Catalog] = [
         read_catalog(path, coverage=coverage, declared=declared) for path in catalog or ()
     ]
+    compile_ahead(science.detector)
     if region is None:
         archive = scanning.Archive.open(paths or (), stations or (), science.detector, within)
         spans, credits = archive.spans(within), ""
@@ -213,7 +214,7 @@ def scan(
             )
         archive, spans, credits = fetched.archive, fetched.spans, fetched.credits
         catalogs += fetched.catalogs
-    compile_ahead(archive.detector)
+    compile_method_ahead(archive.detector)
     keeper = EvidenceKeeper()
     with progress("Scanning", passes * sum(span.duration_s for span in spans)) as advance:
 
