@@ -8,6 +8,9 @@ Time is cut into blocks of one step, which overlapping windows share. The record
 position in the block, so a delay only selects a row, and one vector holds the same position of
 64 blocks. A beam's power varies no faster than twice the highest frequency, so a search may look
 at every `stride`-th second alone; a stride of 1 is equation 1 exactly.
+
+An array's beams use each station's vectors many times over. So for each tile of 64 blocks, those of
+every delay are first copied to a table, in which none straddles a cache line.
 """
 
 from __future__ import annotations
@@ -23,6 +26,7 @@ from detector.common.kernels import ZERO, in_threads, kernel, subroutine
 from detector.common.lanes import (
     LANES,
     add,
+    aligned_empty,
     aligned_zeros,
     divide,
     load,
@@ -36,7 +40,7 @@ from detector.conditioning.filtering import Singles
 from detector.conditioning.masking import Flags
 
 _Beams = NDArray[np.int32]
-# This many beams take a row of the records in turn, while it is in the fastest cache.
+# This many beams take a component of the table in turn, while it is in the fastest cache.
 _BEAMS_A_PASS = 48
 
 
@@ -120,13 +124,18 @@ class Windows:
     def _search(
         self, members: Indexes, delays_s: Indexes, min_stations: int, out: Singles, beams: _Beams
     ) -> None:
-        if np.abs(delays_s).max() > (self.margin - 1) * self.step_s:
+        limits_s = np.array([delays_s.min(axis=0), delays_s.max(axis=0)])
+        if np.abs(limits_s).max() > (self.margin - 1) * self.step_s:
             raise ValueError("a delay exceeds the one that the windows were laid out for")
-        shifts = delays_s + self.margin * self.step_s
-        offsets = np.empty((self.step_s // self.stride, len(shifts), len(members)), np.intp)
+        # Each member has a line of the table for every second that its beams look at.
+        lines = limits_s[1] - limits_s[0] + self.step_s - self.stride + 1
+        bounds = np.concatenate([[0], np.cumsum(lines)])
+        firsts_s = limits_s[0] + self.margin * self.step_s + self.stride // 2
         _semblance(
-            self.rows, self.live, members, shifts, self._places, self.span, self.stride,
-            min_stations, offsets, aligned_zeros((_BEAMS_A_PASS + 1) * LANES), out, beams,
+            self.rows, self.live, members, self._places, firsts_s, bounds,
+            LANES * (delays_s - limits_s[0] + bounds[:-1]), self.span, self.stride, min_stations,
+            aligned_empty(self.rows.shape[1], int(bounds[-1]), LANES),
+            aligned_zeros((_BEAMS_A_PASS + 1) * LANES), out, beams,
         )  # fmt: skip
 
 
@@ -178,41 +187,37 @@ def _semblance(
     rows: Singles,
     live: Booleans,
     members: Indexes,
-    shifts: Indexes,
     places: Indexes,
+    firsts_s: Indexes,
+    bounds: Indexes,
+    offsets: Indexes,
     span: int,
     stride: int,
     min_stations: int,
-    offsets: Indexes,
+    table: Singles,
     power: Singles,
     out: Singles,
     beams: _Beams,
 ) -> None:
-    """Split time into runs with the same live stations, and beam each run.
+    """Split time into runs with the same live stations, and beam each run, a tile at a time.
 
     If `beams` is not empty, it gets each window's best beam, and `out` only that one's semblance.
-    `offsets` and `power` are work space.
+    `offsets` are into a component of the `table`, by [beam, member]. That and `power` are work
+    space. Whole vectors are written; what spills past a tile is overwritten by the next.
     """
     step, first = rows.shape[2], ZERO
     while first < live.shape[1]:
-        last = live.shape[1]
+        last, count = live.shape[1], ZERO
         for station in members:
+            count += live[station, first]
             for j in range(first + 1, last):
                 if live[station, j] != live[station, first]:
                     last = j
                     break
-        count = ZERO
-        for m in range(len(members)):
-            station = members[m]
-            if live[station, first]:
-                origin = station * rows.shape[1] * step * rows.shape[3]
-                for beam in range(len(shifts)):
-                    for k in range(step // stride):
-                        second = shifts[beam, m] + stride // 2 + k * stride
-                        offsets[k, beam, count] = origin + places[second]
-                count += 1
         if count >= min_stations:
-            _beam_run(rows, offsets, count, span, first, last, power, out, beams)
+            for start in range(first, last, LANES - span + 1):
+                _fill_table(rows, live, members, places, firsts_s, bounds, start, table)
+                _beam_tile(table, offsets, count, span, step, stride, start, power, out, beams)
         else:
             for j in range(first, min(last, len(beams))):
                 beams[j] = 0
@@ -223,55 +228,73 @@ def _semblance(
 
 
 @subroutine
-def _beam_run(
+def _fill_table(
     rows: Singles,
+    live: Booleans,
+    members: Indexes,
+    places: Indexes,
+    firsts_s: Indexes,
+    bounds: Indexes,
+    start: int,
+    table: Singles,
+) -> None:
+    """A member's lines lie between two `bounds`. They are zero if it is not live."""
+    for m, station in enumerate(members):
+        for c in range(len(table)):
+            source, lines = rows[station, c], table[c]
+            for k in range(bounds[m + 1] - bounds[m]):
+                at = places[np.uintp(firsts_s[m] + k)] + start
+                values = load(source, at) if live[station, start] else splat(0)
+                store(lines, (bounds[m] + k) * LANES, values)
+
+
+@subroutine
+def _beam_tile(
+    table: Singles,
     offsets: Indexes,
     count: int,
     span: int,
-    first: int,
-    last: int,
+    step: int,
+    stride: int,
+    start: int,
     power: Singles,
     out: Singles,
     beams: _Beams,
 ) -> None:
-    """Whole vectors are written; what spills past a tile is overwritten by the next."""
-    components, plane = rows.shape[1] - 1, rows.shape[2] * rows.shape[3]
-    for start in range(first, last, LANES - span + 1):
-        best = leaders = splat(0)
-        for beam in range(offsets.shape[1]):
-            at = beam % _BEAMS_A_PASS * LANES
-            if not at:
-                _block_powers(rows, offsets, count, beam, start, power)
-            total, energy = load(power, at), splat(1e-30)
-            for m in range(count):
-                energy = add(energy, load(rows, offsets[0, beam, m] + components * plane + start))
-            for k in range(1, span):
-                total = add(total, load(power, at + k))
-            semblance = divide(total, multiply(energy, splat(count)))
-            if not len(beams):
-                store(out, beam * out.shape[1] + start, semblance)
-                continue
-            leaders = where_above(semblance, best, splat(beam), leaders)
-            best = maximum(semblance, best)
-        if len(beams):
-            store(out, start, best)
-            store(power, 0, leaders)
-            for j in range(LANES):
-                beams[np.uintp(start + j)] = power[j]
+    best = leaders = splat(0)
+    energies = table[len(table) - 1]
+    for beam in range(len(offsets)):
+        at = beam % _BEAMS_A_PASS * LANES
+        if not at:
+            _block_powers(table, offsets[beam : beam + _BEAMS_A_PASS], step, stride, power)
+        total, energy = load(power, at), splat(1e-30)
+        for m in range(offsets.shape[1]):
+            energy = add(energy, load(energies, offsets[beam, m]))
+        for k in range(1, span):
+            total = add(total, load(power, at + k))
+        semblance = divide(total, multiply(energy, splat(count)))
+        if not len(beams):
+            store(out, beam * out.shape[1] + start, semblance)
+            continue
+        leaders = where_above(semblance, best, splat(beam), leaders)
+        best = maximum(semblance, best)
+    if len(beams):
+        store(out, start, best)
+        store(power, 0, leaders)
+        for j in range(LANES):
+            beams[np.uintp(start + j)] = power[j]
 
 
 @subroutine
-def _block_powers(
-    rows: Singles, offsets: Indexes, count: int, first: int, start: int, power: Singles
-) -> None:
-    """The power in a vector of blocks from `start`, for a pass of beams from the `first`."""
-    beams, plane = min(_BEAMS_A_PASS, offsets.shape[1] - first), rows.shape[2] * rows.shape[3]
-    for beam in range(beams):
-        store(power, beam * LANES, splat(0))
-    for c in range(rows.shape[1] - 1):
-        for k in range(len(offsets)):
-            for beam in range(beams):
-                stack, own = splat(0), np.uintp(first + beam)
-                for m in range(count):
-                    stack = add(stack, load(rows, offsets[k, own, m] + c * plane + start))
-                store(power, beam * LANES, add(load(power, beam * LANES), multiply(stack, stack)))
+def _block_powers(table: Singles, offsets: Indexes, step: int, stride: int, power: Singles) -> None:
+    """The power of each of these beams in the tile's blocks."""
+    for c in range(len(table) - 1):
+        lines = table[c]
+        for beam in range(len(offsets)):
+            total = load(power, beam * LANES) if c else splat(0)
+            for second in range(0, step, stride):
+                stack = splat(0)
+                for m in range(offsets.shape[1]):
+                    stack = add(stack, load(lines, offsets[beam, m] + second * LANES))
+                total = add(total, multiply(stack, stack))
+            store(power, beam * LANES, total)
