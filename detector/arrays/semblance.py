@@ -42,6 +42,7 @@ from detector.conditioning.masking import Flags
 _Beams = NDArray[np.int32]
 # This many beams take a component of the table in turn, while it is in the fastest cache.
 _BEAMS_A_PASS = 48
+_ALL = slice(0, None)
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,16 +96,22 @@ class Windows:
         return np.floor((centres_s - self.window_s / 2) / self.step_s + 0.5).astype(np.intp)
 
     def semblance(
-        self, members: Indexes, delays_s: Indexes, min_stations: int, out: Singles | None = None
+        self,
+        members: Indexes,
+        delays_s: Indexes,
+        min_stations: int,
+        out: Singles | None = None,
+        part: slice = _ALL,
     ) -> Singles:
         """[beam, window] for whole-second delays [beam, member]; 0 with too few live stations.
 
-        The rows of `out` must be LANES longer than that.
+        It is of a `part` of the windows. The rows of `out` must be LANES longer than that.
         """
+        count = len(range(self.count)[part])
         if out is None:
-            out = np.empty((len(delays_s), self.count + LANES), np.float32)
-        self._search(members, delays_s, min_stations, out, np.empty(0, np.int32))
-        return out[:, : self.count]
+            out = np.empty((len(delays_s), count + LANES), np.float32)
+        self._search(members, delays_s, min_stations, part, out, np.empty(0, np.int32))
+        return out[:, :count]
 
     def best(
         self, members: Indexes, delays_s: Indexes, min_stations: int
@@ -112,7 +119,7 @@ class Windows:
         """Each window's highest semblance, and the first beam that has it."""
         best = np.empty((1, self.count + LANES), np.float32)
         beams = np.zeros(self.count + LANES, np.int32)
-        self._search(members, delays_s, min_stations, best, beams)
+        self._search(members, delays_s, min_stations, _ALL, best, beams)
         return best[0, : self.count].astype(float), beams[: self.count].astype(np.intp)
 
     @cached_property
@@ -122,7 +129,13 @@ class Windows:
         return np.asarray(positions * self.rows.shape[3] + blocks)
 
     def _search(
-        self, members: Indexes, delays_s: Indexes, min_stations: int, out: Singles, beams: _Beams
+        self,
+        members: Indexes,
+        delays_s: Indexes,
+        min_stations: int,
+        part: slice,
+        out: Singles,
+        beams: _Beams,
     ) -> None:
         limits_s = np.array([delays_s.min(axis=0), delays_s.max(axis=0)])
         if np.abs(limits_s).max() > (self.margin - 1) * self.step_s:
@@ -132,9 +145,9 @@ class Windows:
         bounds = np.concatenate([[0], np.cumsum(lines)])
         firsts_s = limits_s[0] + self.margin * self.step_s + self.stride // 2
         _semblance(
-            self.rows, self.live, members, self._places, firsts_s, bounds,
-            LANES * (delays_s - limits_s[0] + bounds[:-1]), self.span, self.stride, min_stations,
-            aligned_empty(self.rows.shape[1], int(bounds[-1]), LANES),
+            self.rows, self.live[members, part], members, self._places + part.start, firsts_s,
+            bounds, LANES * (delays_s - limits_s[0] + bounds[:-1]), self.span, self.stride,
+            min_stations, aligned_empty(self.rows.shape[1], int(bounds[-1]), LANES),
             aligned_zeros((_BEAMS_A_PASS + 1) * LANES), out, beams,
         )  # fmt: skip
 
@@ -202,16 +215,16 @@ def _semblance(
     """Split time into runs with the same live stations, and beam each run, a tile at a time.
 
     If `beams` is not empty, it gets each window's best beam, and `out` only that one's semblance.
-    `offsets` are into a component of the `table`, by [beam, member]. That and `power` are work
-    space. Whole vectors are written; what spills past a tile is overwritten by the next.
+    `live` is by [member, window], and `offsets` into a component of the `table` by [beam, member].
+    That table and `power` are work space. What spills past a tile is overwritten by the next.
     """
     step, first = rows.shape[2], ZERO
     while first < live.shape[1]:
         last, count = live.shape[1], ZERO
-        for station in members:
-            count += live[station, first]
+        for m in range(len(members)):
+            count += live[m, first]
             for j in range(first + 1, last):
-                if live[station, j] != live[station, first]:
+                if live[m, j] != live[m, first]:
                     last = j
                     break
         if count >= min_stations:
@@ -244,7 +257,7 @@ def _fill_table(
             source, lines = rows[station, c], table[c]
             for k in range(bounds[m + 1] - bounds[m]):
                 at = places[np.uintp(firsts_s[m] + k)] + start
-                values = load(source, at) if live[station, start] else splat(0)
+                values = load(source, at) if live[m, start] else splat(0)
                 store(lines, (bounds[m] + k) * LANES, values)
 
 

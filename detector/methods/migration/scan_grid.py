@@ -36,6 +36,8 @@ from detector.settings import DetectorSettings
 # Sources share a beam if their paths across the array differ by about this little.
 _SHARED_KM = 7.0
 _CHUNK = 512
+# Wide arrays have many beams, which are then formed for only a part of the time at once.
+_BEAMS_BYTES = 48 << 20
 # The peaks of noise for each independent trial, fitted by benchmarks/constants/rates.py.
 _PEAKS_A_TRIAL = {"NE": 0.0063, "Z": 0.011}
 # Stations in a row or in a huddle still tell trials apart, as if they were spread by this much.
@@ -136,34 +138,46 @@ class ScanGrid:
 
     def scores(self, windows: Windows) -> Singles:
         """[node, window], for an origin at the middle of the window. NaN where it is blind."""
-        width = windows.count + int(self._lags.max()) + LANES
-        coherence = np.zeros((self._first_beam[-1], width), np.float32)
-        sizes = np.zeros((len(self._delays), width), np.float32)
-        in_threads(lambda a: self._beam(windows, a, coherence, sizes), range(len(self._delays)))
-        live = (sizes > 0).astype(np.float32)
+        latest = int(self._lags.max())
+        length = min(max(_BEAMS_BYTES // (4 * self._first_beam[-1]), 8 * latest, 1), windows.count)
+        coherence = np.zeros((self._first_beam[-1], length + latest + LANES), np.float32)
         out = np.empty((len(self.nodes), windows.count), np.float32)
+        for first in range(0, windows.count, length):
+            origins = range(first, min(first + length, windows.count))
+            self._score(windows, origins, latest, coherence, out)
+        return out
+
+    def _score(
+        self, windows: Windows, origins: range, latest: int, coherence: Singles, out: Singles
+    ) -> None:
+        """Fill in some windows of `out`. Their waves arrive up to `latest` windows later."""
+        sizes = np.zeros((len(self._delays), coherence.shape[1]), np.float32)
+        heard, least = (
+            slice(origins.start, origins.stop + latest),
+            self._settings.arrays.min_stations,
+        )
+
+        def beam(array: int) -> None:
+            """Fill in an array's live stations L, and L times its coherence on each beam."""
+            members = self._network.members[array]
+            live = windows.live[members, heard].sum(axis=0)
+            sizes[array, : len(live)] = live * (live >= least)
+            if len(self._delays[array]):
+                rows = coherence[slice(*self._first_beam[array : array + 2])]
+                windows.semblance(members, self._delays[array], least, rows, heard)
+                _to_coherence(sizes[array], rows)
 
         def stack(first: int) -> None:
             part = slice(first, first + _CHUNK)
             _stack(
                 coherence, sizes, live, self._beams[part], self._arrays[part], self._lags[part],
-                self._weights[part], self._settings.location.min_arrays,
-                np.empty((3, LANES), np.float32), out[part],
+                self._weights[part], self._settings.location.min_arrays, origins.start,
+                len(origins), np.empty((3, LANES), np.float32), out[part],
             )  # fmt: skip
 
+        in_threads(beam, range(len(self._delays)))
+        live = (sizes > 0).astype(np.float32)
         in_threads(stack, range(0, len(self.nodes), _CHUNK))
-        return out
-
-    def _beam(self, windows: Windows, array: int, coherence: Singles, sizes: Singles) -> None:
-        """Fill in an array's live stations L, and L times its coherence on each beam."""
-        members, least = self._network.members[array], self._settings.arrays.min_stations
-        live = windows.live[members].sum(axis=0).astype(np.float32)
-        live[live < least] = 0
-        sizes[array, : windows.count] = live
-        if len(self._delays[array]):
-            rows = coherence[slice(*self._first_beam[array : array + 2])]
-            windows.semblance(members, self._delays[array], least, out=rows)
-            _to_coherence(sizes[array], rows)
 
     def peaks(self, scores: Singles, least: Singles, steps: int) -> list[tuple[int, int]]:
         """Nodes and windows that reach their `least` and top all within `steps` and three nodes."""
@@ -204,8 +218,8 @@ def _nearest(nodes: Floats, centres: Floats, count: int) -> Indexes:
 def _to_coherence(sizes: Singles, rows: Singles) -> None:
     """Turn semblance into L times the coherence, for `sizes` L by window."""
     for beam in range(len(rows)):
-        for j, size in enumerate(sizes):
-            one = np.float32(1)
+        for j in range(len(sizes)):
+            size, one = sizes[j], np.float32(1)
             rows[beam, j] = (size * rows[beam, j] - one) * (size / (size - one)) if size else 0
 
 
@@ -219,11 +233,14 @@ def _stack(
     lags: Indexes,
     weights: Singles,
     min_arrays: int,
+    first: int,
+    count: int,
     sums: Singles,
     out: Singles,
 ) -> None:
+    """Fill in `count` windows of `out` from the `first`, at which the beams begin."""
     width = coherence.shape[1]
-    for start in range(0, out.shape[1], LANES):  # outermost, since neighbouring nodes share beams
+    for start in range(0, count, LANES):  # outermost, since neighbouring nodes share beams
         for node in range(len(out)):
             total = weight = seen = splat(0)
             for k in range(beams.shape[1]):
@@ -235,9 +252,11 @@ def _stack(
             store(sums, 0, total)
             store(sums, LANES, weight)
             store(sums, 2 * LANES, seen)
-            for j in range(min(LANES, out.shape[1] - start)):
+            for j in range(min(LANES, count - start)):
                 score = sums[0, j] / sums[1, j]
-                out[node, np.uintp(start + j)] = score if sums[2, j] >= min_arrays else np.nan
+                out[node, np.uintp(first + start + j)] = (
+                    score if sums[2, j] >= min_arrays else np.nan
+                )
 
 
 @kernel
