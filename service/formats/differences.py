@@ -39,7 +39,7 @@ def _summer(size: int, *, big_endian: bool) -> Any:
 
     def typed(_: Any, source: Any, at: Any, samples: Any, to: Any, value: Any) -> Any:
         def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-            address = _pointer(context, builder, source, *arguments[:2], packed)
+            address = _pointer(context, builder, source, arguments[0], arguments[1], packed)
             sums = builder.load(address, align=1, typ=packed)
             if size > 1 and big_endian and sys.byteorder == "little":
                 kind, name = ir.FunctionType(packed, [packed]), f"llvm.bswap.v{RUN}i{8 * size}"
@@ -50,7 +50,7 @@ def _summer(size: int, *, big_endian: bool) -> Any:
             for lag in (1, 2, 4, 8):
                 earlier = whole([k - lag if k >= lag else RUN for k in range(RUN)])
                 sums = builder.add(sums, builder.shuffle_vector(sums, whole(None), earlier))
-            address = _pointer(context, builder, samples, *arguments[2:4], whole)
+            address = _pointer(context, builder, samples, arguments[2], arguments[3], whole)
             builder.store(
                 builder.add(sums, _repeated(builder, arguments[4], RUN)), address, align=4
             )
@@ -83,6 +83,10 @@ def take_apart(_: Any, word: Any, shifts: Any, samples: Any, to: Any) -> Any:
             for first in (0, WORD_LANES)
         )
         numbers = builder.ashr(builder.shl(_repeated(builder, arguments[0], WORD_LANES), up), down)
-        builder.store(numbers, _pointer(context, builder, samples, *arguments[2:], vector), align=4)
+        builder.store(
+            numbers,
+            _pointer(context, builder, samples, arguments[2], arguments[3], vector),
+            align=4,
+        )
 
     return numba.void(numba.int32, shifts, samples, numba.intp), generate

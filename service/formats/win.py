@@ -235,7 +235,7 @@ class _Runs:
 
 
 @subroutine
-def _signed(data: Bytes, at: int, size: int | np.int64) -> np.int64:
+def _signed(data: Bytes, at: int | np.int64, size: int | np.int64) -> np.int64:
     value = np.int64(np.int8(data[np.uintp(at)]))
     for i in range(1, size):
         value = value << 8 | np.int64(data[np.uintp(at + i)])

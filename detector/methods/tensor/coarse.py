@@ -127,7 +127,8 @@ def _angles(paths: Paths) -> Singles:
     cos1, sin1, cos2, sin2 = np.cos(once), np.sin(once), np.cos(twice), np.sin(twice)
     radial, transverse = (1, cos2, sin2, cos1, sin1), (0, -sin2, cos2, -sin1, cos1)
     angles = np.zeros((len(once) + 1, once.shape[1], _ANGLES), np.float32)
-    for k, values in enumerate((*radial, *transverse, np.cos(heading), np.sin(heading))):
+    columns: list[Any] = [*radial, *transverse, np.cos(heading), np.sin(heading)]
+    for k, values in enumerate(columns):
         angles[:-1, :, k] = values
     return angles
 

@@ -122,7 +122,7 @@ class TensorSurvey:
         return moment_magnitude(UNIT_NM * np.sqrt(factor))
 
     def _view(self, live: Booleans, noisiness: Floats) -> _View:
-        usable = live.any(axis=1)[self._rows] & self._in_reach
+        usable = np.take(live.any(axis=1), self._rows) & self._in_reach
         chosen = best_stations(self._layouts_km[..., 2], usable, noisiness[self._rows], self._most)
         # Each place's chosen stations come first, so that the others can be left out.
         order = np.argsort(~chosen, axis=1, kind="stable")[:, : chosen.sum(axis=1).max(initial=0)]

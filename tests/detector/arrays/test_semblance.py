@@ -42,6 +42,23 @@ def test_the_kernel_equals_its_oracle(seed, components, lengths):
     assert windows.semblance(members, delays, 6) == pytest.approx(np.array(expected), abs=2e-6)
 
 
+@pytest.mark.parametrize("stride", [1, 5])
+def test_a_beam_does_not_depend_on_the_others_or_on_the_part_of_time(stride):
+    rng = np.random.default_rng(0)
+    data, flags = rng.normal(size=(8, 2, 3000)).astype(np.float32), np.zeros((8, 3000), np.uint8)
+    flags[3, 900:1000] = 1
+    members, delays = np.arange(1, 8), rng.integers(-40, 41, (110, 7))
+    windows = Windows.of(data, flags, 60, 15, stride, 40)
+    alone = np.concatenate([windows.semblance(members, row[None], 5) for row in delays])
+    assert np.array_equal(windows.semblance(members, delays, 5), alone)
+    assert np.array_equal(
+        windows.semblance(members, delays, 5, part=slice(50, 170)), alone[:, 50:170]
+    )
+    assert np.array_equal(
+        windows.best(members, delays, 5), [alone.max(axis=0), alone.argmax(axis=0)]
+    )
+
+
 def plane_wave(slowness, seed=0, noise=0.0, radius_km=50):
     rng = np.random.default_rng(seed)
     layout = rng.uniform(-radius_km, radius_km, (20, 2))

@@ -2,11 +2,16 @@
 
 import logging
 import runpy
+import subprocess
+import sys
+from types import SimpleNamespace
 
 import numba
+import numpy as np
 import pytest
 
 from detector.common import kernel_cache
+from detector.conditioning.clipping import has_flat_run
 
 SOURCE = "from detector.common.kernels import kernel\n@kernel\ndef twice(x):\n    return 2 * x\n"
 
@@ -54,3 +59,34 @@ def test_a_full_disk_stops_nothing(start, monkeypatch, caplog):
     monkeypatch.setattr("numba.core.caching.IndexDataCacheFile.save", refuse)
     assert start()
     assert "kept in memory" in caplog.text
+
+
+def test_a_kernel_awaits_compiling_until_it_is_stored(start, tmp_path):
+    module = SimpleNamespace(**runpy.run_path(str(tmp_path / "small.py"), run_name=__name__))
+    assert kernel_cache.awaits_compiling(module)
+    start()
+    assert not kernel_cache.awaits_compiling(module)
+
+
+LOAD_ALL = """
+import importlib, pathlib, sys
+from numba.core.dispatcher import Dispatcher
+loaded = 0
+tops = map(pathlib.Path, ("detector", "service", "vlfe_studies"))
+for path in [path for top in tops for path in top.rglob("*.py")]:
+    if "kernel\\ndef " in path.read_text():
+        module = importlib.import_module(".".join(path.with_suffix("").parts))
+        for each in vars(module).values():
+            if isinstance(each, Dispatcher) and hasattr(each._cache, "_cache_file"):
+                for signature, *_ in each._cache._cache_file._load_index():
+                    loaded += bool(each._cache.load_overload(signature, each.targetctx))
+print(loaded, "numba.np.arraymath" in sys.modules)
+"""
+
+
+def test_every_stored_kernel_loads_without_the_compiler(request):
+    """One that needed a symbol of numba's runtime would end the process."""
+    has_flat_run(np.zeros(9))  # so that at least one is stored
+    command = [sys.executable, "-c", LOAD_ALL]
+    loaded, has_compiler = subprocess.check_output(command, cwd=request.config.rootpath).split()
+    assert (int(loaded) > 0, has_compiler) == (True, b"False")

@@ -182,6 +182,23 @@ def test_win_in_every_size_and_rate_with_missing_seconds(read, win32, rates, sec
     }
 
 
+@pytest.mark.parametrize("code", [1, 2])
+@pytest.mark.parametrize("rate_hz", [1, 2, 16, 17, 18, 20])
+def test_win_channels_do_not_spill_into_each_other(tmp_path, code, rate_hz):
+    """The last channel ends first, and the others go on beside it."""
+    rows = [walk(count * rate_hz, count, 128).reshape(count, -1) for count in (9, 8, 7)]
+    frames = {
+        second: [packet(n, own[second], code) for n, own in enumerate(rows) if second < len(own)]
+        for second in range(9)
+    }
+    (path := tmp_path / "three.cnt").write_bytes(win(frames))
+    feed, expected = FileFeed([path]), [own.ravel().tolist() for own in rows]
+    assert [segment.samples.tolist() for segment in read_all(feed)] == expected
+    some = feed.read_some(feed.extent(), lambda station: station != ".0001")
+    assert [segment.samples.tolist() for segment in some] == expected[::2]
+    assert list(feed.read_some(feed.extent(), lambda station: False)) == []
+
+
 def test_win32_files_put_end_to_end_and_repeated_seconds(read, caplog):
     (segment,) = read(win({0: [packet(1, [5])], 1: [packet(1, [6])]}) * 2)
     assert segment.samples.tolist() == [5, 6]
