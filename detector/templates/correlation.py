@@ -32,7 +32,7 @@ _SPARE = LANES // 2
 # The ends of a window, which hold almost none of the weight, are left out.
 _LEAST_TAPER = 0.4
 
-_Tables = tuple[Indexes, Singles, Indexes, Indexes, Singles, Singles, Indexes]
+_Tables = tuple[Indexes, Singles, Indexes, Indexes, Singles, Singles, Indexes, Indexes]
 _MADE: WeakKeyDictionary[Filter, tuple[int, _Tables]] = WeakKeyDictionary()
 
 
@@ -57,7 +57,7 @@ def best_deviations(filter_: Filter, motion: Motion, first: int, count: int) -> 
     _scan(
         motion.data, motion.level, 2 * length * rows + starts,
         length * rows + starts + filter_.sampling.taps, *tables, count, spare,
-        aligned_empty(len(rows), min(_CHUNK, count - count % -LANES) + LANES),
+        aligned_empty(tables[-1].shape[1], min(_CHUNK, count - count % -LANES) + LANES),
         np.empty(_CHUNK + LANES, np.float32),
         best,
     )  # fmt: skip
@@ -71,6 +71,8 @@ def _tables(filter_: Filter) -> tuple[int, _Tables]:
         used = filter_.taper[own] > _LEAST_TAPER
         shifts = filter_.node_shifts.take(own, axis=1).clip(-_SPARE, _SPARE)
         spare = int(np.abs(shifts).max())
+        # Sensors in one direction have the same shifts, and are added up before they are shifted.
+        shifts, groups = np.unique(shifts, axis=1, return_inverse=True)
         _MADE[filter_] = (
             spare,
             (
@@ -80,7 +82,8 @@ def _tables(filter_: Filter) -> tuple[int, _Tables]:
                 used.sum(axis=1),
                 filter_.capped_amplitudes[own].astype(np.float32),
                 filter_.floors[own].astype(np.float32),
-                spare + shifts,
+                groups.ravel(),
+                np.ascontiguousarray(spare + shifts),
             ),
         )
     return _MADE[filter_]
@@ -98,6 +101,7 @@ def _scan(
     tap_counts: Indexes,
     amplitudes: Singles,
     floors: Singles,
+    groups: Indexes,
     shifts: Indexes,
     count: int,
     spare: int,
@@ -111,6 +115,8 @@ def _scan(
         size = min(_CHUNK, count - chunk)
         for i in range(width):
             variance[i] = 1e-30
+        for i in range(0, len(series) * width, LANES):
+            store(series, i, splat(0))
         for s in range(len(taps)):
             onward = min(s + 1, len(taps) - 1)
             ahead = data_starts[onward] + 2 * first_taps[onward]
@@ -128,14 +134,15 @@ def _scan(
                         )
                 noise = add(load(level, level_starts[s] + chunk + i), splat(floors[s]))
                 weight = divide(splat(amplitudes[s]), noise)
-                store(series, s * width + i, multiply(weight, total))
+                at = groups[s] * width + i
+                store(series, at, add(load(series, at), multiply(weight, total)))
                 store(variance, i, add(load(variance, i), multiply(weight, weight)))
         for i in range(0, size, LANES):
             highest = splat(0)
             for node in range(len(shifts)):
                 total = splat(0)
-                for s in range(len(taps)):
-                    total = add(total, load(series, s * width + i + shifts[node, s]))
+                for group in range(len(series)):
+                    total = add(total, load(series, group * width + i + shifts[node, group]))
                 highest = maximum(highest, total)
             store(best, chunk + i, highest)
         for i in range(size):
