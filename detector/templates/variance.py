@@ -91,10 +91,8 @@ def _stack_at_lags(
         for i in range(len(stack)):
             stack[i] += series[sensor, lag]
             seen += good[sensor, place]
-            lag, place = (
-                lag + 2 - count * (lag + 2 >= count),
-                place + 2 - count * (place + 2 >= count),
-            )
+            lag += 2 if lag + 2 < count else 2 - count
+            place += 2 if place + 2 < count else 2 - count
         expected += variances[sensor] * seen / len(stack)
     return expected
 

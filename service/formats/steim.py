@@ -1,4 +1,4 @@
-"""Decode the commonest miniSEED in a fraction of the time that libmseed takes.
+"""Decode the commonest miniSEED sooner than libmseed does.
 
 That is big-endian Steim-2 of version 2 at a whole rate, with each channel's records together and in
 order. Anything else, and anything damaged, is left to libmseed, whose results these equal.

@@ -36,6 +36,7 @@ from detector.greens.paths import REDUCING_KM_S, Paths
 from detector.greens.tables import SPACING_KM, Table
 from detector.methods.tensor.channels import HORIZONTAL, ORIGINS, VERTICAL, Block, Timing
 from detector.methods.tensor.focus import TERMS
+from detector.methods.tensor.trial_places import analytic_sampler
 
 # Of the trial depths, it takes the second and the fifth.
 COARSE_DEPTHS = (1, 4)
@@ -81,10 +82,10 @@ class CoarseScan:
         self._angles = _angles(paths)
         functions = np.stack([self._distinct_functions(depth) for depth in COARSE_DEPTHS], axis=2)
         self._functions, self._covariances = _in_vectors(functions), _covariances(functions)
-        lags = table.delay(-timing.origin_step_s * np.arange(ORIGINS, dtype=float)).T
-        both = 2 / table.duration_s * np.hstack([lags, -1j * lags])
-        self._lags = aligned_zeros(len(lags), 2, LANES)
-        self._lags[:, 0], self._lags[:, 1] = both.real, -both.imag
+        self._lags = aligned_zeros(len(table.hz), 2, LANES)
+        self._lags[:] = analytic_sampler(
+            table, timing.origin_step_s * np.arange(ORIGINS, dtype=float)
+        )
 
     def _distinct_functions(self, depth: int) -> Spectra:
         """By [distance, function, frequency], in time from the origin.

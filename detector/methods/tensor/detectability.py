@@ -74,11 +74,10 @@ class TensorSurvey:
         rows, in_reach = nearest_stations(places, network, SPARE * self._most, reach)
         nearest = in_reach & (np.arange(rows.shape[1]) < self._most)
         paths = Paths.between(places[:, None], network.points[rows])
-        kept = _is_curved(_layouts_km(paths), nearest) & (
-            nearest.sum(axis=1) >= self._least_stations
-        )
+        layouts_km = _layouts_km(paths)
+        kept = _is_curved(layouts_km, nearest) & (nearest.sum(axis=1) >= self._least_stations)
         self._cells, self._rows, self._in_reach = cells[kept], rows[kept], in_reach[kept]
-        self._layouts_km = _layouts_km(paths)[kept]
+        self._layouts_km = layouts_km[kept]
         steps = np.rint(np.minimum(paths.distances_km[kept].round(3), reach) / SPACING_KM)
         self._energies = _thrust_energies(grid)[steps.astype(np.intp)] / window_s(grid.timing)
         self._reaches = np.zeros((len(self._rows), len(network.points)), bool)

@@ -248,5 +248,5 @@ class Focus:
     def _places(self, points: Floats, stretches: Floats, lags_s: Floats) -> TrialPlaces:
         paths = Paths.between(points[:, None], self.points)
         data = self.block.spectra[self.rows] * self.weights[:, [0, 0, 1], None].astype(np.float32)
-        starts_s = self.block.start_s - self.trial.origin_s - lags_s
-        return TrialPlaces(self.table, paths, data, self._variances, stretches, starts_s)
+        origins_s = self.trial.origin_s - self.block.start_s + lags_s
+        return TrialPlaces(self.table, paths, data, self._variances, stretches, origins_s)

@@ -12,12 +12,22 @@ from detector.greens.paths import Paths
 from detector.greens.sources import Basis
 
 
+def analytic_sampler(table: Greens, times_s: Floats) -> Singles:
+    """The matrix from a spectrum to its analytic signal at these times.
+
+    It is by [frequency, real or imaginary, time], with the signal's real parts first.
+    """
+    turns = table.delay(-times_s).T * np.float32(2 / table.duration_s)
+    both = np.hstack([turns, -1j * turns])
+    return np.stack([both.real, -both.imag], axis=1)
+
+
 class TrialPlaces:
     """What the sources at some places share, whatever their depth and kind.
 
     `paths` are by [place, station], and the weighted `data` by [station, north east up, frequency].
     `variances` are a unit wave's part in the normal equations, by [station, down radial transverse,
-    frequency]. The data's time counts from `starts_s` after the trial origins.
+    frequency]. The trial origins lie at `origins_s` in the data's time.
     """
 
     def __init__(
@@ -27,17 +37,15 @@ class TrialPlaces:
         data: Spectra,
         variances: Floats,
         stretches: Floats,
-        starts_s: Floats,
+        origins_s: Floats,
     ) -> None:
         self._table, self._paths = table, paths
         turning = np.swapaxes(paths.rotation(), -1, -2).astype(np.float32)
         self._turned = (turning @ data.view(np.float32)).view(np.complex64)
-        self._deviations = np.sqrt(variances, dtype=np.float32).repeat(2, axis=2)
+        self._deviations = np.sqrt(variances, dtype=np.float32)
         advances = table.delay(-paths.travel_s[..., None] * (1 + stretches))
         self._advances = advances.view(np.float32)
-        lags = table.delay(starts_s).T * np.float32(2 / table.duration_s)
-        both = np.hstack([lags, -1j * lags])
-        self._lags = np.stack([both.real, -both.imag], axis=1).reshape(-1, both.shape[1])
+        self._lags = analytic_sampler(table, origins_s).reshape(-1, 2 * len(origins_s))
 
     def correlations(self, depth: int, basis: Basis) -> tuple[Singles, Singles, Floats]:
         """The real and imaginary analytic correlations, by [place, term, stretch, origin].
@@ -51,7 +59,7 @@ class TrialPlaces:
         _stack(
             np.ascontiguousarray(waves, np.complex64), self._turned, self._deviations,
             self._advances, np.empty((len(basis), 3 * width), np.float32),
-            np.empty((2, width // 2), np.complex64), stacked, normal,
+            np.empty(width // 2, np.complex64), stacked, normal,
         )  # fmt: skip
         damping = 1e-3 * np.einsum("nkk->n", normal)[:, None, None] + 1e-30
         factor = np.linalg.inv(np.linalg.cholesky(normal + damping * np.eye(len(basis))))
@@ -88,7 +96,7 @@ def _stack(
             for k in range(terms):
                 wave = waves[p, s, k]
                 for f in range(count):
-                    products[0, f] = (
+                    products[f] = (
                         wave[0, f].conjugate() * seen[0, f]
                         + wave[1, f].conjugate() * seen[1, f]
                         + wave[2, f].conjugate() * seen[2, f]
@@ -96,14 +104,14 @@ def _stack(
                 for stretch in range(advances.shape[2]):
                     total, turn = stacked[p, k, stretch], advances[p, s, stretch]
                     for f in range(count):
-                        x, y = products[0, f].real, products[0, f].imag
+                        x, y = products[f].real, products[f].imag
                         total[2 * f] += x * turn[2 * f] - y * turn[2 * f + 1]
                         total[2 * f + 1] += x * turn[2 * f + 1] + y * turn[2 * f]
                 for c in range(3):
                     for f in range(count):
                         at = np.uintp(2 * (c * count + f))
-                        weighted[k, at] = wave[c, f].real * deviations[s, c, 2 * f]
-                        weighted[k, at + np.uintp(1)] = wave[c, f].imag * deviations[s, c, 2 * f]
+                        weighted[k, at] = wave[c, f].real * deviations[s, c, f]
+                        weighted[k, at + np.uintp(1)] = wave[c, f].imag * deviations[s, c, f]
                 for other in range(k + 1):
                     entry = np.float32(0)
                     for i in range(weighted.shape[1]):

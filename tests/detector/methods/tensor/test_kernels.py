@@ -80,7 +80,7 @@ def test_trial_places_equal_their_oracle(world, basis):
     nodes, stretches, origins_s = grid.nodes[100:103], np.array([-0.05, 0.02]), np.array([70.0, 96])
     data, variances = weighted(block, block.live)
     paths, singles = Paths.between(nodes[:, None], points), data.astype(np.complex64)
-    places = TrialPlaces(grid.table, paths, singles, variances, stretches, -origins_s)
+    places = TrialPlaces(grid.table, paths, singles, variances, stretches, origins_s)
     expected = [
         [
             explained(grid.table, own, 0, basis, data, variances, origins_s, stretch)
