@@ -155,9 +155,15 @@ def _same(batch: Batch) -> Batch:
 
 
 def _runs(spans: Sequence[Span], processes: int) -> list[Sequence[Span]]:
-    """Runs of nearly equal length, as many for each process."""
+    """Runs of nearly equal length, as many for each process.
+
+    In a long job the last ones are halved, so that little is left to wait for and to store.
+    """
     count = processes * ceil(len(spans) / (processes * _SPANS_A_RUN))
     edges = [len(spans) * k // count for k in range(count + 1)]
+    if count > processes:
+        halves = [(first + last + 1) // 2 for first, last in pairwise(edges[-processes - 1 :])]
+        edges = sorted({*edges, *halves})
     return [spans[first:last] for first, last in pairwise(edges)]
 
 

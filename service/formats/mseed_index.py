@@ -223,13 +223,16 @@ def _walk(
     count = named = 0
     volume = len(data) > 8 and data[6] == 86  # full SEED opens with headers that hold no samples
     at = used = stray = damaged = 0
-    while at < len(data) - (0 if last else _LONGEST_RECORD):
+    while at < len(data):
         length, start, samples, rate = _record(data, at)
+        is_whole = 0 < length <= len(data) - at
+        if not (is_whole or last) and at >= len(data) - _LONGEST_RECORD:
+            break  # the next chunk may hold the rest of it
         if length == 0:
             stray += data[at] != 0 and data[at] != 32
             at += 1
             continue
-        if at + length > len(data):
+        if not is_whole:
             return count, named, used, damaged
         if stray > (at - used) // 16 and not volume:  # blank filler records are no damage
             damaged += at - used

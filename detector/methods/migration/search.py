@@ -174,8 +174,7 @@ def _judge(
     steering = scene.steer(scene.timed(replace(refined.trial, point=fit.point)))
     if len(steering.arrays) < settings.location.min_arrays:
         return None
-    threshold = max(noise.score_for(needed, at_most=score), least)
-    return Source(steering, score, threshold, noise, deviation, rates, background, settings)
+    return Source(steering, score, noise, deviation, rates, background, settings)
 
 
 def _candidate(scene: Scene, source: Source, scores: Scores | None) -> Candidate:

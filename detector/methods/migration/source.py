@@ -21,13 +21,12 @@ _PEAK_MINUS_LOG_P, CHANCE_DISTANT_SHARE = 20.0, 0.69
 class Source:
     """`score` is the mean of the arrays' and the whole network's coherence.
 
-    `threshold` is the least score that it needed. `noise_deviation` is the standard deviation of
-    the arrays' coherence in noise that is independent between stations.
+    `noise_deviation` is the standard deviation of the arrays' coherence in noise that is
+    independent between stations.
     """
 
     steering: Steering
     score: float
-    threshold: float
     noise: ScoreNoise
     noise_deviation: float
     rate_model: RateModel
@@ -37,6 +36,13 @@ class Source:
     @property
     def trial(self) -> Trial:
         return self.steering.trial
+
+    @cached_property
+    def threshold(self) -> float:
+        """The least score that it needed."""
+        needed = self.rate_model.minus_log_p_for(self.settings.false_alarms_per_year)
+        least = self.background.least_score(self.noise_deviation, self.settings.migration)
+        return max(self.noise.score_for(needed, at_most=self.score), least)
 
     @cached_property
     def distant_score(self) -> float:

@@ -199,6 +199,17 @@ def test_win_channels_do_not_spill_into_each_other(tmp_path, code, rate_hz):
     assert list(feed.read_some(feed.extent(), lambda station: False)) == []
 
 
+@pytest.mark.parametrize("stray", [0, 3, 30, 50, 200])
+def test_a_record_that_two_chunks_of_the_index_share_is_found(stray):
+    """The first chunk of 4 MiB ends `stray` bytes into a record."""
+    whole, size = mseed(trace("XX.A..BHE", SAMPLES)), 5 << 20
+    length = int(scan_mseed(io.BytesIO(whole), block_bytes=0).blocks[0, 1])
+    records = whole[:length] * (size // length)
+    scan = scan_mseed(io.BytesIO(b"?" * (length - stray) + records), block_bytes=0)
+    assert scan.blocks[:, 0].tolist() == list(range(length - stray, size + length - stray, length))
+    assert (scan.skipped, scan.truncated) == (length - stray, False)
+
+
 def test_win32_files_put_end_to_end_and_repeated_seconds(read, caplog):
     (segment,) = read(win({0: [packet(1, [5])], 1: [packet(1, [6])]}) * 2)
     assert segment.samples.tolist() == [5, 6]
