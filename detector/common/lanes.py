@@ -52,9 +52,17 @@ register_model(LanesType)(_LanesModel)
 _intrinsic: Callable[[Any], Any] = intrinsic
 
 
-def _address(context: Any, builder: Any, signature: Any, arguments: Any, vector: Any) -> Any:
-    array = context.make_array(signature.args[0])(context, builder, arguments[0])
-    return builder.bitcast(builder.gep(array.data, [arguments[1]]), vector.as_pointer())
+def pointer(context: Any, builder: Any, kind: Any, array: Any, index: Any, vector: Any) -> Any:
+    """For intrinsics: the address of a `vector` at a flat index of an array of this `kind`."""
+    data = context.make_array(kind)(context, builder, array).data
+    return builder.bitcast(builder.gep(data, [index]), vector.as_pointer())
+
+
+def repeated(builder: Any, value: Any, count: int) -> Any:
+    """For intrinsics: a vector that holds one value in so many lanes."""
+    whole = ir.IntType(32)
+    first = builder.insert_element(ir.VectorType(value.type, count)(None), value, whole(0))
+    return builder.shuffle_vector(first, first, ir.VectorType(whole, count)(None))
 
 
 def _loader(width: int) -> Any:
@@ -63,7 +71,7 @@ def _loader(width: int) -> Any:
     def typed(_: Any, array: Any, index: Any) -> Any:
         def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
             vector = context.get_value_type(signature.return_type)
-            address = _address(context, builder, signature, arguments, vector)
+            address = pointer(context, builder, array, arguments[0], arguments[1], vector)
             return builder.load(address, align=4, typ=vector)
 
         return LanesType(width)(array, numba.intp), generate
@@ -76,9 +84,7 @@ def _splatter(width: int) -> Any:
 
     def typed(_: Any, value: Any) -> Any:
         def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-            empty = context.get_value_type(signature.return_type)(None)
-            first = builder.insert_element(empty, arguments[0], ir.IntType(32)(0))
-            return builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), width)(None))
+            return repeated(builder, arguments[0], width)
 
         return LanesType(width)(numba.float32), generate
 
@@ -101,7 +107,7 @@ def picker(lanes: Sequence[int]) -> Any:
 @_intrinsic
 def store(_: Any, array: Any, index: Any, value: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        address = _address(context, builder, signature, arguments, arguments[2].type)
+        address = pointer(context, builder, array, arguments[0], arguments[1], arguments[2].type)
         builder.store(arguments[2], address, align=4)
 
     return numba.void(array, numba.intp, value), generate
@@ -115,7 +121,7 @@ def prefetch(_: Any, array: Any, index: Any) -> Any:
         byte, whole = ir.IntType(8), ir.IntType(32)
         kind = ir.FunctionType(ir.VoidType(), [byte.as_pointer(), whole, whole, whole])
         function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
-        address = _address(context, builder, signature, arguments, byte)
+        address = pointer(context, builder, array, arguments[0], arguments[1], byte)
         builder.call(function, [address, whole(0), whole(2), whole(1)])
 
     return numba.void(array, numba.intp), generate

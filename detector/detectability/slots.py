@@ -30,14 +30,11 @@ def power_factor_for(score: Floats, weights: Floats, power: Floats) -> Floats:
     `power` is the signal-to-noise ratio by [place, array or sensor]. Each of those scores the
     signal's share of its energy, and `weights` add them up.
     """
-    factor, spare = np.zeros(len(score)), weights.sum(axis=1) - score
-    slopes, noise_share = weights * power, np.empty_like(power)
+    factor, slopes = np.zeros(len(score)), weights * power
     for _ in range(8):  # Newton's steps, which rise steadily since the score is concave
-        np.multiply(factor[:, None], power, out=noise_share)
-        noise_share += 1
-        np.reciprocal(noise_share, out=noise_share)
-        missing = np.vecdot(weights, noise_share) - spare
-        factor += missing / (np.vecdot(slopes, np.square(noise_share, out=noise_share)) + 1e-300)
+        noise_share = 1 / (1 + factor[:, None] * power)
+        missing = score - np.vecdot(weights, 1 - noise_share)
+        factor += missing / (np.vecdot(slopes, noise_share**2) + 1e-300)
     return factor
 
 

@@ -102,7 +102,7 @@ class Filter:
     def raw_magnitude(self) -> float | None:
         """The template's own Mlp, from its waves less their noise. None if few gains are known."""
         known = np.flatnonzero([sensor.physical for sensor in self.sensors])
-        nearest = np.argsort(np.hypot(*self.layout_km[known].T).round(3), kind="stable")
+        nearest = np.argsort(self._distances_km[known].round(3), kind="stable")
         known = known[nearest[: max(_SIZING_SENSORS, len(known) // 4)]]
         if not len(known):
             return None
@@ -113,7 +113,7 @@ class Filter:
         envelopes = np.abs(np.fft.ifft(turned, self.sampling.frame)) * 2
         radial, transverse, up = envelopes.max(axis=2)
         peaks = np.where(self.channels[known] == 2, rayleigh_peaks(radial, transverse), up)
-        distances_km = np.hypot(*self.layout_km[known].T)
+        distances_km = self._distances_km[known]
         return magnitude_from_peaks(peaks, distances_km, self.stations[known], self.settings)
 
     def weights(self, levels: Floats) -> Floats:

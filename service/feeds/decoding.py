@@ -6,7 +6,7 @@ import logging
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
-from functools import cache, partial
+from functools import partial
 from itertools import groupby
 
 from detector.common.errors import InputError
@@ -16,7 +16,7 @@ from detector.common.times import Span
 from service.feeds.base import Holdings, Tally
 from service.feeds.channel_tables import ChannelTables
 from service.feeds.index import WaveFile
-from service.formats.blocks import byte_ranges, sample_range, stations_by_version, trimmed
+from service.formats.blocks import byte_ranges, stations_by_version, trimmed
 from service.formats.channels import WinChannel
 from service.formats.mseed import decode_mseed
 from service.formats.mseed_index import select_records
@@ -159,14 +159,7 @@ def _fetch(batch: list[_Piece]) -> Iterator[tuple[str, bytes]]:
 
 
 def _within(segments: Iterable[Segment], span: Span) -> list[Segment]:
-    """Most channels share their timing, which is then compared with the span only once."""
-    range_of, kept = cache(partial(sample_range, span=span)), []
-    for each in segments:
-        if len(range_of(each.start, each.rate_hz, count := len(each.samples))) == count > 0:
-            kept.append(each)
-        elif part := trimmed(each, span):
-            kept.append(part)
-    return kept
+    return [part for segment in segments if (part := trimmed(segment, span))]
 
 
 def _mseed(batch: list[_Piece], span: Span, is_wanted: _Wanted) -> list[Segment]:

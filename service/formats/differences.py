@@ -1,6 +1,6 @@
-"""Vector operations for the kernels that decode formats of packed differences.
+"""Operations for the kernels that decode formats of packed differences.
 
-None checks its bounds, and each writes a whole vector, so the samples need `RUN` spare elements.
+None checks its bounds. Samples are written a whole vector at once, and need `RUN` spare elements.
 """
 
 from __future__ import annotations
@@ -10,24 +10,27 @@ from collections.abc import Callable
 from typing import Any
 
 import numba
+import numpy as np
 from llvmlite import ir
 from numba.core import cgutils
 from numba.extending import intrinsic
+
+from detector.common.kernels import subroutine
+from detector.common.lanes import pointer, repeated
+from service.formats.blocks import Bytes
 
 RUN, WORD_LANES = 16, 8
 _WHOLE = ir.IntType(32)
 _intrinsic: Callable[[Any], Any] = intrinsic
 
 
-def _pointer(context: Any, builder: Any, kind: Any, array: Any, index: Any, vector: Any) -> Any:
-    data = context.make_array(kind)(context, builder, array).data
-    return builder.bitcast(builder.gep(data, [index]), vector.as_pointer())
-
-
-def _repeated(builder: Any, value: Any, count: int) -> Any:
-    vector = ir.VectorType(_WHOLE, count)
-    first = builder.insert_element(vector(None), value, _WHOLE(0))
-    return builder.shuffle_vector(first, first, vector(None))
+@subroutine
+def signed(data: Bytes, at: int | np.int64, size: int | np.int64) -> np.int64:
+    """The big-endian integer of `size` bytes."""
+    value = np.int64(np.int8(data[np.uintp(at)]))
+    for i in range(1, size):
+        value = value << 8 | np.int64(data[np.uintp(at + i)])
+    return value
 
 
 def _summer(size: int, *, big_endian: bool) -> Any:
@@ -39,7 +42,7 @@ def _summer(size: int, *, big_endian: bool) -> Any:
 
     def typed(_: Any, source: Any, at: Any, samples: Any, to: Any, value: Any) -> Any:
         def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-            address = _pointer(context, builder, source, arguments[0], arguments[1], packed)
+            address = pointer(context, builder, source, arguments[0], arguments[1], packed)
             sums = builder.load(address, align=1, typ=packed)
             if size > 1 and big_endian and sys.byteorder == "little":
                 kind, name = ir.FunctionType(packed, [packed]), f"llvm.bswap.v{RUN}i{8 * size}"
@@ -50,10 +53,8 @@ def _summer(size: int, *, big_endian: bool) -> Any:
             for lag in (1, 2, 4, 8):
                 earlier = whole([k - lag if k >= lag else RUN for k in range(RUN)])
                 sums = builder.add(sums, builder.shuffle_vector(sums, whole(None), earlier))
-            address = _pointer(context, builder, samples, arguments[2], arguments[3], whole)
-            builder.store(
-                builder.add(sums, _repeated(builder, arguments[4], RUN)), address, align=4
-            )
+            address = pointer(context, builder, samples, arguments[2], arguments[3], whole)
+            builder.store(builder.add(sums, repeated(builder, arguments[4], RUN)), address, align=4)
             return builder.add(arguments[4], builder.extract_element(sums, _WHOLE(RUN - 1)))
 
         return numba.int32(source, numba.intp, samples, numba.intp, numba.int32), generate
@@ -76,16 +77,16 @@ def take_apart(_: Any, word: Any, shifts: Any, samples: Any, to: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
         up, down = (
             builder.load(
-                _pointer(context, builder, shifts, arguments[1], _WHOLE(first), vector),
+                pointer(context, builder, shifts, arguments[1], _WHOLE(first), vector),
                 align=4,
                 typ=vector,
             )
             for first in (0, WORD_LANES)
         )
-        numbers = builder.ashr(builder.shl(_repeated(builder, arguments[0], WORD_LANES), up), down)
+        numbers = builder.ashr(builder.shl(repeated(builder, arguments[0], WORD_LANES), up), down)
         builder.store(
             numbers,
-            _pointer(context, builder, samples, arguments[2], arguments[3], vector),
+            pointer(context, builder, samples, arguments[2], arguments[3], vector),
             align=4,
         )
 

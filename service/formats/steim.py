@@ -12,10 +12,10 @@ from itertools import pairwise
 import numpy as np
 from numpy.typing import NDArray
 
-from detector.common.kernels import kernel, subroutine
+from detector.common.kernels import kernel
 from detector.common.stations import Segment
 from service.formats.blocks import SECOND_US, Bytes, Integers, from_microseconds
-from service.formats.differences import RUN, WORD_LANES, add_up_wholes, take_apart
+from service.formats.differences import RUN, WORD_LANES, add_up_wholes, signed, take_apart
 from service.formats.mseed_index import scan_mseed
 from service.formats.qualities import VERSION_OF_QUALITY
 
@@ -78,14 +78,6 @@ def _name(codes: bytes) -> str | None:
     return b".".join(parts).decode() if b"".join(parts).isalnum() and len(parts[3]) == 3 else None
 
 
-@subroutine
-def _word(data: Bytes, at: int) -> np.int64:
-    value = np.int64(0)
-    for i in range(4):
-        value = value << 8 | np.int64(data[np.uintp(at + i)])
-    return value
-
-
 @kernel
 def _unpack(
     data: Bytes,
@@ -105,19 +97,19 @@ def _unpack(
         for frame in range(begins[record], ends[record], _FRAME_BYTES):
             if at >= last:
                 break
-            codes = _word(data, frame)
+            codes = signed(data, frame, 4)
             for k in range(3 if frame == begins[record] else 1, 16):
-                word = _word(data, frame + 4 * k)
-                kind = np.uintp((codes >> (30 - 2 * k) & 3) << 2 | word >> 30)
+                word = signed(data, frame + 4 * k, 4)
+                kind = np.uintp((codes >> (30 - 2 * k) & 3) << 2 | word >> 30 & 3)
                 if counts[kind] < 0:
                     return False
                 if at < last:
                     take_apart(word, shifts[kind], samples, at)
                     at += counts[kind]
         # The first difference is from the record before, and the first sample takes its place.
-        samples[places[record]], value = _word(data, begins[record] + 4), np.int32(0)
+        samples[places[record]], value = signed(data, begins[record] + 4, 4), np.int32(0)
         for i in range(places[record], last, RUN):
             value = add_up_wholes(samples, i, samples, i, value)
-        if at < last or samples[last - 1] != np.int32(_word(data, begins[record] + 8)):
+        if at < last or samples[last - 1] != signed(data, begins[record] + 8, 4):
             return False
     return True

@@ -17,7 +17,7 @@ from typing import BinaryIO
 import numpy as np
 from numpy.typing import NDArray
 
-from detector.common.kernels import kernel, subroutine
+from detector.common.kernels import kernel
 from detector.common.lanes import prefetch
 from detector.common.stations import Segment
 from detector.common.times import Span
@@ -32,7 +32,7 @@ from service.formats.blocks import (
     from_microseconds,
 )
 from service.formats.channels import WinChannel
-from service.formats.differences import RUN, add_up_bytes, add_up_pairs
+from service.formats.differences import RUN, add_up_bytes, add_up_pairs, signed
 from service.formats.values import JST
 
 log = logging.getLogger(__name__)
@@ -234,14 +234,6 @@ class _Runs:
         return order[~np.isin(keys[order] & 0xFFFF, shared)]
 
 
-@subroutine
-def _signed(data: Bytes, at: int | np.int64, size: int | np.int64) -> np.int64:
-    value = np.int64(np.int8(data[np.uintp(at)]))
-    for i in range(1, size):
-        value = value << 8 | np.int64(data[np.uintp(at + i)])
-    return value
-
-
 @kernel
 def _find_packets(
     data: Bytes,
@@ -260,7 +252,7 @@ def _find_packets(
     for frame in range(len(bounds)):
         at, end, time, before = bounds[frame, 0], bounds[frame, 1], bounds[frame, 2], found
         while at + key_bytes + 6 <= end:
-            word = _signed(data, at + key_bytes, 2) & 0xFFFF
+            word = signed(data, at + key_bytes, 2) & 0xFFFF
             code, rate = word >> 12, word & 0xFFF
             if code > 5 or rate == 0:
                 break
@@ -270,7 +262,7 @@ def _find_packets(
         if at != end:
             found, damaged = before, damaged + 1
         for packet in packets[before:found]:
-            rate, key = _signed(data, packet[1], 2) & 0xFFF, _signed(data, packet[1] - 4, 4)
+            rate, key = signed(data, packet[1], 2) & 0xFFF, signed(data, packet[1] - 4, 4)
             key &= (1 << 8 * key_bytes) - 1
             run = latest[key & 0xFFFF]
             is_own = run >= 0 and runs[run, _KEY] == key
@@ -296,7 +288,7 @@ def _unpack(data: Bytes, packets: _Packets, cursors: Integers, samples: NDArray[
         run, at = packets[p, 0], np.int64(packets[p, 1])
         if run < 0 or cursors[run] < 0:
             continue
-        word, value = _signed(data, at, 2) & 0xFFFF, _signed(data, at + 2, 4)
+        word, value = signed(data, at, 2) & 0xFFFF, signed(data, at + 2, 4)
         code, steps = word >> 12, (word & 0xFFF) - 1
         samples[np.uintp(cursors[run])] = value
         # No processor foresees where the next seconds of so many channels go.
@@ -316,7 +308,7 @@ def _unpack(data: Bytes, packets: _Packets, cursors: Integers, samples: NDArray[
                 if code == 0:
                     value += np.int64(np.int8(data[at + i // 2] << 4 * (i & 1))) >> 4
                 elif code == 5:
-                    value = _signed(data, at + 4 * i, 4)
+                    value = signed(data, at + 4 * i, 4)
                 else:
-                    value += _signed(data, at + code * i, code)
+                    value += signed(data, at + code * i, code)
                 samples[np.uintp(first + i)] = value

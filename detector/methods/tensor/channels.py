@@ -235,10 +235,7 @@ class Block:
 
 def channel_count(live: Booleans) -> NDArray[np.intp]:
     """The live channels, given the live sensors by [..., station, sensor]."""
-    horizontals, verticals = (
-        np.count_nonzero(live[..., k], axis=-1) for k in (HORIZONTAL, VERTICAL)
-    )
-    return np.asarray(2 * horizontals + verticals)
+    return np.asarray(live.sum(axis=-2) @ CHANNELS_OF_SENSOR)
 
 
 def noisiness_of(levels: Floats) -> Floats:
