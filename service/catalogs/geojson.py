@@ -13,7 +13,7 @@ from detector.common.times import EPOCH
 from service.catalogs.headings import COLUMNS
 from service.catalogs.listing import Listing, is_no_event, own_output
 from service.catalogs.tables import TableRows
-from service.formats.table import parse_table
+from service.formats.table_headers import parse_table
 from service.formats.text import parse_json, printable
 
 log = logging.getLogger(__name__)

@@ -9,7 +9,8 @@ from datetime import UTC, tzinfo
 from itertools import islice
 
 from service.formats.column_maps import Units, one_of
-from service.formats.table import LATITUDE, LONGITUDE, Table
+from service.formats.table import Table
+from service.formats.table_headers import LATITUDE, LONGITUDE
 from service.formats.text import quoted
 from service.formats.values import plain
 from service.formats.zones import UnknownZone, split_zone

@@ -17,7 +17,8 @@ from service.catalogs.listing import OWN_PREFIX, Listing, is_no_event, own_outpu
 from service.catalogs.ragged import fitted, further_magnitudes, has_magnitude_groups
 from service.catalogs.table_times import TimeColumns
 from service.formats.column_maps import NO_MAP, ColumnMap
-from service.formats.table import Row, Table, parse_table
+from service.formats.table import Row, Table
+from service.formats.table_headers import parse_table
 from service.formats.text import Faults, quoted
 from service.formats.values import is_unknown
 

@@ -26,7 +26,8 @@ from service.formats.layering import (
     Profile,
     density_from_vp,
 )
-from service.formats.table import SPREADSHEET_ERROR, Row, Table, parse_table
+from service.formats.table import SPREADSHEET_ERROR, Row, Table
+from service.formats.table_headers import parse_table
 from service.formats.text import quoted
 from service.formats.values import parse_number, plain
 

@@ -22,7 +22,8 @@ from service.formats import values, xml
 from service.formats.event_columns import Column, columns_of, nested_mechanism
 from service.formats.quakeml_reading import fields_of_element
 from service.formats.records import EventRecord, StoredRecord
-from service.formats.table import LATITUDE, LONGITUDE, Row, parse_table
+from service.formats.table import Row
+from service.formats.table_headers import LATITUDE, LONGITUDE, parse_table
 from service.formats.text import parse_json, printable, read_text, require_content
 
 log = logging.getLogger(__name__)

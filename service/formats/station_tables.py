@@ -13,7 +13,8 @@ from detector.common.errors import InputError
 from detector.common.stations import Channel, Response
 from service.formats.column_maps import ColumnMap, Units
 from service.formats.sensors import Entry, flat_response, station_id
-from service.formats.table import LATITUDE, LONGITUDE, Row, Table, parse_table
+from service.formats.table import Row, Table
+from service.formats.table_headers import LATITUDE, LONGITUDE, parse_table
 from service.formats.text import quoted
 from service.formats.values import plain
 from service.formats.zones import parse_zone

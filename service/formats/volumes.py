@@ -18,7 +18,8 @@ from detector.greens.volumes import VP, VS, CrossSection, GriddedVolume, Volume
 from service.formats.column_maps import map_beside
 from service.formats.layering import USUAL_QS, density_from_vp
 from service.formats.overlays import read_overlay
-from service.formats.table import Row, read_table
+from service.formats.table import Row
+from service.formats.table_headers import read_table
 
 log = logging.getLogger(__name__)
 

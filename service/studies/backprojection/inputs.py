@@ -15,7 +15,8 @@ from detector.conditioning.metadata import without_network
 from service.feeds.files import FileFeed
 from service.formats.sensors import station_id
 from service.formats.stations import read_stations
-from service.formats.table import Row, read_table
+from service.formats.table import Row
+from service.formats.table_headers import read_table
 from service.formats.values import JST, plain, position
 from service.studies.spectra.tables import phase_of
 from service.studies.toml import load_toml

@@ -13,7 +13,8 @@ from pathlib import Path
 from typing import TypeVar
 
 from detector.common.errors import InputError
-from service.formats.table import LATITUDE, LONGITUDE, Columns, Row, Table, read_table
+from service.formats.table import Row, Table
+from service.formats.table_headers import LATITUDE, LONGITUDE, Columns, read_table
 from service.formats.text import quoted
 from service.formats.values import JST, parse_number, plain
 from vlfe_studies.spectra.scaling import Shock

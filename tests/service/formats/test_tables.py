@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 from detector.common.errors import InputError
 from service.formats import sources, text
-from service.formats.table import parse_table
+from service.formats.table_headers import parse_table
 from service.formats.values import parse_degrees, parse_number, parse_time
 
 COLUMNS = {"name": (), "size": ("mag",)}
